@@ -1,0 +1,27 @@
+"""The one place that holds numba's options."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without the GIL, reading and writing overlap a kernel. No kernel divides by zero, so skip that test.
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on its first call, and cache the result where a folder is writable.
+
+    The cache misses changes in other files, so a kernel and its helpers share one file.
+    """
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # numba found no writable cache folder
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """Mark a helper to be pasted into its kernels, which spares reference counting of its arrays."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))

@@ -1,0 +1,1 @@
+"""Files to arrays and back. Internal: see `segflow` for the public names."""

@@ -1,0 +1,15 @@
+"""Frames and seeds to capacities, and their cuts to labels. Internal: see `segflow` for the public names."""
+
+from segflow.errors import SegflowError
+from segflow.models.base import Model, Options
+
+MODELS = ("track", "boundary", "deep")
+
+
+def create_model(options: Options) -> Model:
+    """Build the model that `options` names. Imports wait until here, since they load numba or torch."""
+    if options.model == "boundary":
+        from segflow.models.boundary import Boundary
+
+        return Boundary(options)
+    raise SegflowError(f"unknown model {options.model!r}: choose from {', '.join(MODELS)}")

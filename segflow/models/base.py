@@ -1,0 +1,68 @@
+"""What every model takes and gives."""
+
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+from segflow.arrays import Frame, Labels
+
+State = dict[str, NDArray[Any]]
+"""A model's memory as plain numeric arrays, fit for `numpy.savez` without pickles."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The settings that choose and tune a model."""
+
+    model: str = "track"
+    cold: bool = False
+    verify: bool = False
+    sigma: float = 60.0  # grey levels; `boundary` only
+    weights: str = "facebook/dinov2-small"  # `deep` only
+    device: str = "cpu"  # `deep` only
+
+
+@dataclass(frozen=True, kw_only=True)
+class ObjectStats:
+    """What one object's cut on one frame cost. Times are milliseconds of wall time."""
+
+    object: int
+    start: str  # "cold" or "warm"
+    cut_value: int
+    build_ms: float
+    solve_ms: float
+    pushes: int
+    relabels: int
+    phase_ms: dict[str, float] = field(default_factory=dict)
+    doubtful: bool = False  # a person should look at this object on this frame
+
+
+@dataclass(frozen=True, kw_only=True)
+class Segmentation:
+    """One frame's answer: an id per pixel, and a record for each object seeded so far, by id."""
+
+    labels: Labels
+    objects: tuple[ObjectStats, ...]
+
+
+class Model(Protocol):
+    """Follows objects through frames that come one at a time, in either direction of time.
+
+    The labels depend only on the frames and seeds given so far, never on warm starts or timing.
+    """
+
+    def step(self, frame: Frame, seeds: Labels | None) -> Segmentation:
+        """Segment the next frame and remember it. The first frame needs seeds."""
+
+    def preview(self, frame: Frame, seeds: Labels | None) -> Segmentation:
+        """Give what `step` would, but stay on this frame.
+
+        Further calls with the same frame object are warm-started from the last one.
+        """
+
+    def state(self) -> State:
+        """Take a snapshot, of bounded size, that later steps leave unchanged."""
+
+    def restore(self, state: State) -> None:
+        """Go on from a snapshot, with the same labels as if there had been no break."""
