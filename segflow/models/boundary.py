@@ -1,0 +1,101 @@
+"""`boundary`, the paper's graph: contrast between neighbours, and seeds that stay put."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from PIL import Image
+
+from segflow.arrays import BACKGROUND, UNKNOWN, Frame, Labels
+from segflow.errors import SegflowError
+from segflow.flow.grid import Grid, GridCut
+from segflow.models.base import ObjectStats, Options, Segmentation, State
+from segflow.models.cutting import cut_object
+from segflow.models.regions import Mask, distance_to, far_distance, far_from, object_ids
+
+EDGE_CAPACITY = 100  # the paper's C: the capacity between equal neighbours
+SEED_CAPACITY = 4 * EDGE_CAPACITY + 1  # more than a pixel's edges together, so it is never cut
+MASK_SLACK = 0.5  # on later frames, a whole mask is freed to this share of its depth, inside and out
+
+
+def boundary_grid(frame: Frame, object_seeds: Mask, background_seeds: Mask, sigma: float = 60.0) -> Grid:
+    """The paper's graph for an RGB or grey frame."""
+    grey = np.asarray(Image.fromarray(frame).convert("L"))
+    contrast = np.arange(256.0)
+    capacity = np.floor(EDGE_CAPACITY * np.exp(-(contrast**2) / (2 * sigma * sigma))).astype(np.int16)
+    signed = grey.astype(np.int16)
+    return Grid(
+        right=capacity.take(np.abs(np.diff(signed, axis=1))),
+        down=capacity.take(np.abs(np.diff(signed, axis=0))),
+        source=object_seeds * np.int16(SEED_CAPACITY),
+        sink=background_seeds * np.int16(SEED_CAPACITY),
+    )
+
+
+class Boundary:
+    """Cuts each object from all other seeds. Smallest such cuts never overlap."""
+
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._seeds: Labels | None = None
+        self._objects: list[int] = []
+        self._cuts: dict[int, GridCut] = {}
+
+    def step(self, frame: Frame, seeds: Labels | None) -> Segmentation:
+        result = self.preview(frame, seeds)
+        if seeds is not None:
+            self._seeds = _loosen(self._merge(seeds))
+            self._objects = [stats.object for stats in result.objects]
+        return result
+
+    def preview(self, frame: Frame, seeds: Labels | None) -> Segmentation:
+        marks = self._seeds if seeds is None else self._merge(seeds)
+        if marks is None:
+            raise SegflowError("the first frame needs seeds")
+        objects = self._objects if seeds is None else sorted({*self._objects, *object_ids(marks)})
+        labels = np.zeros(marks.shape, np.uint8)
+        return Segmentation(
+            objects=tuple(self._cut(frame, marks, label, labels) for label in objects), labels=labels
+        )
+
+    def state(self) -> State:
+        if self._seeds is None:
+            return {}
+        return {"seeds": self._seeds, "objects": np.array(self._objects, np.uint8)}
+
+    def restore(self, state: State) -> None:
+        self._seeds = state.get("seeds")
+        self._objects = state["objects"].tolist() if state else []
+
+    def _cut(self, frame: Frame, marks: Labels, label: int, labels: Labels) -> ObjectStats:
+        """Draw one object into `labels`."""
+        own = marks == label
+        build = partial(boundary_grid, frame, own, ~own & (marks != UNKNOWN), self._options.sigma)
+        last = self._cuts.get(label)
+        cut, stats = cut_object(label, build, None if last is None else lambda: last, self._options)
+        self._cuts[label] = cut
+        labels[cut.mask] = label
+        return replace(stats, doubtful=not cut.mask.any())
+
+    def _merge(self, seeds: Labels) -> Labels:
+        """Lay new seeds over the old ones, and supply background if there is none."""
+        marks = seeds.copy() if self._seeds is None else np.where(seeds == UNKNOWN, self._seeds, seeds)
+        if not (marks == BACKGROUND).any():
+            strokes = marks != UNKNOWN
+            marks[far_from(strokes, far_distance(strokes))] = BACKGROUND
+        return marks
+
+
+def _loosen(marks: Labels) -> Labels:
+    """Free the pixels round the outline of a whole mask, which would else pin every later frame."""
+    if (marks == UNKNOWN).any():
+        return marks
+    loose = marks.copy()
+    for label in object_ids(marks):
+        own = marks == label
+        inside = distance_to(~own)
+        slack = MASK_SLACK * inside.max()
+        loose[(own & (inside < slack)) | ((marks == BACKGROUND) & (distance_to(own) < slack))] = UNKNOWN
+    if not (loose == BACKGROUND).any():
+        loose[far_from(marks != BACKGROUND, np.inf)] = BACKGROUND
+    return loose

@@ -1,0 +1,40 @@
+"""Measures of boolean masks that the models share."""
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from segflow.arrays import BACKGROUND, UNKNOWN, Labels
+
+Mask = NDArray[np.bool_]
+Field = NDArray[np.float32]
+"""A number, or a few, per pixel."""
+
+# Without background strokes, background starts this far from the object's strokes: a share of
+# their extent, since long strokes mean a large object, but at least a share of the picture, for clicks.
+FAR_PER_EXTENT = 0.35
+FAR_PER_PICTURE = 0.14
+
+
+def object_ids(labels: Labels) -> list[int]:
+    """The objects that `labels` marks, in rising order."""
+    counts = cv2.calcHist([labels], [0], None, [256], [0, 256]).ravel()
+    return [int(label) for label in np.flatnonzero(counts) if label not in (BACKGROUND, UNKNOWN)]
+
+
+def distance_to(mask: Mask) -> Field:
+    """Each pixel's distance to the nearest one of `mask`; huge if there is none."""
+    distance = cv2.distanceTransform((~mask).view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_3)
+    return np.minimum(distance, np.float32(1e6), dtype=np.float32)
+
+
+def far_distance(strokes: Mask) -> float:
+    """How far from an object's strokes, in pixels, the background may be taken for granted."""
+    _, _, width, height = cv2.boundingRect(strokes.view(np.uint8))
+    return max(FAR_PER_EXTENT * max(width, height), FAR_PER_PICTURE * strokes.size**0.5)
+
+
+def far_from(strokes: Mask, reach: float) -> Mask:
+    """The pixels beyond `reach` from `strokes`, or the farthest few where the picture ends sooner."""
+    distance = distance_to(strokes)
+    return distance > min(reach, 0.9 * float(distance.max()))
