@@ -3,28 +3,57 @@
 Commands import numba, OpenCV and the extras inside their functions, so that `--help` answers at once.
 """
 
-from typing import Any
+import errno
+import os
+import sys
+import threading
+from typing import Any, NoReturn
 
 import click
 
 from segflow import __version__
+from segflow.cli.console import ARGUMENTS
+from segflow.cli.run import run
 from segflow.errors import SegflowError
+from segflow.runs.failures import explain
 
 
 class _Commands(click.Group):
     """Turns errors into one line and an exit status."""
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta[ARGUMENTS] = list(args)
+        return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except SegflowError as error:
-            click.echo(f"Error: {error}", err=True)
-            ctx.exit(2)
         except KeyboardInterrupt:
-            ctx.exit(130)
+            _exit_now(ctx, 130)
+        except Exception as error:
+            reason = explain(error)
+            if reason is None or getattr(error, "errno", None) == errno.EPIPE:  # click ends that one quietly
+                raise
+            click.echo(f"Error: {reason}", err=True)
+            ctx.exit(2 if isinstance(error, SegflowError) else 1)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+def _exit_now(ctx: click.Context, status: int) -> NoReturn:
+    """Skip Python's shutdown if a thread may be inside a kernel or the compiler, where it could crash."""
+    if any(thread.name.startswith("segflow") for thread in threading.enumerate()):
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
+    ctx.exit(status)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 110},
+)
 @click.version_option(__version__, prog_name="segflow")
 def main() -> None:
     """Cut objects out of video: mark one frame, and segflow follows the outline."""
+
+
+main.add_command(run)

@@ -1,0 +1,96 @@
+"""Progress and notices on standard error."""
+
+import shlex
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+from tqdm import tqdm
+
+ARGUMENTS = "segflow.arguments"  # the key, in click's context, of the command line as it was typed
+LOG_SECONDS = 10  # between updates of the bar, when it goes to a file instead of a terminal
+
+
+class Console:
+    """An `Observer` that shows one bar at a time, with notices above it."""
+
+    def __init__(self, quiet: bool, **bar_style: Any) -> None:
+        tqdm.set_lock(threading.RLock())  # its default is a semaphore, which the exit after Ctrl-C would leak
+        self._quiet = quiet
+        self._style = {"unit": "frame", **bar_style}
+        self._bar: Any = None
+        self._stage: str | None = None
+
+    def __enter__(self) -> "Console":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._close_bar()
+
+    def notice(self, text: str) -> None:
+        if not self._quiet:
+            self.warn(text)
+
+    def warn(self, text: str) -> None:
+        """Show `text`, even when quiet."""
+        if self._bar is None:
+            click.echo(text, err=True)
+        else:
+            self._bar.write(text, file=sys.stderr)
+
+    def progress(self, stage: str, done: float, total: int) -> None:
+        if self._quiet:
+            return
+        if stage != self._stage:
+            self._close_bar()
+            interval = 0.1 if sys.stderr.isatty() else LOG_SECONDS
+            self._stage = stage
+            self._bar = tqdm(
+                desc=stage, initial=done, total=total, mininterval=interval, miniters=0, **self._style
+            )
+        self._bar.update(done - self._bar.n)
+
+    def _close_bar(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+        self._bar = self._stage = None
+
+
+@contextmanager
+def announce_compiling(console: Console) -> Iterator[None]:
+    """Say so once if numba compiles a kernel, which it does only for those that are not in its cache."""
+    from numba.core import event
+
+    class Listener(event.Listener):
+        announced = False
+
+        def on_start(self, started: event.Event) -> None:
+            if not self.announced:
+                self.announced = True
+                console.notice("Compiling the solver for this machine. Later runs start from the cache.")
+
+        def on_end(self, ended: event.Event) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+@contextmanager
+def offer_resume(flag: str | None) -> Iterator[None]:
+    """After Ctrl-C, print the command that goes on: the one that was typed, with `flag` added."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        root = click.get_current_context().find_root()
+        command, *arguments = root.meta[ARGUMENTS]
+        words = shlex.join([command, *([flag] if flag else []), *arguments])
+        click.echo(f"Stopped. To go on:\n  {root.info_name} {words}", err=True)
+        raise
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,127 @@
+"""Options that several commands share. Each group reaches its command as one value."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+import click
+
+from segflow.media.seed_formats import SEED_FORMATS
+from segflow.models import MODELS
+from segflow.models.base import Options
+from segflow.runs.job import DEFAULT_FPS, KINDS, Reading, Settings
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+
+class _Number(click.FloatRange):
+    """A range that also refuses NaN, which passes every comparison."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number = float(super().convert(value, param, ctx))
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+def _parse_kinds(ctx: click.Context, param: click.Parameter, text: str) -> tuple[str, ...]:
+    kinds = {kind.strip().lower() for kind in text.split(",")} - {""}
+    if not kinds or not kinds <= set(KINDS):
+        raise click.BadParameter(f"{text!r} is not a list of {', '.join(KINDS)}.")
+    return tuple(kind for kind in KINDS if kind in kinds)
+
+
+def _group(argument: str, kind: type, *options: Decorator) -> Decorator:
+    """Add `options` to a command, and pass it those that are fields of the dataclass `kind` as `argument`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def bundled(**values: Any) -> Any:
+            bundle = kind(**{field.name: values.pop(field.name) for field in fields(kind)})
+            return command(**values, **{argument: bundle})
+
+        decorated: Command = bundled
+        for option in reversed(options):
+            decorated = option(decorated)
+        return decorated
+
+    return decorate
+
+
+model_options = _group(
+    "options",
+    Options,
+    click.option(
+        "--model",
+        type=click.Choice(MODELS),
+        default=Options.model,
+        help="track follows a moving object; deep adds pretrained features; boundary keeps its seeds still.",
+    ),
+    click.option("--cold", is_flag=True, help="Solve every frame from nothing. The masks are the same."),
+    click.option("--verify", is_flag=True, help="Check the proof that each cut is a minimum."),
+    click.option(
+        "--sigma",
+        type=_Number(0, min_open=True),
+        default=Options.sigma,
+        help="boundary: the contrast, in grey levels, that makes an edge.",
+    ),
+    click.option("--weights", metavar="NAME|DIR", default=Options.weights, help="deep: the network."),
+    click.option("--device", default=Options.device, help="deep: the torch device."),
+)
+"""Gives the command `options`, an `Options`."""
+
+reading_options = _group(
+    "reading",
+    Reading,
+    click.option("--frames", metavar="START:STOP:STEP", help="Use only these frames, counted from 0."),
+    click.option(
+        "--seed-format",
+        type=click.Choice(SEED_FORMATS),
+        callback=lambda ctx, param, value: None if value == "auto" else value,
+        help="How to read seeds that could mean several things.",
+    ),
+    click.option(
+        "--object-color", metavar="COLOR", help="The strokes that mark the object: a name or #rrggbb."
+    ),
+    click.option(
+        "--seed-frame",
+        type=click.IntRange(0),
+        metavar="N",
+        help="The frame, counted from 0, that a single seed file belongs to.",
+    ),
+)
+"""Gives the command `reading`, a `Reading`. Its FRAMES argument therefore needs another name."""
+
+_output_options = _group(
+    "settings",
+    Settings,
+    click.option(
+        "--write",
+        metavar="KINDS",
+        default=",".join(Settings.write),
+        callback=_parse_kinds,
+        help=f"A comma-separated list of {', '.join(KINDS)}.",
+    ),
+    click.option(
+        "--fps",
+        type=_Number(0.001, 1000),
+        help=f"The frame rate of the video and the report. By default the source's, or {DEFAULT_FPS:g}.",
+    ),
+    click.option("--resume", is_flag=True, help="Go on with a stopped run, or redo what new seeds affect."),
+    click.option(
+        "--overwrite",
+        is_flag=True,
+        help="Write into a folder that holds another run or other files. Only segflow's own are deleted.",
+    ),
+)
+
+
+def run_options(command: Command) -> Command:
+    """Gives the command `settings`, a `Settings`, and `quiet`."""
+    quiet = click.option("-q", "--quiet", is_flag=True, help="Show no progress and no notices.")
+    return model_options(reading_options(_output_options(quiet(command))))

@@ -1,0 +1,60 @@
+"""`segflow run`."""
+
+import shlex
+from pathlib import Path
+from time import perf_counter
+
+import click
+
+from segflow.cli.console import Console, announce_compiling, count, offer_resume
+from segflow.cli.options import run_options
+from segflow.errors import SegflowError
+from segflow.runs.job import CLIP_KINDS, Job, Settings, Summary
+
+RANGES_SHOWN = 12
+
+
+@click.command()
+@click.argument("source", metavar="FRAMES", type=click.Path(path_type=Path, readable=False))
+@click.option(
+    "--seeds",
+    type=click.Path(path_type=Path, readable=False),
+    help="Strokes, a mask or a labelme file; or a folder of them, named like frames.",
+)
+@click.option("--out", metavar="DIR", type=Path, default="segflow-out", help="The folder for the results.")
+@run_options
+def run(source: Path, seeds: Path | None, out: Path, settings: Settings, quiet: bool) -> None:
+    """Follow the seeded objects through a clip.
+
+    FRAMES is a folder of pictures, a video, a stack or a quoted glob.
+    """
+    if seeds is None:
+        raise SegflowError(
+            f"--seeds is missing. To paint some in the browser: segflow paint {shlex.quote(str(source))}"
+        )
+    began = perf_counter()
+    job = Job(source, seeds, out, settings)
+    with offer_resume(None if settings.resume else "--resume"), Console(quiet) as console:
+        from segflow.runs.run import run_job
+
+        with announce_compiling(console):
+            summary = run_job(job, console)
+    click.echo(_describe(job, summary, perf_counter() - began))
+
+
+def _describe(job: Job, summary: Summary, seconds: float) -> str:
+    clip = f"{count(summary.frames, 'frame')}, {count(summary.objects, 'object')}"
+    if summary.new_frames == summary.frames:
+        lines = [f"Cut {clip}, in {seconds:.1f} s."]
+    elif summary.new_frames:
+        lines = [f"Cut the remaining {summary.new_frames:,} of {clip}, in {seconds:.1f} s."]
+    else:
+        lines = [f"Already cut: {clip}."]
+    if summary.doubtful_ranges:
+        ranges = [first if first == last else f"{first} to {last}" for first, last in summary.doubtful_ranges]
+        if len(ranges) > RANGES_SHOWN:
+            ranges[RANGES_SHOWN:] = ["and more in the last column of stats.csv"]
+        lines.append(f"Doubtful frames, worth a look and perhaps a correction: {', '.join(ranges)}.")
+    files = [CLIP_KINDS.get(kind, f"{kind}/") for kind in job.settings.write]
+    lines.append(f"Results are in {job.out}: {', '.join(files)}, stats.csv, run.json")
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Writing results: pictures, tables, and the run folder that holds them."""

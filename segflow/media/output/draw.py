@@ -1,0 +1,76 @@
+"""Pictures and measures of a frame's objects. Each is worked out inside the object's box alone."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from segflow.arrays import Frame, Labels
+from segflow.media.palette import object_color
+
+TINT = 0.22  # share of the object's colour inside the outline
+PIXELS_PER_LINE = 240  # of the picture's shorter side, for each pixel of the outline's width
+
+
+class Region(NamedTuple):
+    """An object's pixels: `inside` is 0 or 1 over its bounding box, whose corner is (`x`, `y`)."""
+
+    object: int
+    x: int
+    y: int
+    inside: NDArray[np.uint8]
+
+    def measures(self) -> dict[str, float]:
+        """The area, centroid and box, under their names in `stats.csv`."""
+        moments = cv2.moments(self.inside, binaryImage=True)
+        return {
+            "object_pixels": round(moments["m00"]),
+            "centroid_x": round(self.x + moments["m10"] / moments["m00"], 3),
+            "centroid_y": round(self.y + moments["m01"] / moments["m00"], 3),
+            "box_x": self.x,
+            "box_y": self.y,
+            "box_width": self.inside.shape[1],
+            "box_height": self.inside.shape[0],
+        }
+
+
+def find_regions(labels: Labels, objects: Iterable[int]) -> list[Region]:
+    """The regions of those `objects` that have any pixel."""
+    regions = []
+    for object_id in objects:
+        inside = (labels == object_id).view(np.uint8)
+        x, y, width, height = cv2.boundingRect(inside)
+        if width:
+            regions.append(Region(object_id, x, y, inside[y : y + height, x : x + width].copy()))
+    return regions
+
+
+def draw_overlay(frame: Frame, regions: Iterable[Region]) -> Frame:
+    """Tint each object and draw its outline on its outermost pixels. The background stays as it is."""
+    overlay = frame.copy()
+    line = max(1, min(frame.shape[:2]) // PIXELS_PER_LINE)
+    pen = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * line + 1, 2 * line + 1))
+    for object_id, x, y, inside in regions:
+        height, width = inside.shape
+        # Pad the box with background, but not at the picture's edge, where there is no cut to draw.
+        top, left = int(y > 0), int(x > 0)
+        bottom, right = int(y + height < frame.shape[0]), int(x + width < frame.shape[1])
+        padded = cv2.copyMakeBorder(inside, top, bottom, left, right, cv2.BORDER_CONSTANT, value=[0])
+        core = cv2.erode(padded, pen)[top : top + height, left : left + width]
+
+        window = overlay[y : y + height, x : x + width]
+        color = cv2.merge([np.full_like(inside, value) for value in object_color(object_id)])
+        tinted = cv2.addWeighted(window, 1 - TINT, color, TINT, 0)
+        cv2.copyTo(cv2.copyTo(tinted, core, color), inside, window)
+    return overlay
+
+
+def draw_cutout(frame: Frame, labels: Labels) -> NDArray[np.uint8]:
+    """The objects as RGBA, on a clear background. Alpha is above 127 exactly on the objects' pixels."""
+    inside = labels > 0
+    soft = cv2.GaussianBlur(inside * np.uint8(255), (3, 3), 0, borderType=cv2.BORDER_REPLICATE)
+    alpha = np.where(inside, np.maximum(soft, 128), np.minimum(soft, 127))
+    # Clear pixels are blanked: the background would otherwise still be in the file.
+    return np.asarray(cv2.copyTo(cv2.merge([frame, alpha]), alpha), np.uint8)

@@ -1,0 +1,60 @@
+"""`report.html`: one page that holds its own script, figures and previews, and so works offline."""
+
+import base64
+import io
+import json
+import math
+from collections.abc import Iterable, Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from PIL import Image
+
+from segflow.arrays import Frame
+from segflow.media.palette import object_color
+
+PREVIEW_SIDE = 960  # pixels, at most
+PREVIEW_QUALITY = 75
+MAX_PREVIEWS = 500  # at about 100 kB each, this keeps the page quick to open however long the clip
+_DATA_MARK = "/*DATA*/"
+
+
+def preview_spacing(count: int) -> int:
+    """The distance between the frames that get a preview, in a clip of `count` frames."""
+    return math.ceil(count / MAX_PREVIEWS)
+
+
+def write_report(
+    path: Path,
+    run: Mapping[str, Any],
+    objects: Iterable[int],
+    frames: Iterable[tuple[int, str, list[dict[str, Any]]]],
+    previews: Iterable[Frame],
+) -> None:
+    """Write the page for `run`, from each frame's (number, name, rows of stats.csv) and spaced overlays."""
+    page = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+    head, tail = page.split(_DATA_MARK)
+    with path.open("w", encoding="utf-8") as file:
+        file.write(head)
+        file.write(f'{{"run":{_json(run)},"colors":{_json({i: object_color(i) for i in objects})},"frames":[')
+        for index, (number, name, rows) in enumerate(frames):
+            cuts = [[row[key] for key in ("object", "object_pixels", "solve_ms", "doubtful")] for row in rows]
+            file.write(f"{',' if index else ''}\n{_json([number, name, cuts])}")
+        file.write('],"previews":[')
+        for index, overlay in enumerate(previews):
+            file.write(f'{"," if index else ""}\n"{_preview(overlay)}"')
+        file.write(f"]}}{tail}")
+
+
+def _json(value: object) -> str:
+    """JSON that cannot end the script element that holds it, nor open a tag or a comment there."""
+    return json.dumps(value, separators=(",", ":")).replace("<", "\\u003c").replace(">", "\\u003e")
+
+
+def _preview(overlay: Frame) -> str:
+    image = Image.fromarray(overlay)
+    image.thumbnail((PREVIEW_SIDE, PREVIEW_SIDE))
+    buffer = io.BytesIO()
+    image.save(buffer, "JPEG", quality=PREVIEW_QUALITY, subsampling="4:4:4")  # 4:2:0 smears a red line
+    return "data:image/jpeg;base64," + base64.b64encode(buffer.getvalue()).decode("ascii")

@@ -1,0 +1,1 @@
+"""The pipeline between files: one resumable run, and batches of them. Internal."""

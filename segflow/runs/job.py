@@ -1,0 +1,70 @@
+"""What a run is asked to do, and what it tells. Plain data, cheap to import and to send to a worker."""
+
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+from segflow.models.base import Options
+
+FRAME_KINDS = ("overlays", "masks", "cutouts")  # each is a folder with a PNG per frame
+CLIP_KINDS = {"video": "overlay.mp4", "coco": "coco.json", "report": "report.html"}
+KINDS = (*FRAME_KINDS, *CLIP_KINDS)
+DEFAULT_FPS = 24.0  # for frames that bring no rate of their own
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """How to read frames and seeds. Fields are named as the options are."""
+
+    frames: str | None = None  # START:STOP:STEP
+    seed_format: str | None = None
+    object_color: str | None = None
+    seed_frame: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Everything but the paths: the same for each clip of a batch."""
+
+    options: Options = field(default_factory=Options)
+    reading: Reading = field(default_factory=Reading)
+    write: tuple[str, ...] = ("overlays", "masks")  # in the order of KINDS
+    fps: float | None = None
+    resume: bool = False
+    overwrite: bool = False
+
+    def recorded(self) -> dict[str, Any]:
+        """The options that shape the result, as `run.json` holds them."""
+        return {**asdict(self.options), **asdict(self.reading), "write": list(self.write), "fps": self.fps}
+
+
+@dataclass(frozen=True)
+class Job:
+    """One clip to segment."""
+
+    frames: Path
+    seeds: Path
+    out: Path
+    settings: Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """A finished run."""
+
+    frames: int
+    new_frames: int  # those cut this time; the others were there to resume from
+    objects: int
+    seconds: float  # spent on frames, by this run and those that it resumed
+    doubtful_frames: int
+    doubtful_ranges: list[tuple[str, str]]  # the names of the first and last frame of each
+
+
+class Observer(Protocol):
+    """Hears from a run, always on the thread that started it."""
+
+    def notice(self, text: str) -> None:
+        """Something that the person should know."""
+
+    def progress(self, stage: str, done: int, total: int) -> None:
+        """`stage` is "frames" while they are cut, and then the name of each file about the whole clip."""

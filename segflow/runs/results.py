@@ -1,0 +1,168 @@
+"""A run's results: each frame's pictures as it is cut, and the files about the whole clip at the end.
+
+The latter are made from the journal and the stored masks, in frame order, so they come out the same
+however often the run was stopped, and whichever way it went through the frames.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from segflow import __version__
+from segflow.arrays import Frame
+from segflow.errors import SegflowError
+from segflow.media.frames import Frames
+from segflow.media.output import png
+from segflow.media.output.coco import write_coco
+from segflow.media.output.draw import Region, draw_cutout, draw_overlay, find_regions
+from segflow.media.output.files import write_table
+from segflow.media.output.report import preview_spacing, write_report
+from segflow.media.output.video import write_video
+from segflow.models.base import ObjectStats
+from segflow.pipeline import Step, ahead
+from segflow.runs.clip import Clip
+from segflow.runs.folder import STATS
+from segflow.runs.job import CLIP_KINDS, DEFAULT_FPS, Observer, Summary
+from segflow.runs.journal import Entry
+
+_LEADING_COLUMNS = (
+    *("frame", "name", "object", "start", "cut_value", "object_pixels"),
+    *("build_ms", "solve_ms", "pushes", "relabels"),
+)
+_TRAILING_COLUMNS = ("centroid_x", "centroid_y", "box_x", "box_y", "box_width", "box_height", "doubtful")
+
+
+def write_frame(clip: Clip, step: Step) -> list[dict[str, Any]]:
+    """Write the pictures of `step`, and return its objects' columns for `stats.csv`."""
+    labels, objects = step.segmentation.labels, step.segmentation.objects
+    regions = find_regions(labels, (stats.object for stats in objects))
+    encoders = {
+        "overlays": lambda: png.encode_compactly(draw_overlay(step.frame, regions)),
+        "masks": lambda: png.encode(labels),
+        "cutouts": lambda: png.encode(draw_cutout(step.frame, labels)),
+    }
+    for kind in clip.folder.picture_folders:
+        with clip.folder.writing(clip.folder.picture(kind, clip.frames.name(step.position))) as path:
+            path.write_bytes(encoders[kind]())
+    measures = {region.object: region.measures() for region in regions}
+    return [_columns(stats) | measures.get(stats.object, {"object_pixels": 0}) for stats in objects]
+
+
+def _columns(stats: ObjectStats) -> dict[str, Any]:
+    times = {"build": stats.build_ms, "solve": stats.solve_ms, **stats.phase_ms}
+    return {
+        "object": int(stats.object),
+        "start": stats.start,
+        "cut_value": int(stats.cut_value),
+        "pushes": int(stats.pushes),
+        "relabels": int(stats.relabels),
+        "doubtful": int(stats.doubtful),
+        **{f"{name}_ms": round(float(time), 3) for name, time in times.items()},
+    }
+
+
+def write_stats(clip: Clip) -> None:
+    from segflow.flow.grid import PHASES  # loads numba, which a run with nothing to do need not wait for
+
+    phases = dict.fromkeys((f"{phase}_ms" for phase in PHASES), 0.0)
+    rows = (
+        {"frame": clip.frames.number(position), "name": entry.name, **phases, **columns}
+        for position, entry in clip.entries()
+        for columns in entry.objects
+    )
+    with clip.folder.writing(clip.folder.path / STATS) as path:
+        write_table(path, [*_LEADING_COLUMNS, *phases, *_TRAILING_COLUMNS], rows)
+
+
+def write_clip_files(clip: Clip, observer: Observer) -> None:
+    writers = {"video": _write_video, "coco": _write_coco, "report": _write_report}
+    for kind, destination in clip.folder.clip_files.items():
+        with clip.folder.writing(destination) as path:
+            writers[kind](path, clip, _counted_entries(clip, CLIP_KINDS[kind], observer))
+
+
+def summarize(clip: Clip, new_frames: int) -> Summary:
+    seconds, doubtful_frames, last_doubtful = 0.0, 0, None
+    ranges: list[tuple[str, str]] = []
+    for position, entry in clip.entries():
+        seconds += entry.seconds
+        if any(columns["doubtful"] for columns in entry.objects):
+            first = ranges.pop()[0] if last_doubtful == position - 1 else entry.name
+            ranges.append((first, entry.name))
+            doubtful_frames, last_doubtful = doubtful_frames + 1, position
+    return Summary(
+        frames=len(clip.frames),
+        new_frames=new_frames,
+        objects=len(_objects(clip)),
+        seconds=seconds,
+        doubtful_frames=doubtful_frames,
+        doubtful_ranges=ranges,
+    )
+
+
+def _write_video(path: Path, clip: Clip, entries: Iterator[tuple[int, Entry]]) -> None:
+    write_video(path, _overlays(clip, entries), clip.frames.size, _fps(clip))
+
+
+def _write_coco(path: Path, clip: Clip, entries: Iterator[tuple[int, Entry]]) -> None:
+    frames = clip.frames
+    images = ((frames.number(position), _file_name(frames, position)) for position in range(len(frames)))
+    regions = ((frames.number(i), region) for i, entry in entries for region in _regions(clip, entry))
+    write_coco(path, frames.size, images, regions, _objects(clip))
+
+
+def _file_name(frames: Frames, position: int) -> str:
+    """A frame's own file, or for one of a video or stack, the name that its pictures have."""
+    name, file = frames.name(position), frames.source.file(frames.number(position))
+    return file.name if file.stem == name else f"{name}.png"
+
+
+def _write_report(path: Path, clip: Clip, entries: Iterator[tuple[int, Entry]]) -> None:
+    spacing = preview_spacing(len(clip.frames))
+    source = clip.job.frames.resolve()
+    run = {
+        "title": f"{source.parent.name}/{source.name}" if source.name == "frames" else source.name,
+        "size": clip.frames.size,
+        "fps": _fps(clip),
+        "model": clip.settings.options.model,
+        "version": __version__,
+        "spacing": spacing,
+        "overlays": "overlays" in clip.settings.write,
+    }
+    rows = ((clip.frames.number(position), entry.name, entry.objects) for position, entry in clip.entries())
+    write_report(path, run, _objects(clip), rows, _overlays(clip, entries, spacing))
+
+
+def _counted_entries(clip: Clip, stage: str, observer: Observer) -> Iterator[tuple[int, Entry]]:
+    observer.progress(stage, 0, len(clip.frames))
+    for position, entry in clip.entries():
+        observer.progress(stage, position + 1, len(clip.frames))
+        yield position, entry
+
+
+def _overlays(clip: Clip, entries: Iterator[tuple[int, Entry]], spacing: int = 1) -> Iterator[Frame]:
+    with ahead(clip.frames.read(range(len(clip.frames)))) as frames:
+        for frame, (_, entry) in islice(zip(frames, entries, strict=True), 0, None, spacing):
+            yield draw_overlay(frame, _regions(clip, entry))
+
+
+def _regions(clip: Clip, entry: Entry) -> list[Region]:
+    path = clip.folder.picture("masks", entry.name)
+    try:
+        with Image.open(path) as mask:
+            labels = np.asarray(mask)
+    except OSError as error:
+        raise SegflowError(f"{path}: cannot be read back ({error}); delete it, and --resume") from error
+    return find_regions(labels, (columns["object"] for columns in entry.objects))
+
+
+def _objects(clip: Clip) -> list[int]:
+    return sorted({columns["object"] for _, entry in clip.entries() for columns in entry.objects})
+
+
+def _fps(clip: Clip) -> float:
+    return clip.settings.fps or clip.frames.fps or DEFAULT_FPS

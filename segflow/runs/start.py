@@ -1,0 +1,152 @@
+"""How a run starts: what it can keep of the one before it, and what it may clear away."""
+
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from segflow import __version__
+from segflow.arrays import Frame
+from segflow.errors import SegflowError
+from segflow.runs.clip import SWEEP_NAMES, Clip, Sweep, checksum
+from segflow.runs.folder import Record, RunFolder
+from segflow.runs.job import FRAME_KINDS, Observer
+
+
+class _OtherRun(Exception):
+    """The folder holds a run that this one does not continue. The message says why."""
+
+
+def plan(clip: Clip, previous: Record | None, observer: Observer) -> bool:
+    """Set how much of each sweep is done, or refuse the folder. True if `previous` is being resumed."""
+    if previous and clip.settings.resume:
+        # Mending a bad frame may change the others: their number, their names or their intensity range.
+        mended = "error" in previous and _same_path(clip, previous)
+        try:
+            _compare_options(clip, previous)
+            if not mended:
+                _compare_frames(clip, previous)
+            done = [_count_done(clip, sweep, mended) for sweep in clip.sweeps]
+        except _OtherRun as reason:
+            if not clip.settings.overwrite:
+                raise SegflowError(
+                    f"{clip.job.out}: cannot resume, since {reason}; --overwrite starts again"
+                ) from None
+            observer.notice(f"Starting again, since {reason}.")
+            return False
+        lengths = [len(sweep.positions) for sweep in clip.sweeps]
+        if previous["version"] != __version__ and done != lengths:
+            # Its snapshots may not fit, and its masks may differ from those of this version.
+            observer.notice(f"Starting again, since the run was made by segflow {previous['version']}.")
+            return False
+        for sweep, count in zip(clip.sweeps, done, strict=True):
+            sweep.done = count
+        return True
+    refuse_strangers(clip, previous)
+    return False
+
+
+def refuse_strangers(clip: Clip, previous: Record | None) -> None:
+    """Without --overwrite, the folder must be empty or hold just a run on the same frames."""
+    if clip.settings.overwrite:
+        return
+    if previous is None:
+        stranger = RunFolder(clip.job.out, ()).first_stranger(None)
+    elif _same_path(clip, previous):
+        stranger = _folder_of(clip, previous).first_stranger(_previous_names(clip))
+    else:
+        raise SegflowError(
+            f"{clip.job.out}: holds a run on other frames ({previous['inputs']['frames']['path']}); "
+            "choose another --out, or replace it with --overwrite"
+        )
+    if stranger:
+        raise SegflowError(
+            f"{clip.job.out}: holds {stranger.relative_to(clip.job.out)}, which is no part of a run on these "
+            "frames; choose another --out, or write beside it with --overwrite"
+        )
+
+
+def protect_inputs(clip: Clip) -> None:
+    """Refuse to run on pictures that the run itself would replace, such as its own masks as seeds."""
+    for given in (clip.job.frames, clip.job.seeds):
+        folders: tuple[Path, ...] = (given.resolve(), given.resolve().parent)
+        if any((clip.job.out / kind).resolve() in folders for kind in FRAME_KINDS):
+            raise SegflowError(
+                f"{given}: lies where this run would write its results; copy it, or choose another --out"
+            )
+
+
+def clear(clip: Clip, previous: Record | None) -> None:
+    """Leave in the folder just the frames that are done. Being killed at any point here is harmless."""
+    folder = clip.folder
+    if previous:
+        folder.write_record({**previous, "finished": False})
+    for sweep in clip.sweeps:
+        sweep.journal.rewind(sweep.done)
+    for unused in SWEEP_NAMES[len(clip.sweeps) :]:
+        shutil.rmtree(folder.private / unused, ignore_errors=True)
+    if previous:
+        kept = map(clip.frames.name, clip.finished_positions())
+        _folder_of(clip, previous).remove_results(_previous_names(clip).difference(kept))
+    folder.write_names(clip.names())
+
+
+def _folder_of(clip: Clip, previous: Record) -> RunFolder:
+    return RunFolder(clip.job.out, previous["options"]["write"])
+
+
+def _same_path(clip: Clip, previous: Record) -> bool:
+    return bool(previous["inputs"]["frames"]["path"] == clip.frames.identity["path"])
+
+
+def _previous_names(clip: Clip) -> set[str]:
+    """A run that was copied without its hidden folder is known by the frames that it shares with this one."""
+    return clip.folder.read_names() or set(clip.names())
+
+
+def _compare_options(clip: Clip, previous: Record) -> None:
+    for key, value in clip.settings.recorded().items():
+        before = previous["options"].get(key, value)
+        # Where seeds lie is no option of the result: corrections move them from a file to a folder.
+        if before != value and key != "seed_frame":
+            option = "--" + key.replace("_", "-")
+            raise _OtherRun(f"{option} was {_spell(before)} and is now {_spell(value)}")
+
+
+def _compare_frames(clip: Clip, previous: Record) -> None:
+    frames, count = previous["inputs"]["frames"], len(clip.frames)
+    if frames["count"] != count:
+        raise _OtherRun(
+            f"it was a run on {frames['count']} frames of {frames['path']}, and these are {count}"
+        )
+    if _previous_names(clip) != set(clip.names()):
+        raise _OtherRun(f"it was a run on frames of other names, from {frames['path']}")
+
+
+def _spell(value: object) -> str:
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    if isinstance(value, list):
+        return ",".join(value)
+    return "not given" if value is None else str(value)
+
+
+def _count_done(clip: Clip, sweep: Sweep, mended: bool) -> int:
+    """How many frames of `sweep` were cut from these very frames and seeds, and still have their files."""
+    frames, done = clip.frames, 0
+    decoded: Iterator[Frame] | None = None
+    for position, entry in zip(sweep.positions, sweep.journal.entries(), strict=False):
+        if entry.name != frames.name(position):
+            break
+        # From the first file that was touched, compare pixels: a copy, or a mended video, has the same.
+        if decoded is None and entry.fingerprint != frames.fingerprint(position):
+            decoded = frames.read(sweep.positions[done:])
+        if decoded and checksum(next(decoded)) != entry.checksum:
+            if mended:
+                break
+            raise _OtherRun(f"frame {entry.name} is not the one that the run was made from")
+        if entry.seeds != clip.seed_fingerprints.get(position):
+            break
+        if sweep.owns(position) and not clip.folder.has_frame(entry.name):
+            break
+        done += 1
+    return done
