@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 import click
 
 from segflow import __version__
+from segflow.cli.batch import batch
 from segflow.cli.console import ARGUMENTS
 from segflow.cli.run import run
 from segflow.errors import SegflowError
@@ -57,3 +58,4 @@ def main() -> None:
 
 
 main.add_command(run)
+main.add_command(batch)

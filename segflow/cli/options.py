@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 import click
@@ -15,6 +16,8 @@ from segflow.runs.job import DEFAULT_FPS, KINDS, Reading, Settings
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
+
+PATH = click.Path(path_type=Path, readable=False)  # unchecked: the readers know better what is wrong
 
 
 class _Number(click.FloatRange):
@@ -119,6 +122,9 @@ _output_options = _group(
         help="Write into a folder that holds another run or other files. Only segflow's own are deleted.",
     ),
 )
+
+
+out_option = click.option("--out", metavar="DIR", type=PATH, default="segflow-out", help="Where results go.")
 
 
 def run_options(command: Command) -> Command:

@@ -7,7 +7,7 @@ from time import perf_counter
 import click
 
 from segflow.cli.console import Console, announce_compiling, count, offer_resume
-from segflow.cli.options import run_options
+from segflow.cli.options import PATH, out_option, run_options
 from segflow.errors import SegflowError
 from segflow.runs.job import CLIP_KINDS, Job, Settings, Summary
 
@@ -15,13 +15,13 @@ RANGES_SHOWN = 12
 
 
 @click.command()
-@click.argument("source", metavar="FRAMES", type=click.Path(path_type=Path, readable=False))
+@click.argument("source", metavar="FRAMES", type=PATH)
 @click.option(
     "--seeds",
-    type=click.Path(path_type=Path, readable=False),
+    type=PATH,
     help="Strokes, a mask or a labelme file; or a folder of them, named like frames.",
 )
-@click.option("--out", metavar="DIR", type=Path, default="segflow-out", help="The folder for the results.")
+@out_option
 @run_options
 def run(source: Path, seeds: Path | None, out: Path, settings: Settings, quiet: bool) -> None:
     """Follow the seeded objects through a clip.

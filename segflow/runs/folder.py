@@ -9,8 +9,8 @@
         forwards/ backwards/ each sweep's journal
         masks/               masks that were not asked for, but that a video, report or coco.json needs
 
-`run.json` and `names.jsonl` are format 1, which every later release reads. Journals serve only the
-version that `run.json` names.
+`FORMAT` covers `run.json`, the names and the journals' lines, which every later release must read. A
+model's snapshots serve only the version that `run.json` names.
 """
 
 import errno

@@ -66,5 +66,5 @@ class Observer(Protocol):
     def notice(self, text: str) -> None:
         """Something that the person should know."""
 
-    def progress(self, stage: str, done: int, total: int) -> None:
+    def progress(self, stage: str, done: float, total: int) -> None:
         """`stage` is "frames" while they are cut, and then the name of each file about the whole clip."""

@@ -28,8 +28,8 @@ def run_job(job: Job, observer: Observer) -> Summary:
     if "video" in job.settings.write:
         require_encoder(clip.frames.size)
     start.protect_inputs(clip)
-    if not clip.folder.private.exists() and not job.settings.resume:  # leave no lock in a stranger's folder
-        start.refuse_strangers(clip, clip.folder.read_record())
+    if not clip.folder.private.exists() and clip.folder.read_record() is None:
+        start.refuse_strangers(clip, None)  # before the lock's file is left in somebody's folder
     with locked(job.out):
         previous = clip.folder.read_record()
         resumed = start.plan(clip, previous, observer)
