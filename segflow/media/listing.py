@@ -2,10 +2,19 @@
 
 import os
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from pathlib import Path
 
 from segflow.errors import SegflowError
+
+PICTURE_SUFFIXES = frozenset(
+    {".png", ".apng", ".jpg", ".jpeg", ".jpe", ".jfif", ".tif", ".tiff", ".bmp", ".webp", ".gif"}
+    | {".pgm", ".ppm", ".pbm", ".pnm", ".pfm", ".avif", ".jp2", ".tga"}
+)
+VIDEO_SUFFIXES = frozenset(
+    {".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".mpg", ".mpeg", ".ts", ".mts", ".m2ts"}
+    | {".wmv", ".flv", ".ogv", ".3gp", ".mxf", ".y4m", ".h264", ".hevc"}
+)
 
 
 def natural_key(name: str) -> tuple[list[str | int], str]:
@@ -14,14 +23,29 @@ def natural_key(name: str) -> tuple[list[str | int], str]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
 
 
-def list_folder(folder: Path, suffixes: Collection[str]) -> list[Path]:
-    """The visible files of `folder` that end in one of `suffixes`, in natural order."""
+def is_listed(path: Path, suffixes: Collection[str]) -> bool:
+    """Whether `path` is a visible file that ends in one of `suffixes`.
+
+    A broken link counts, so that it is reported and leaves no silent gap in a sequence.
+    """
+    if path.name.startswith(".") or path.suffix.lower() not in suffixes:
+        return False
+    return os.path.isfile(path) or not os.path.exists(path)
+
+
+def list_names(folder: Path) -> list[str]:
+    """The names of everything visible in `folder`, in the natural order of their stems."""
     try:
-        paths = [Path(entry.path) for entry in os.scandir(folder) if not entry.is_dir()]
+        names = [name for name in os.listdir(folder) if not name.startswith(".")]
     except OSError as error:
         raise SegflowError(f"{folder}: {error.strerror}") from error
-    return in_order(path for path in paths if path.suffix.lower() in suffixes and path.name[0] != ".")
+    return sorted(names, key=stem_key)
 
 
-def in_order(paths: Iterable[Path]) -> list[Path]:
-    return sorted(paths, key=lambda path: natural_key(path.stem))
+def list_folder(folder: Path, suffixes: Collection[str]) -> list[Path]:
+    """The visible files of `folder` that end in one of `suffixes`, in natural order."""
+    return [path for name in list_names(folder) if is_listed(path := folder / name, suffixes)]
+
+
+def stem_key(name: str) -> tuple[list[str | int], str]:
+    return natural_key(os.path.splitext(name)[0])[0], name

@@ -1,69 +1,155 @@
-"""Reading a sequence of frames."""
+"""Any sequence that people have, as upright 8-bit RGB frames of one size."""
 
+import math
+import os
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from PIL import Image
-
 from segflow.arrays import Frame
 from segflow.errors import SegflowError
-from segflow.media.listing import list_folder
+from segflow.media.frames.finding import find_source
+from segflow.media.frames.source import Source
+from segflow.media.pictures import Picture
+from segflow.media.pictures.intensity import IntensityRange, measure_range, over_white, to_bytes, to_rgb
+
+_REVERSE_BYTES = 96 * 2**20  # frames held at once to play a video backwards
+# The intensity range comes from frames spread over the sequence; these bounds keep opening quick.
+_RANGE_PIXELS = 16_000_000
+_RANGE_FRAMES = (3, 200)
 
 
 class Frames:
-    """The selected frames of a sequence. A position counts within the selection, a number within the whole."""
+    """The selected frames of a sequence.
 
-    def __init__(self, path: Path, files: list[Path], select: slice | None) -> None:
-        self._files = files
-        self._numbers = range(len(files))[select or slice(None)]
-        self.size: tuple[int, int] = _load(files[self._numbers[0]]).shape[1::-1]  # type: ignore[assignment]
-        self.fps: float | None = None
-        self.description = f"{len(self)} frames of {self.size[0]}×{self.size[1]} from {path}"
-        self.identity: dict[str, Any] = {"path": str(path.resolve())}
+    A *position* counts within the selection, and a *number* within the whole sequence; both start at 0.
+    """
+
+    def __init__(self, source: Source, numbers: range) -> None:
+        self.source = source
+        self.numbers = numbers
+        self.fps = source.fps
+        (first,) = source.pictures(numbers[:1])
+        self.size = first.size
+        self._is_deep = first.is_deep
 
     def __len__(self) -> int:
-        return len(self._numbers)
+        return len(self.numbers)
 
     def name(self, position: int) -> str:
-        return self._files[self._numbers[position]].stem
+        return self.source.name(self.numbers[position])
 
     def number(self, position: int) -> int:
-        return self._numbers[position]
+        return self.numbers[position]
 
-    def read(self, positions: range) -> Iterator[Frame]:
-        for position in positions:
-            path = self._files[self._numbers[position]]
-            frame = _load(path)
-            if frame.shape[1::-1] != self.size:
-                raise SegflowError(f"{path}: its size differs from that of the first frame")
-            yield frame
+    @property
+    def description(self) -> str:
+        """One line that says how the frames were read."""
+        source, (width, height) = self.source, self.size
+        count = f"{len(self)} of {source.count}" if len(self) < source.count else str(len(self))
+        span = self.name(0) if len(self) == 1 else f"{self.name(0)} to {self.name(-1)}"
+        facts = [f"{count} frame{'s' * (source.count > 1)} ({span})", f"{width}×{height}", source.kind]
+        if self.fps:
+            facts.append(f"{self.fps:.4g} fps")
+        if self._is_deep:
+            facts.append("values {:g} to {:g} as black to white".format(*self._intensities))
+        return f"{source.path}: {', '.join(facts)}"
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """Which input this is. Mending one of its frames leaves it unchanged."""
+        return {
+            "path": os.path.realpath(self.source.path),
+            "size": list(self.size),
+            "numbers": [self.numbers[0], self.numbers[-1] + 1, self.numbers.step],
+        }
 
     def fingerprint(self, position: int) -> str:
-        status = self._files[self._numbers[position]].stat()
-        return f"{status.st_size}:{status.st_mtime_ns}"
+        """A cheap stand-in for a frame's pixels, which changes when they may have."""
+        try:
+            status = self.source.file(self.numbers[position]).stat()
+        except OSError:
+            return "missing"
+        intensities = self._intensities if self._is_deep else ()
+        return ":".join(map(str, (status.st_size, status.st_mtime_ns, *intensities)))
 
+    def read(self, positions: range) -> Iterator[Frame]:
+        """Stream frames, forwards or backwards. A bad one raises `SegflowError` when it is reached."""
+        first, stride = self.numbers.start, self.numbers.step
+        numbers = range(
+            first + positions.start * stride, first + positions.stop * stride, positions.step * stride
+        )
+        if not numbers:
+            return
+        if numbers.step > 0 or self.source.random_access:
+            yield from self._decode(numbers)
+            return
+        batch = max(1, _REVERSE_BYTES // (3 * self.size[0] * self.size[1]))
+        for start in range(0, len(numbers), batch):
+            held = list(self._decode(numbers[start : start + batch][::-1]))
+            while held:
+                yield held.pop()
 
-def _load(path: Path) -> Frame:
-    try:
-        with Image.open(path) as image:
-            return np.array(image.convert("RGB"))
-    except OSError as error:
-        raise SegflowError(f"{path}: {error}") from error
+    def _decode(self, numbers: range) -> Iterator[Frame]:
+        for number, picture in zip(numbers, self.source.pictures(numbers), strict=True):
+            if picture.size != self.size:
+                raise SegflowError(
+                    "{}: is {}×{}, but {} is {}×{}; all frames need one size".format(
+                        self.source.subject(number),
+                        *picture.size,
+                        self.source.subject(self.numbers[0]),
+                        *self.size,
+                    )
+                )
+            values = to_bytes(picture.values, self._intensities) if picture.is_deep else picture.colors()
+            yield over_white(to_rgb(values), picture.alpha)
+
+    @cached_property
+    def _intensities(self) -> IntensityRange:
+        return measure_range(self._samples())
+
+    def _samples(self) -> Iterator[Picture]:
+        """Deep frames from the whole sequence, so that a part of it looks as it does within the whole.
+
+        They keep to the selection's stride, which may pick one channel of several.
+        """
+        step = self.numbers.step
+        numbers = range(self.numbers.start % step, self.source.count, step)
+        wanted = min(max(_RANGE_PIXELS // (self.size[0] * self.size[1]), _RANGE_FRAMES[0]), _RANGE_FRAMES[1])
+        for left in (numbers[: -1 : math.ceil(len(numbers) / (wanted - 1))], numbers[-1:]):
+            while left:
+                try:
+                    for picture in self.source.pictures(left):
+                        left = left[1:]
+                        if picture.is_deep:
+                            yield picture
+                except SegflowError:  # a bad frame is reported when it is reached
+                    left = left[1:]
 
 
 def open_frames(path: str | Path, *, select: slice | None = None, ignore: Iterable[Path] = ()) -> Frames:
-    path = Path(path)
-    ignored = {item.resolve() for item in ignore}
-    files = [file for file in list_folder(path, {".png", ".jpg", ".jpeg"}) if file.resolve() not in ignored]
-    if not files:
-        raise SegflowError(f"{path}: holds no frames")
-    return Frames(path, files, select)
+    """Open a folder of pictures, a glob, a stack, an animation, a video or one picture.
+
+    Nothing in `ignore`, such as the seeds or the run folder, is taken for a frame.
+    """
+    select = select or slice(None)
+    source = find_source(Path(path), ignore, select.step or 1)
+    numbers = range(source.count)[select]
+    if not numbers:
+        raise SegflowError(f"{path}: --frames selects none of its frames, which are 0 to {source.count - 1}")
+    return Frames(source, numbers)
 
 
 def parse_selection(text: str) -> slice:
+    """Read `START:STOP` or `START:STOP:STEP` as Python does; each part may be left out."""
     try:
-        return slice(*(int(part) if part else None for part in text.split(":")))
-    except (ValueError, TypeError) as error:
-        raise SegflowError(f"--frames {text}: expected START:STOP:STEP") from error
+        parts = [int(part) if part.strip() else None for part in text.split(":")]
+    except ValueError:
+        parts = []
+    if len(parts) not in (2, 3):
+        raise SegflowError(f"--frames {text!r}: expected START:STOP:STEP, such as 10:50, 100: or ::2")
+    selection = slice(*parts)
+    if selection.step is not None and selection.step < 1:
+        raise SegflowError(f"--frames {text!r}: the step must be 1 or more")
+    return selection

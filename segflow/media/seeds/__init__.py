@@ -1,50 +1,147 @@
-"""Reading seeds."""
+"""Any seeds that people have, as one array of labels for each seeded frame."""
 
 import hashlib
+import os
+import threading
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
 
 from segflow.arrays import BACKGROUND, UNKNOWN, Labels
 from segflow.errors import SegflowError
 from segflow.media.frames import Frames
-from segflow.media.listing import list_folder
+from segflow.media.pictures import read_picture
+from segflow.media.seed_formats import SEED_FORMATS
+from segflow.media.seeds.colors import Color, color_name, parse_color
+from segflow.media.seeds.drawings import read_drawing
+from segflow.media.seeds.ids import Ids
+from segflow.media.seeds.labelme import read_labelme
+from segflow.media.seeds.marks import Marks, MarksError, fit_to
+from segflow.media.seeds.placing import place_file, place_folder
+
+_CHECKED_AT_ONCE = 24  # files; any further ones are read when they are needed, which keeps opening quick
+_LISTED = 8  # meanings in the description
 
 
 class Seeds(Mapping[int, Labels]):
-    """Seeds by position, read on demand."""
+    """Seeds at the frames' size, by position, read on demand.
 
-    def __init__(self, path: Path, files: dict[int, Path]) -> None:
-        self._files = files
-        self.description = f"{len(files)} seed file(s) from {path}"
+    Ids follow from the files in the order of their frames, whatever the order in which they are asked for.
+    """
+
+    def __init__(
+        self, path: Path, files: dict[int, Path], frames: Frames, seed_format: str, object_color: Color | None
+    ) -> None:
+        self.files = files
         self.notices: list[str] = []
+        self._path, self._frames = path, frames
+        self._format, self._object_color = seed_format, object_color
+        self._ids = Ids(object_color, literal=seed_format == "strokes", expect_red=path not in files.values())
+        self._unread = sorted(files, reverse=True)
+        self._fingerprints: dict[int, str] = {}
+        self._kinds: Counter[str] = Counter()
+        self._noticed: set[str] = set()
+        self._lock = threading.Lock()
 
     def __getitem__(self, position: int) -> Labels:
-        with Image.open(self._files[position]) as image:
-            if image.mode == "P":
-                return np.array(image)
-            if image.mode in ("1", "L"):
-                return (np.asarray(image.convert("L")) > 127).astype(np.uint8)
-            red, green, blue, alpha = np.moveaxis(np.asarray(image.convert("RGBA")) > 127, 2, 0)
-        labels = np.full(red.shape, UNKNOWN, np.uint8)
-        labels[alpha & blue & ~red] = BACKGROUND
-        labels[alpha & red & ~blue] = 1
-        labels[alpha & red & green & ~blue] = 2
-        return labels
+        if position not in self.files:
+            raise KeyError(position)
+        with self._lock:
+            while self._unread and self._unread[-1] < position:
+                self._load(self._unread[-1])
+            return self._load(position)
 
     def __contains__(self, position: object) -> bool:
-        return position in self._files
+        return position in self.files
 
     def __iter__(self) -> Iterator[int]:
-        return iter(sorted(self._files))
+        return iter(sorted(self.files))
 
     def __len__(self) -> int:
-        return len(self._files)
+        return len(self.files)
 
     def fingerprint(self, position: int) -> str:
-        return hashlib.sha256(self[position].tobytes()).hexdigest()[:16]
+        """A digest of the labels, which is the same however the file stores them."""
+        if position not in self._fingerprints:
+            self[position]
+        return self._fingerprints[position]
+
+    @property
+    def description(self) -> str:
+        """One line that says how the seeds were read."""
+        names = [self._frames.name(position) for position in (min(self.files), max(self.files))]
+        where = f"frame {names[0]}" if len(self) == 1 else f"{len(self)} frames from {names[0]} to {names[1]}"
+        meanings = {}
+        for key, label in sorted(self._ids.meanings.items(), key=lambda item: item[1] or UNKNOWN):
+            name = repr(key) if isinstance(key, str) else color_name(key)
+            meanings[f"{name} is {f'object {label}' if label else 'background'}"] = label
+        unnamed = sorted(self._ids.objects - set(meanings.values()))
+        facts = [*meanings, *(f"object {label}" for label in unnamed)]
+        if len(facts) > _LISTED:
+            facts = [f"{len(self._ids.objects)} objects"]
+        return f"{self._path}: {' and '.join(self._kinds)}, for {where}; {', '.join(facts)}"
+
+    def check(self) -> None:
+        """Read the first files, and on until one has an object, so that their faults show before any work."""
+        for count, position in enumerate(self):
+            if count >= _CHECKED_AT_ONCE and self._ids.objects:
+                break
+            labels = self[position]
+            if count == 0 and not (labels == BACKGROUND).any() and (labels == UNKNOWN).any():
+                self._notice(position, "no background is marked, so it is taken from far from the strokes")
+        if not self._ids.objects:
+            colors = sorted({color_name(key) for key in self._ids.meanings if isinstance(key, tuple)})
+            found = f"only background ({', '.join(colors)})" if colors else "only background"
+            advice = "--object-color names none of these" if self._object_color else "paint the object red"
+            raise SegflowError(f"{self._path}: no object is marked, {found}; {advice}")
+
+    def _load(self, position: int) -> Labels:
+        try:
+            marks = self._read(position)
+            labels = np.array(self._ids.assign(marks), np.uint8)[marks.regions]
+        except MarksError as error:
+            raise SegflowError(f"{self.files[position]}: {error}") from error
+        labels = fit_to(labels, self._frames.size)
+        if self._unread and self._unread[-1] == position:
+            self._unread.pop()
+            self._kinds[marks.kind] += 1
+            for notice in (*marks.notices, *self._ids.notices):
+                self._notice(position, notice)
+        self._fingerprints[position] = hashlib.sha256(labels.tobytes()).hexdigest()[:16]
+        return labels
+
+    def _read(self, position: int) -> Marks:
+        path, frames = self.files[position], self._frames
+        if path.suffix.lower() == ".json":
+            marks = read_labelme(path, frames.size, self._format)
+            self._check_size(position, marks.regions.shape[1], marks.regions.shape[0])
+            return marks
+        picture = read_picture(path, "save each frame's seeds as a file of its own, named like the frame")
+        self._check_size(position, *picture.size)
+        return read_drawing(
+            picture,
+            lambda: next(frames.read(range(position, position + 1))),
+            self._format,
+            self._object_color,
+        )
+
+    def _check_size(self, position: int, width: int, height: int) -> None:
+        frame_width, frame_height = self._frames.size
+        sizes = f"is {width}×{height} and the frames are {frame_width}×{frame_height}"
+        # Scaling rounds the sides of the smaller picture by up to a pixel.
+        if abs(width * frame_height - height * frame_width) > max(width, height, frame_width, frame_height):
+            turned = " (is it turned?)" if (height, width) == self._frames.size else ""
+            raise MarksError(f"{sizes}: the aspect ratios differ{turned}")
+        if (width, height) != self._frames.size:
+            self._notice(position, f"{sizes}, so it is scaled")
+
+    def _notice(self, position: int, text: str) -> None:
+        """Say each thing once, of the first file that it is true of."""
+        if text not in self._noticed:
+            self._noticed.add(text)
+            self.notices.append(f"{self.files[position]}: {text}")
 
 
 def open_seeds(
@@ -55,12 +152,27 @@ def open_seeds(
     object_color: str | None = None,
     seed_frame: int | None = None,
 ) -> Seeds:
+    """Open one seed file, or a folder of them named like `frames`.
+
+    `seed_frame` is a number in the whole sequence. `object_color` is a name or `#rrggbb`.
+    """
     path = Path(path)
-    if not path.exists():
-        raise SegflowError(f"{path}: no such file or folder")
-    positions = {frames.name(position): position for position in range(len(frames))}
-    if path.is_dir():
-        files = {positions[file.stem]: file for file in list_folder(path, {".png"}) if file.stem in positions}
+    if seed_format not in (None, *SEED_FORMATS):
+        raise SegflowError(f"unknown seed format {seed_format!r}: choose from {', '.join(SEED_FORMATS)}")
+    color = None if object_color is None else parse_color(object_color)
+    left_out = 0
+    if os.path.isdir(path):
+        files, left_out = place_folder(path, frames, seed_frame)
+        if not files:
+            raise SegflowError(f"{path}: holds no seed files; `segflow paint` makes them")
+    elif os.path.isfile(path):
+        files = {place_file(path, frames, seed_frame): path}
     else:
-        files = {positions.get(path.stem, 0): path}
-    return Seeds(path, files)
+        raise SegflowError(f"{path}: no such file or folder")
+    seeds = Seeds(path, files, frames, seed_format or "auto", color)
+    seeds.check()
+    if left_out:
+        seeds.notices.append(
+            f"{path}: {left_out} of its files belong to frames outside --frames, and are not used"
+        )
+    return seeds

@@ -1,0 +1,31 @@
+"""What every kind of sequence offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from pathlib import Path
+
+from segflow.media.pictures import Picture
+
+
+class Source(ABC):
+    """A whole sequence. By default it is one file, whose frames are named by their numbers."""
+
+    path: Path
+    count: int
+    kind: str  # as the notice says it, such as "H.264 video"
+    fps: float | None = None
+    random_access = True  # False where a frame is decoded from those before it
+
+    @abstractmethod
+    def pictures(self, numbers: range) -> Iterator[Picture]:
+        """Decode frames; in rising order unless it has `random_access`. Each call opens its own files."""
+
+    def name(self, number: int) -> str:
+        return f"{number:05d}"
+
+    def file(self, number: int) -> Path:
+        return self.path
+
+    def subject(self, number: int) -> str:
+        """How a message names this frame."""
+        return f"{self.path}, frame {number}"

@@ -1,0 +1,222 @@
+"""Video files, through PyAV.
+
+Headers can be wrong about the number of frames, so the packets are counted, which takes no decoding. Their
+time stamps then identify each frame after a seek. Where stamps are missing, or do not match the first
+decoded frames, the video is decoded once to count it, and reading always starts at its beginning.
+"""
+
+import struct
+from array import array
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager, suppress
+from itertools import dropwhile, islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from segflow.errors import SegflowError, import_extra
+from segflow.media.frames.source import Source
+from segflow.media.limits import check_pixels
+from segflow.media.pictures import Picture
+
+# FFmpeg would also follow playlists to other files and hosts, and render a text file as video.
+_CONTAINERS = "mov,matroska,avi,mpegts,mpeg,mpegvideo,asf,flv,ogg,mxf,nut,dv,ivf,yuv4mpegpipe,h264,hevc,m4v"
+_PROBED_FRAMES = 8  # enough to meet reordered and hidden frames
+_MATROSKA_SEGMENT = bytes.fromhex("18538067")  # the id of the element that holds all the rest
+
+NumberedFrames = Generator[tuple[int, Any], None, None]
+
+
+class Video(Source):
+    """The main picture stream of a video file, upright."""
+
+    random_access = False
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._av = import_extra("av", "video", f"{path}: reading video")
+        self._cut_short = False
+        with self._open() as (container, stream):
+            self.kind = f"{stream.codec_context.name} video"
+            rate = stream.average_rate or stream.guessed_rate
+            self.fps = float(rate) if rate else None
+            head = self._probe(container, stream)
+        stamps, keys = self._list_packets()
+        self._stamps = _if_consistent(stamps, head)
+        if self._stamps is None:
+            self._whole, self._keys = self._count_by_decoding(), np.zeros(1, np.intp)
+        else:
+            self._whole, self._keys = len(self._stamps), np.union1d([0], self._stamps.searchsorted(keys))
+        # The frame at which a file breaks off is counted, so that it fails when it is reached.
+        self.count = self._whole + self._cut_short
+
+    @contextmanager
+    def _open(self) -> Iterator[tuple[Any, Any]]:
+        options = {"format_whitelist": _CONTAINERS}
+        try:
+            with self._av.open(f"file:{self.path}", options=options, metadata_errors="replace") as container:
+                stream = container.streams.best("video")
+                if stream is None or stream.codec_context is None:
+                    raise SegflowError(f"{self.path}: holds no video that can be decoded")
+                check_pixels(self.path, stream.codec_context.width, stream.codec_context.height)
+                yield container, stream
+        except (self._av.FFmpegError, UnicodeError) as error:
+            cause = "is truncated, damaged, or no picture or video in a format that segflow reads"
+            if isinstance(error, PermissionError | FileNotFoundError):
+                cause = str(error.strerror)
+            raise SegflowError(f"{self.path}: {cause}") from error
+
+    def _decode(self, container: Any, stream: Any) -> Iterator[Any]:
+        """Decode from the next key frame on. Damage after the first frame raises `InvalidDataError`."""
+        started = False
+        for packet in dropwhile(lambda packet: not packet.is_keyframe, container.demux(stream)):
+            try:
+                frames = packet.decode()
+            except self._av.InvalidDataError:
+                if started:
+                    raise
+                continue  # a recording may begin in the middle of a group of frames
+            started = started or bool(frames)
+            yield from frames
+
+    def _probe(self, container: Any, stream: Any) -> list[int | None]:
+        """Learn the orientation from the first frames, and return their time stamps."""
+        stamps: list[int | None] = []
+        with suppress(self._av.InvalidDataError):
+            for frame in islice(self._decode(container, stream), _PROBED_FRAMES):
+                if not stamps:
+                    matrix = frame.side_data.get("DISPLAYMATRIX")
+                    self._matrix = None if matrix is None else struct.unpack("9i", bytes(matrix))
+                stamps.append(frame.pts)
+        if not stamps:
+            raise SegflowError(f"{self.path}: is truncated or damaged: no frame can be decoded")
+        return stamps
+
+    def _list_packets(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The sorted stamps of all shown frames and of the key frames; none if one is missing."""
+        stamps, keys = array("q"), array("q")
+        stamped, last_decoded = True, None
+        with self._open() as (container, stream):
+            for packet in container.demux():
+                if not packet.size:
+                    continue
+                self._cut_short = packet.is_corrupt  # only the last packet's verdict stands
+                if packet.stream.index != stream.index or packet.is_discard:
+                    continue  # trimming on a phone keeps packets that are not shown
+                if packet.pts is None:
+                    stamped = False
+                    continue
+                stamps.append(packet.pts)
+                if packet.is_keyframe:
+                    keys.append(packet.pts)
+                if not packet.is_corrupt:
+                    last_decoded = packet.dts
+            self._cut_short |= "matroska" in container.format.name and _lacks_its_end(self.path)
+        shown = np.sort(stamps if stamped else array("q"))
+        if self._cut_short and last_decoded is not None:
+            shown = shown[shown <= last_decoded]  # lost frames may belong before the later ones
+        return shown, np.sort(keys)
+
+    def _count_by_decoding(self) -> int:
+        count = 0
+        with self._open() as (container, stream):
+            try:
+                for _ in self._decode(container, stream):
+                    count += 1
+            except self._av.InvalidDataError:
+                self._cut_short = True
+                return count
+        return count - self._cut_short  # the decoder patches up a last frame that is partly there
+
+    def pictures(self, numbers: range) -> Iterator[Picture]:
+        converter = self._av.video.reformatter.VideoReformatter()  # costly to set up for each frame
+        frames, reached = self._frames_from(numbers.start), numbers.start
+        try:
+            for number in numbers:
+                if self._keys[self._key_before(number)] > reached + 1:
+                    frames.close()
+                    frames = self._frames_from(number)
+                reached, frame = next((item for item in frames if item[0] >= number), (-1, None))
+                if reached != number or number >= self._whole:
+                    raise SegflowError(
+                        f"{self.subject(number)}: the video is truncated or damaged here; "
+                        f"--frames :{number} stops before it"
+                    )
+                yield Picture(_upright(_pixels(converter, frame), self._matrix))
+        finally:
+            frames.close()
+
+    def _key_before(self, number: int) -> int:
+        return int(self._keys.searchsorted(number, side="right")) - 1
+
+    def _frames_from(self, number: int) -> NumberedFrames:
+        """Frames from `number` or earlier. Some containers seek too far, and are asked for an earlier key."""
+        key, back = self._key_before(number), 1
+        while key > 0:
+            with closing(self._numbered(int(self._keys[key]))) as frames:
+                first = next(frames, None)
+                if first is not None and first[0] <= number:
+                    yield first
+                    yield from frames
+                    return
+            key, back = key - back, 2 * back
+        yield from self._numbered(0)
+
+    def _numbered(self, key_number: int) -> NumberedFrames:
+        """Frames with their numbers, from about a key frame up to the end or to the first damage."""
+        with self._open() as (container, stream), suppress(self._av.InvalidDataError):
+            if self._stamps is None:
+                yield from enumerate(self._decode(container, stream))
+                return
+            if key_number:
+                try:
+                    container.seek(int(self._stamps[min(key_number, self._whole - 1)]), stream=stream)
+                except self._av.FFmpegError:
+                    return
+            last, held = -1, None
+            for frame in self._decode(container, stream):
+                if frame.pts is None or (number := int(self._stamps.searchsorted(frame.pts))) < key_number:
+                    continue
+                if held is not None:  # a packet without a picture means "as before"
+                    yield from ((skipped, held) for skipped in range(last + 1, number))
+                last, held = number, frame
+                yield number, frame
+
+
+def _if_consistent(stamps: NDArray[np.int64], head: list[int | None]) -> NDArray[np.int64] | None:
+    """The stamps from the first decoded frame on, if they are distinct and start as `head` does."""
+    if head[0] is None:
+        return None
+    stamps = stamps[stamps >= head[0]]
+    consistent = stamps[: len(head)].tolist() == head and np.diff(stamps).all()
+    return stamps if consistent else None
+
+
+def _lacks_its_end(path: Path) -> bool:
+    """Whether a Matroska file is shorter than it says. FFmpeg ends such a file without a word."""
+    with path.open("rb") as file:
+        head = file.read(256)
+    start = head.find(_MATROSKA_SEGMENT) + len(_MATROSKA_SEGMENT)
+    width = 9 - head[start].bit_length()  # leading zeros tell how many bytes the size has
+    unknown = (1 << 7 * width) - 1  # as live recordings write it
+    size = int.from_bytes(head[start : start + width]) & unknown
+    return size != unknown and start + width + size > path.stat().st_size
+
+
+def _pixels(converter: Any, frame: Any) -> NDArray[Any]:
+    """RGB, or all the bits of a scientific camera's grey."""
+    components = frame.format.components
+    deep_grey = len(components) == 1 and components[0].bits > 8
+    return converter.reformat(frame, format="gray16le" if deep_grey else "rgb24").to_ndarray()
+
+
+def _upright(values: NDArray[Any], matrix: tuple[int, ...] | None) -> NDArray[Any]:
+    """Apply the turns and mirrors of a display matrix, which shows (x, y) at (ax + cy, bx + dy)."""
+    if matrix is not None:
+        a, b, _, c, d = matrix[:5]
+        if abs(b) > abs(a):
+            values, a, d = values.swapaxes(0, 1), c, b
+        values = values[:: -1 if d < 0 else 1, :: -1 if a < 0 else 1]
+    return np.array(values, order="C")  # a copy: the converter's buffer has padding and is not ours

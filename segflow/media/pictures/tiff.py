@@ -1,0 +1,138 @@
+"""TIFF files as microscopes and scientific libraries write them.
+
+The directory of each page is read here, since Pillow opens no file whose kind of sample it cannot decode.
+"""
+
+import os
+import re
+from array import array
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from PIL import Image
+from PIL import TiffImagePlugin as tiff
+
+from segflow.errors import SegflowError
+from segflow.media.limits import check_pixels
+from segflow.media.pictures.decoding import Picture, from_opencv, from_pillow, page_name, reading
+
+_SUBFILE_TYPE = 254  # the tag whose lowest bit marks a thumbnail, or a level of a pyramid
+_WHITE_IS_ZERO = 0
+_UNSIGNED, _SIGNED = 1, 2  # sample formats
+_UNCOMPRESSED = 1
+
+# How ImageJ and OME-TIFF state each axis in the first page's description.
+_AXES = {
+    "channels": r'(?m)^channels=(\d+)|SizeC="(\d+)"',
+    "slices": r'(?m)^slices=(\d+)|SizeZ="(\d+)"',
+    "times": r'(?m)^frames=(\d+)|SizeT="(\d+)"',
+}
+
+
+def is_tiff(file: BinaryIO) -> bool:
+    magic = file.read(4)
+    file.seek(0)
+    return magic in tiff.PREFIXES
+
+
+class TiffPages:
+    """The full-size pages of a TIFF file."""
+
+    format = "TIFF"
+    fps: float | None = None
+
+    def __init__(self, path: Path, file: BinaryIO) -> None:
+        self._path, self._file = path, file
+        self._length = os.fstat(file.fileno()).st_size
+        header = file.read(16)
+        self._header = header if header[2] == 43 else header[:8]  # 43 marks BigTIFF
+        self._indices, self._offsets = self._find_pages()
+        self.count = len(self._offsets)
+
+        first = self._directory(self._offsets[0])
+        description = str(first.get(tiff.IMAGEDESCRIPTION, ""))
+        self.interleaved = self._interleaved(description, first.get(tiff.SAMPLESPERPIXEL, 1))
+        if self.count == 1 and (promised := _stated(r"(?m)^images=(\d+)", description)) > 1:
+            raise SegflowError(
+                f"{path}: lists only one of its {promised} pages, as ImageJ does past 4 GB; "
+                "save it as an image sequence or as OME-TIFF"
+            )
+
+    def _find_pages(self) -> "tuple[array[int], array[int]]":
+        """Follow the chain of directories. A broken link counts as a page, which fails when it is read."""
+        indices, offsets = array("q"), array("q")
+        seen: set[int] = set()
+        offset = tiff.ImageFileDirectory_v2(self._header).next
+        while offset and offset not in seen:
+            directory = self._directory(offset)
+            if not directory.get(_SUBFILE_TYPE, 0) & 1:
+                indices.append(len(seen))
+                offsets.append(offset)
+            seen.add(offset)
+            offset = directory.next
+        if not offsets:
+            raise ValueError("it has no full-size page")
+        return indices, offsets
+
+    def _directory(self, offset: int) -> tiff.ImageFileDirectory_v2:
+        directory = tiff.ImageFileDirectory_v2(self._header)
+        directory.next = 0  # `load` leaves it alone where the file ends early
+        self._file.seek(offset)
+        directory.load(self._file)
+        return directory
+
+    def _interleaved(self, description: str, samples: int) -> dict[str, int]:
+        sizes = {axis: _stated(pattern, description) for axis, pattern in _AXES.items()}
+        sizes["channels"] //= samples  # OME counts red, green and blue, which share a page
+        axes = [axis for axis, size in sizes.items() if size > 1]
+        return {axis: sizes[axis] for axis in axes[:-1]} if self.count > 1 else {}
+
+    @cached_property
+    def _image(self) -> Image.Image:
+        return Image.open(self._file, formats=["TIFF"])
+
+    def read(self, page: int) -> Picture:
+        with reading(page_name(self._path, page, self.count)):
+            directory = self._directory(self._offsets[page])
+            self._check(directory)
+            if self._needs_opencv(directory):
+                return from_opencv(self._path, self._indices[page])
+            self._image.seek(self._indices[page])
+            picture = from_pillow(self._image)
+            if picture.is_deep and directory.get(tiff.PHOTOMETRIC_INTERPRETATION) == _WHITE_IS_ZERO:
+                values = picture.values  # Pillow inverts only up to 8 bits
+                return replace(picture, values=~values if values.dtype == np.uint16 else -values)
+            return picture
+
+    def _check(self, directory: tiff.ImageFileDirectory_v2) -> None:
+        check_pixels(self._path, directory.get(tiff.IMAGEWIDTH, 0), directory.get(tiff.IMAGELENGTH, 0))
+        starts = directory.get(tiff.STRIPOFFSETS) or directory.get(tiff.TILEOFFSETS)
+        lengths = directory.get(tiff.STRIPBYTECOUNTS) or directory.get(tiff.TILEBYTECOUNTS) or ()
+        if not starts or any(sum(span) > self._length for span in zip(starts, lengths, strict=False)):
+            raise ValueError("the file ends before its pixels do")
+
+    def _needs_opencv(self, directory: tiff.ImageFileDirectory_v2) -> bool:
+        """Whether Pillow would refuse the samples, or change their values."""
+        bits = _first(directory, tiff.BITSPERSAMPLE, 1)
+        kind = _first(directory, tiff.SAMPLEFORMAT, _UNSIGNED)
+        if bits <= 8:
+            return kind == _SIGNED
+        if directory.get(tiff.SAMPLESPERPIXEL, 1) > 1 or bits > 32:
+            return True
+        if kind == _UNSIGNED:
+            return bits == 32
+        # Pillow swaps the bytes of these once too often after decompressing them.
+        return self._header[:2] == tiff.MM and directory.get(tiff.COMPRESSION, _UNCOMPRESSED) != _UNCOMPRESSED
+
+
+def _first(directory: tiff.ImageFileDirectory_v2, tag: int, default: int) -> int:
+    value: Any = directory.get(tag, default)
+    return int(value[0] if isinstance(value, tuple) else value)
+
+
+def _stated(pattern: str, description: str) -> int:
+    match = re.search(pattern, description)
+    return int(match[match.lastindex or 0]) if match else 1

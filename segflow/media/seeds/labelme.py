@@ -1,0 +1,154 @@
+"""The JSON files of labelme, and of the tools that copy its format."""
+
+import base64
+import io
+import json
+import math
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import numpy as np
+from PIL import Image, ImageDraw
+
+from segflow.arrays import BACKGROUND, MAX_OBJECTS, UNKNOWN
+from segflow.errors import SegflowError
+from segflow.media.limits import MAX_DOCUMENT_BYTES, check_pixels
+from segflow.media.pictures.decoding import reading
+from segflow.media.seeds.marks import Key, Marks, MarksError, check_object_count, nothing_marked
+
+Point = tuple[float, float]
+
+_RESERVED = {
+    "background": BACKGROUND,
+    "_background_": BACKGROUND,
+    "__background__": BACKGROUND,
+    "__ignore__": UNKNOWN,
+}
+_LEAST_POINTS = {
+    **dict.fromkeys(("point", "points", "linestrip"), 1),
+    **dict.fromkeys(("line", "rectangle", "circle", "mask"), 2),
+    **dict.fromkeys(("polygon", "oriented_rectangle"), 3),
+}
+_OUTLINES = ("polygon", "mask")
+# In pixels; narrower than labelme's own export, so that a line along a thin limb stays on it.
+_LINE_WIDTH = 3
+_POINT_RADIUS = 2
+_FARTHEST = 10  # picture sizes; drawing a shape that reaches farther could take for ever
+
+
+def load_document(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > MAX_DOCUMENT_BYTES:
+            raise SegflowError(
+                f"{path}: is past the limit of {MAX_DOCUMENT_BYTES // 10**6} MB for a labelme file"
+            )
+        data = path.read_bytes()
+    except OSError as error:
+        raise SegflowError(f"{path}: {error.strerror}") from error
+    try:
+        text = data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError:
+        text = data.decode("latin-1")  # an old code page; labels only need to stay distinct
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise SegflowError(f"{path}: is not valid JSON ({error})") from error
+    if not isinstance(document, dict) or not isinstance(document.get("shapes"), list):
+        raise SegflowError(f"{path}: is no labelme file: it has no list of 'shapes'")
+    return document
+
+
+def annotated_stem(path: Path) -> str:
+    """The stem of the picture that was open in labelme."""
+    return PureWindowsPath(str(load_document(path).get("imagePath") or "")).stem
+
+
+def read_labelme(path: Path, frame_size: tuple[int, int], seed_format: str) -> Marks:
+    """Draw the shapes in order. Outlines of objects alone are a whole mask, and anything else is strokes."""
+    document = load_document(path)
+    size = _size(document, frame_size)
+    check_pixels(path, *size)
+    canvas = Image.new("L", size)
+    regions: dict[Key, int] = {}
+    only_outlines = True
+    for number, shape in enumerate(document["shapes"], 1):
+        try:
+            kind = shape.get("shape_type") or "polygon"
+            region = regions.setdefault(_key(shape), len(regions) + 1)
+            check_object_count(len(regions.keys() - {BACKGROUND, UNKNOWN}))
+            _draw(canvas, kind, _points(shape, kind, size), shape, region)
+        except MarksError:
+            raise
+        except (AttributeError, KeyError, TypeError, ValueError, OverflowError) as error:
+            cause = f"it has no {error}" if isinstance(error, KeyError) else error
+            raise MarksError(f"shape {number} cannot be read: {cause}") from error
+        only_outlines &= kind in _OUTLINES
+    if not canvas.getbbox():
+        raise nothing_marked(": it has no shape within the picture")
+
+    whole = seed_format in ("mask", "labels") or (
+        seed_format == "auto" and only_outlines and BACKGROUND not in regions
+    )
+    marks = Marks(
+        np.asarray(canvas),
+        [BACKGROUND if whole else UNKNOWN, *regions],
+        "labelme outlines, as a whole mask" if whole else "labelme shapes, as strokes",
+    )
+    if whole and seed_format == "auto":
+        return marks.with_notice("all outside the outlines is background; if not, say --seed-format strokes")
+    return marks
+
+
+def _size(document: dict[str, Any], frame_size: tuple[int, int]) -> tuple[int, int]:
+    stated = document.get("imageWidth"), document.get("imageHeight")
+    if stated == (None, None):
+        return frame_size  # early versions did not store it
+    try:
+        width, height = (int(float(str(length))) for length in stated)
+    except (ValueError, OverflowError):
+        width = height = 0
+    if min(width, height) < 1:
+        raise MarksError("imageWidth {!r} and imageHeight {!r} are no size".format(*stated))
+    return width, height
+
+
+def _key(shape: dict[str, Any]) -> Key:
+    """Shapes are one object if they share their label and their group."""
+    label = " ".join(str(shape["label"]).split())
+    if label.casefold() in _RESERVED:
+        return _RESERVED[label.casefold()]
+    if shape.get("group_id") is not None:
+        return f"{label} #{shape['group_id']}"
+    return int(label) if label.isdecimal() and 1 <= int(label) <= MAX_OBJECTS else label
+
+
+def _points(shape: dict[str, Any], kind: str, size: tuple[int, int]) -> list[Point]:
+    if kind not in _LEAST_POINTS:
+        raise ValueError(f"the shape type {kind!r} is unknown")
+    points = [(float(x), float(y)) for x, y in shape["points"]]
+    if len(points) < _LEAST_POINTS[kind]:
+        raise ValueError(f"a {kind} needs {_LEAST_POINTS[kind]} points, not {len(points)}")
+    if not all(abs(value) <= _FARTHEST * max(size) for point in points for value in point):
+        raise ValueError("a point lies far outside the picture")
+    return points
+
+
+def _draw(canvas: Image.Image, kind: str, points: list[Point], shape: dict[str, Any], region: int) -> None:
+    draw = ImageDraw.Draw(canvas)
+    xs, ys = zip(*points, strict=True)
+    if kind == "mask":  # a PNG whose top left corner is the first point
+        with reading("its mask"):
+            patch = Image.open(io.BytesIO(base64.b64decode(shape["mask"])), formats=["PNG"])
+            check_pixels(Path("its mask"), *patch.size)
+            draw.bitmap((int(xs[0]), int(ys[0])), Image.fromarray(np.asarray(patch.convert("L")) > 0), region)
+    elif kind == "rectangle":  # two opposite corners in any order; some tools store all four
+        draw.rectangle((min(xs), min(ys), max(xs), max(ys)), fill=region)
+    elif kind == "circle":  # the centre, then a point on the rim
+        draw.circle(points[0], math.dist(*points[:2]), fill=region)
+    elif kind in ("polygon", "oriented_rectangle"):
+        draw.polygon(points, fill=region, outline=region)
+    elif kind in ("line", "linestrip") and len(points) > 1:
+        draw.line(points, fill=region, width=_LINE_WIDTH)
+    else:
+        for point in points:
+            draw.circle(point, _POINT_RADIUS, fill=region)

@@ -1,0 +1,152 @@
+"""Seeds stored as one number for each pixel: masks, trimaps and label pictures."""
+
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from segflow.arrays import BACKGROUND, MAX_OBJECTS, UNKNOWN
+from segflow.media.seeds.marks import Key, Marks, MarksError, check_object_count, from_mask, from_values
+
+Levels = NDArray[np.uint8] | NDArray[np.uint16]
+
+_SMALL = 32  # darker levels look black, so that whoever stored them meant numbers and not shades
+_FEW = 8  # noise and soft edges leave more levels than this
+_MID_GREY = (64, 192)  # a trimap's unknown, from and below
+
+
+def as_levels(values: NDArray[Any]) -> Levels:
+    """Whole numbers from any type: floats from 0 to 1 and the full 16-bit scale become 0 to 255."""
+    if values.dtype == np.uint8:
+        return values
+    if values.dtype.kind == "f":
+        values = np.nan_to_num(values, nan=-1, posinf=-1, neginf=-1)
+        if values.max() <= 1 and (values % 1).any():
+            values = values * 255
+        values = np.rint(values)
+    if values.max() == 65535:
+        values = values // 257
+    if values.max() > 65535:
+        raise MarksError(f"its values reach {values.max()}, which is no label; labels end at 65535")
+    levels = values.astype(np.uint16)
+    levels[values < 0] = UNKNOWN  # as training sets mark what to leave out
+    return levels
+
+
+def present_levels(levels: Levels) -> list[int]:
+    top = 256 if levels.dtype == np.uint8 else 65536
+    return np.flatnonzero(cv2.calcHist([levels], [0], None, [top], [0, top])).tolist()
+
+
+def read_levels(levels: Levels, seed_format: str) -> Marks:
+    present = present_levels(levels)
+    if seed_format == "auto":
+        seed_format = _detect(levels, present)
+    if seed_format == "mask":
+        return _mask(levels, present)
+    if seed_format == "trimap":
+        return _trimap(levels, present)
+    if seed_format == "grabcut":
+        return _grabcut(levels, present)
+    if seed_format == "random-walker":
+        keys: dict[int, Key] = {level: _label(level - 1) if level else UNKNOWN for level in present}
+        return from_values(levels, keys, "random-walker markers")
+    check_object_count(sum(level not in (BACKGROUND, UNKNOWN) for level in present) + (present[-1] > UNKNOWN))
+    return from_values(levels, {level: _label(level, present[-1]) for level in present}, "a label picture")
+
+
+def _label(level: int, highest: int = UNKNOWN) -> Key:
+    """Keep a number as the id where it can be one."""
+    return level if level <= MAX_OBJECTS or level == highest == UNKNOWN else f"label {level}"
+
+
+def is_stepped(levels: Levels, present: list[int]) -> bool:
+    """Whether the levels were each put there on purpose, and not by noise, soft edges or a camera."""
+    between = present[1:-1]
+    if len(between) <= 1 or (len(present) <= _FEW and between[-1] < _SMALL):
+        return True
+    counts = np.bincount(levels.ravel())
+    if len(present) > _SMALL and counts.argmax() != BACKGROUND:
+        return False  # a smooth photograph has patches too
+    corner = levels[:-1, :-1]
+    flat = (corner == levels[1:, :-1]) & (corner == levels[:-1, 1:]) & (corner == levels[1:, 1:])
+    in_patches = np.bincount(corner[flat], minlength=present[-1] + 1)[between]
+    return bool(np.mean(in_patches > counts[between] / 3) > 0.75)
+
+
+def _detect(levels: Levels, present: list[int]) -> str:
+    marked = [level for level in present if level]
+    if len(marked) <= 1:
+        return "labels" if marked and 1 < marked[0] < _SMALL else "mask"
+    if marked[-1] <= 3:
+        raise MarksError(
+            f"grey values {_listed(present)} are ambiguous; say --seed-format labels (0 is background, the "
+            "rest are objects), grabcut (0 background, 1 object, 2 and 3 unsure) or random-walker "
+            "(0 unknown, 1 background, the rest objects)"
+        )
+    if not is_stepped(levels, present):
+        return _detect_blurred(levels, present)
+    if marked[-1] != 255 or marked[-2] < _MID_GREY[0]:
+        two_shades = len(present) == 2 and present[0] < _SMALL and present[1] >= _MID_GREY[1]
+        return "mask" if two_shades and present[1] != UNKNOWN else "labels"
+    if all(_MID_GREY[0] <= level < _MID_GREY[1] for level in marked[:-1]) and marked[-2] - marked[0] < _FEW:
+        return "trimap"
+    if len(marked) > _SMALL:
+        return "labels"
+    raise MarksError(
+        f"grey values {_listed(present)} are ambiguous; say --seed-format labels, trimap or mask"
+    )
+
+
+def _detect_blurred(levels: Levels, present: list[int]) -> str:
+    """Tell a noisy or soft-edged mask from a noisy trimap, and both from a photograph."""
+    shades = cv2.convertScaleAbs(levels, alpha=255 / present[-1])
+    light, dark = shades >= _MID_GREY[1], shades < _MID_GREY[0]
+    middle = ~light & ~dark
+    plateau = cv2.erode(
+        (cv2.absdiff(shades, np.full_like(shades, 128)) <= 24).view(np.uint8), np.ones((2, 2))
+    )
+    if np.count_nonzero(plateau) > 0.55 * middle.sum():
+        clean = "trimap"
+    elif middle.sum() < max(light.sum(), 0.02 * levels.size):
+        clean = "mask"
+    else:
+        clean = ""
+    # In either, most dark pixels are quite black, and most light ones are alike.
+    if clean and dark.any() and np.median(shades[dark]) <= _FEW and np.median(shades[light]) >= 215:
+        return clean
+    raise MarksError(
+        f"its {len(present)} shades of grey make no mask, trimap or strokes; "
+        "if it is one of them, say so with --seed-format"
+    )
+
+
+def _mask(levels: Levels, present: list[int]) -> Marks:
+    top = present[-1]
+    mask = levels > 0 if is_stepped(levels, present) and not present[0] else levels > top // 2
+    return from_mask(mask, (BACKGROUND, 1), "a whole mask")
+
+
+def _trimap(levels: Levels, present: list[int]) -> Marks:
+    if present[-1] < _SMALL:
+        raise MarksError(f"a trimap has the values 0, 128 and 255, not {_listed(present)}")
+    low, high = _MID_GREY
+    keys: dict[int, Key] = {
+        level: BACKGROUND if level < low else UNKNOWN if level < high else 1 for level in present
+    }
+    return from_values(levels, keys, "a trimap")
+
+
+def _grabcut(levels: Levels, present: list[int]) -> Marks:
+    if present[-1] > 3:
+        raise MarksError(f"a GrabCut mask has the values 0 to 3, not {_listed(present)}")
+    # A result that began with a rectangle has no sure object, only a probable one.
+    meanings = (BACKGROUND, 1, UNKNOWN, UNKNOWN if 1 in present else 1)
+    return from_values(levels, {level: meanings[level] for level in present}, "a GrabCut mask")
+
+
+def _listed(levels: list[int]) -> str:
+    if len(levels) > _FEW or len(levels) == 1:
+        return f"up to {levels[-1]}"
+    return f"{', '.join(map(str, levels[:-1]))} and {levels[-1]}"

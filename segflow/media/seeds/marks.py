@@ -1,0 +1,88 @@
+"""What one seed file says, before its objects have ids."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from segflow.arrays import MAX_OBJECTS, UNKNOWN
+from segflow.errors import SegflowError
+from segflow.media.seeds.colors import Color
+
+Key = int | Color | str
+"""What a region is marked as: a label that the file itself fixes, a colour of paint, or a name."""
+
+_LONG = 4  # strokes are at least this many times as long as they are wide
+_CLICKS = 0.004  # the share of a picture that a few clicks stay below
+
+
+@dataclass(frozen=True)
+class Marks:
+    """Regions of a picture and what each is marked as."""
+
+    regions: NDArray[Any]  # (height, width) of indices into `keys`
+    keys: Sequence[Key]
+    kind: str  # as the notice says it, such as "a trimap"
+    notices: tuple[str, ...] = ()
+
+    def with_notice(self, notice: str) -> "Marks":
+        return replace(self, notices=(*self.notices, notice))
+
+
+class MarksError(SegflowError):
+    """A fault in a seed file's content. The caller puts the file's name in front."""
+
+
+def from_values(values: NDArray[Any], keys: dict[int, Key], kind: str) -> Marks:
+    """Mark each of the whole numbers in `values` as `keys` says."""
+    regions = np.zeros(max(keys) + 1, np.uint16 if len(keys) > 256 else np.uint8)
+    regions[list(keys)] = range(len(keys))
+    return Marks(regions[values], list(keys.values()), kind)
+
+
+def from_mask(mask: NDArray[np.bool_], keys: tuple[Key, Key], kind: str) -> Marks:
+    """Mark the false pixels with the first key and the true ones with the second."""
+    present = [value for value, there in enumerate((not mask.all(), mask.any())) if there]
+    return from_values(mask.view(np.uint8), {value: keys[value] for value in present}, kind)
+
+
+def check_object_count(count: int) -> None:
+    if count > MAX_OBJECTS:
+        raise MarksError(f"{count} objects are past the limit of {MAX_OBJECTS}")
+
+
+def nothing_marked(cause: str = "") -> MarksError:
+    return MarksError(f"no pixel is marked{cause}; paint the object red and the background blue")
+
+
+def looks_like_strokes(mask: NDArray[np.bool_]) -> bool:
+    """Whether the marked pixels are long, thin and about evenly wide, as the outlines of few objects are."""
+    depths = cv2.distanceTransform(np.pad(mask, 1).view(np.uint8), cv2.DIST_L2, 3)
+    depths = depths[depths > 0]
+    if not len(depths):
+        return False
+    width = 2 * depths.max()
+    return bool(
+        width < 0.1 * max(mask.shape) and len(depths) > _LONG * width**2 and depths.mean() > width / 5
+    )
+
+
+def looks_solid(mask: NDArray[np.bool_]) -> bool:
+    """Whether the marked pixels are filled shapes, and neither strokes nor clicks."""
+    return bool(mask.mean() > _CLICKS) and not looks_like_strokes(mask)
+
+
+def fit_to(labels: NDArray[np.uint8], size: tuple[int, int]) -> NDArray[np.uint8]:
+    """Scale labels to `size`, so that no thin stroke or click is lost between the pixels."""
+    height, width = labels.shape
+    if (width, height) == size:
+        return labels
+    scaled = np.asarray(cv2.resize(labels, size, interpolation=cv2.INTER_NEAREST_EXACT), np.uint8)
+    if size[0] < width and np.count_nonzero(labels == UNKNOWN) > labels.size / 2:
+        rows, columns = np.nonzero(labels != UNKNOWN)
+        target = (2 * rows + 1) * size[1] // (2 * height), (2 * columns + 1) * size[0] // (2 * width)
+        scaled[target] = np.where(scaled[target] == UNKNOWN, labels[rows, columns], scaled[target])
+    return scaled
