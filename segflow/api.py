@@ -1,5 +1,6 @@
 """`segment`: the loop of `segflow run`, for arrays that are already in Python."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, islice
 from numbers import Integral
@@ -37,6 +38,8 @@ def segment(
     The other arguments are the options of `segflow run`. Bad input raises `SegflowError`.
     """
     marked = _checked_seeds(seeds if isinstance(seeds, Mapping) else {0: seeds})
+    if not 0 < sigma < math.inf:
+        raise SegflowError(f"sigma must be a positive number of grey levels, not {sigma}")
     options = Options(model=model, cold=cold, verify=verify, sigma=sigma, weights=weights, device=device)
     if not isinstance(frames, Iterable) or isinstance(frames, str):
         raise SegflowError(f"frames must be a sequence of arrays, not {type(frames).__name__}")

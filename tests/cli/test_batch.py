@@ -1,0 +1,182 @@
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager
+
+import psutil
+import pytest
+from distributed import Client
+
+from segflow.runs import cluster
+from segflow.runs.worker import THREAD_VARIABLES
+from tests.runs.helpers import (
+    PATIENCE,
+    SHORT,
+    assert_same_run,
+    files,
+    invoke,
+    record,
+    refusal,
+    run_of,
+    started,
+    succeed,
+    table,
+    wait_for_masks,
+    wait_until,
+)
+
+
+@pytest.fixture
+def clips(long_fish, tmp_path):
+    """Two long clips, `a` and `b`."""
+    (tmp_path / "clips").mkdir()
+    for name in "ab":
+        (tmp_path / "clips" / name).symlink_to(long_fish)
+    return tmp_path / "clips"
+
+
+def statuses(out):
+    return {row["clip"]: row["status"] for row in table(out / "summary.csv")}
+
+
+def workers_of(process):
+    return [child for child in psutil.Process(process.pid).children() if "spawn_main" in str(child.cmdline())]
+
+
+def test_bad_clips_fail_alone_and_running_again_does_what_is_left(fish, tmp_path):
+    clips, out = tmp_path / "clips", tmp_path / "out"
+    for name in ("=good", "torn", "unseeded"):
+        shutil.copytree(fish, clips / name)
+    (clips / "torn/frames/00004.jpg").write_bytes(b"torn")
+    (clips / "unseeded/seeds.png").unlink()
+    result = invoke("batch", clips, "--out", out, "--write", "masks")
+    assert result.exit_code == 1 and "Failed: torn, unseeded" in result.stdout
+    assert "00004.jpg" in result.stderr and "=good: Seeds: " in result.stderr
+    assert statuses(out) == {"'=good": "finished", "torn": "failed", "unseeded": "failed"}
+    good = table(out / "summary.csv")[0]
+    assert (good["frames"], good["objects"], good["error"]) == (str(SHORT), "1", "")
+
+    before = {name: mark for name, mark in files(out).items() if name.startswith(("=good", "torn/masks"))}
+    shutil.copy(fish / "frames/00004.jpg", clips / "torn/frames")
+    shutil.copy(fish / "seeds.png", clips / "unseeded")
+    result = succeed("batch", clips, "--out", out, "--write", "masks", "--quiet", "--jobs", 1)
+    assert f"{2 * SHORT - 4} new frames" in result.stdout and not result.stderr
+    assert before.items() < files(out).items() and table(out / "summary.csv")[0] == good
+    succeed(*run_of(fish, "--write", "masks"))
+    for name in ("=good", "torn", "unseeded"):
+        assert_same_run(out / name, fish / "out")
+
+
+def test_workers_share_the_cores_and_a_killed_one_is_replaced(clips, long_fish, tmp_path):
+    out = tmp_path / "out"
+    environment = {name: value for name, value in os.environ.items() if name not in THREAD_VARIABLES}
+    with started("batch", clips, "--out", out, "--jobs", 2, env=environment) as process:
+        for name in "ab":
+            wait_for_masks(process, out / name, 15)
+        victim, _ = workers_of(process)
+        threads = {int(victim.environ()[name]) for name in THREAD_VARIABLES}
+        victim.kill()
+        errors = process.communicate(timeout=PATIENCE)[1]
+    assert process.returncode == 0 and "killed by signal 9" in errors, errors
+    assert max(threads) <= max(1, os.cpu_count() // 2)
+    for name in "ab":
+        assert_same_run(out / name, long_fish / "unbroken")
+
+
+@pytest.mark.parametrize("stop", ["ctrl-c", "kill"])
+def test_a_stopped_batch_leaves_no_worker_behind(clips, tmp_path, stop):
+    out = tmp_path / "out"
+    with started("batch", clips, "--out", out, "--jobs", 1, start_new_session=True) as process:
+        wait_for_masks(process, out / "a", 5)
+        (worker,) = workers_of(process)
+        os.killpg(process.pid, signal.SIGINT) if stop == "ctrl-c" else process.kill()
+        errors = process.communicate(timeout=PATIENCE)[1]  # returns once the worker's copy is closed too
+    assert "Traceback" not in errors and not record(out / "a")["finished"]
+    wait_until(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE)
+    if stop == "ctrl-c":
+        assert process.returncode == 130 and f"segflow batch {clips}" in errors
+
+
+@pytest.mark.parametrize("stranger", ["summary.csv", "run.json"])
+def test_other_results_are_not_written_over(clips, tmp_path, stranger):
+    (tmp_path / stranger).write_text("mine")
+    assert "--overwrite" in refusal("batch", clips, "--out", tmp_path)
+
+
+def test_jobs_and_scheduler_exclude_each_other(clips):
+    result = invoke("batch", clips, "--jobs", 2, "--scheduler", "nowhere")
+    assert result.exit_code == 2 and "--jobs" in result.stderr
+
+
+@contextmanager
+def reserved_port():
+    """A loopback port that is ours, and on which nothing listens."""
+    with socket.socket() as reservation:
+        reservation.bind(("127.0.0.1", 0))
+        yield reservation.getsockname()[1]
+
+
+def test_an_unreachable_scheduler_is_one_line(clips, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.5)
+    with reserved_port() as port:
+        arguments = ["batch", clips, "--out", tmp_path / "out", "--scheduler", f"tcp://127.0.0.1:{port}"]
+        assert f"{port}: no Dask scheduler" in refusal(*arguments)
+        monkeypatch.setitem(sys.modules, "distributed", None)
+        assert "[cluster]" in refusal(*arguments)
+
+
+@pytest.fixture
+def dask_cluster(tmp_path):
+    """A client of a real scheduler with two workers."""
+    with ExitStack() as reservations:
+        ports = [reservations.enter_context(reserved_port()) for _ in range(6)]
+    address = f"tcp://127.0.0.1:{ports[0]}"
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            loopback = [
+                "--host",
+                "127.0.0.1",
+                "--no-dashboard",
+                "--dashboard-address",
+                f"127.0.0.1:{ports.pop()}",
+            ]
+            silent = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+            return stack.enter_context(started(*arguments, *loopback, module="dask", cwd=tmp_path, **silent))
+
+        start("scheduler", "--port", ports[0])
+        for _ in range(2):
+            start("worker", address, "--nthreads", 1, "--no-nanny", "--worker-port", ports.pop())
+        client = stack.enter_context(Client(address, timeout=PATIENCE, set_as_default=False))
+        client.wait_for_workers(2, timeout=PATIENCE)
+        yield client
+
+
+def test_a_cluster_survives_ctrl_c_and_a_dead_worker(clips, long_fish, tmp_path, dask_cluster):
+    client = dask_cluster
+    out, pids = tmp_path / "out", client.run(os.getpid)
+    arguments = ["batch", "clips", "--out", "out", "--scheduler", client.scheduler.address]
+    with started(*arguments, cwd=tmp_path) as process:
+        wait_for_masks(process, out / "a", 1)
+        process.send_signal(signal.SIGINT)
+        errors = process.communicate(timeout=PATIENCE)[1]
+    assert process.returncode == 130 and "Traceback" not in errors, errors
+    wait_until(lambda: not any(client.run(lambda dask_worker: dask_worker.state.executing_count).values()))
+    shutil.rmtree(out)
+
+    with started(*arguments, cwd=tmp_path) as process:
+        wait_for_masks(process, out / "a", 25)
+        (victim,) = [
+            worker for worker, keys in client.processing().items() if any(k.endswith("-0") for k in keys)
+        ]
+        os.kill(pids[victim], signal.SIGKILL)
+        first = files(out)["a/masks/00031.png"]
+        assert not record(out / "a")["finished"]
+        errors = process.communicate(timeout=PATIENCE)[1]
+    assert process.returncode == 0 and "a: Resuming" in errors, errors
+    assert statuses(out) == {"a": "finished", "b": "finished"} and files(out)["a/masks/00031.png"] == first
+    for name in "ab":
+        assert_same_run(out / name, long_fish / "unbroken")

@@ -1,0 +1,188 @@
+import json
+import os
+import shutil
+import sys
+from dataclasses import replace
+
+import av
+import numpy as np
+import pytest
+from PIL import Image
+from pycocotools.coco import COCO
+
+from segflow import __version__
+from segflow.flow.certificate import CertificateError
+from segflow.flow.grid import PHASES
+from segflow.models.boundary import Boundary
+from tests.runs.helpers import (
+    PATIENCE,
+    SHORT,
+    SIZE,
+    files,
+    invoke,
+    pixels,
+    record,
+    refusal,
+    run_of,
+    started,
+    succeed,
+    table,
+)
+
+EVERYTHING = ("--write", "overlays,masks,cutouts,video,coco,report")
+NAMES = [f"{i:05}" for i in range(SHORT)]
+
+
+def test_a_default_run_writes_the_contract(fish):
+    result = succeed(*run_of(fish))
+    out = fish / "out"
+    pictures = {f"{kind}/{name}.png" for kind in ("overlays", "masks") for name in NAMES}
+    assert files(out).keys() == pictures | {"stats.csv", "run.json"}
+    assert {"format": 1, "version": __version__, "finished": True}.items() <= record(out).items()
+    assert record(out)["options"]["model"] == "track"
+
+    rows = table(out / "stats.csv")
+    contract = "frame name object start cut_value object_pixels build_ms solve_ms pushes relabels"
+    assert list(rows[0])[: 10 + len(PHASES)] == contract.split() + [f"{phase}_ms" for phase in PHASES]
+    assert [(row["frame"], row["name"]) for row in rows] == [(str(i), name) for i, name in enumerate(NAMES)]
+    for row in rows:
+        mask = pixels(out / "masks" / f"{row['name']}.png")
+        y, x = np.nonzero(mask == 1)
+        assert (int(row["object_pixels"]), int(row["box_x"]), int(row["box_height"])) == (
+            len(x),
+            x.min(),
+            np.ptp(y) + 1,
+        )
+        assert float(row["centroid_x"]) == pytest.approx(x.mean(), abs=1e-3)
+        overlay, frame = (
+            pixels(out / "overlays" / f"{row['name']}.png"),
+            pixels(fish / "frames" / f"{row['name']}.jpg"),
+        )
+        assert np.array_equal(overlay[mask == 0], frame[mask == 0])
+        assert (overlay == (255, 0, 0)).all(axis=2).any()
+
+    assert all(text in result.stderr for text in ("Frames: ", "Seeds: ", f"{SHORT}/{SHORT}"))
+    assert f"{SHORT} frames" in result.stdout and str(out) in result.stdout
+
+
+def test_cold_and_verified_runs_give_the_same_masks(fish):
+    for name, options in {"warm": ["--verify"], "cold": ["--cold"]}.items():
+        assert not succeed(*run_of(fish, "--model", "boundary", "--quiet", *options, out=fish / name)).stderr
+    for name in NAMES:
+        assert np.array_equal(
+            pixels(fish / f"warm/masks/{name}.png"), pixels(fish / f"cold/masks/{name}.png")
+        )
+    assert [row["start"] for row in table(fish / "warm/stats.csv")] == ["cold"] + ["warm"] * (SHORT - 1)
+    assert {row["start"] for row in table(fish / "cold/stats.csv")} == {"cold"}
+
+
+def test_a_selection_seeded_in_the_middle_keeps_its_numbers_and_its_order(fish):
+    options = ["--frames", "1::2", "--seed-frame", 5, "--write", "coco,video", "--fps", 12.5]
+    shutil.copy(fish / "truth/00005.png", fish / "seeds.png")
+    succeed(*run_of(fish, *options))
+    out = fish / "out"
+    assert files(out).keys() == {"coco.json", "overlay.mp4", "stats.csv", "run.json"}
+    assert [row["frame"] for row in table(out / "stats.csv")] == ["1", "3", "5", "7"]
+    coco = COCO(out / "coco.json")
+    assert {i: image["file_name"] for i, image in coco.imgs.items()} == {
+        i: f"{i:05}.jpg" for i in (1, 3, 5, 7)
+    }
+    assert np.array_equal(coco.annToMask(coco.imgToAnns[5][0]), pixels(fish / "truth/00005.png"))
+    with av.open(out / "overlay.mp4") as video:
+        assert video.streams[0].average_rate == 12.5
+        assert len(list(video.decode())) == 4
+
+
+def test_every_output_agrees_with_the_masks_and_a_video_keeps_its_rate(fish):
+    succeed(*run_of(fish, "--write", "video", "--fps", 10, out=fish / "film"))
+    seeds = pixels(fish / "truth/00000.png").astype(np.uint8) * 3
+    seeds[70:85, 100:120] = 9
+    Image.fromarray(seeds).convert("P").save(fish / "two.png")
+    out = fish / "out"
+    succeed("run", fish / "film/overlay.mp4", "--seeds", fish / "two.png", "--out", out, *EVERYTHING)
+    coco = COCO(out / "coco.json")
+    assert sorted(coco.cats) == [3, 9]
+    assert [row["object"] for row in table(out / "stats.csv")] == ["3", "9"] * SHORT
+    with av.open(out / "overlay.mp4") as video:
+        assert video.streams[0].average_rate == 10
+        film = [frame.to_ndarray(format="rgb24") for frame in video.decode()]
+    for number, name in enumerate(NAMES):
+        mask = pixels(out / f"masks/{name}.png")
+        assert np.array_equal(sum(coco.annToMask(a) * a["category_id"] for a in coco.imgToAnns[number]), mask)
+        assert np.array_equal(pixels(out / f"cutouts/{name}.png")[..., 3] > 127, mask > 0)
+        assert np.abs(film[number].astype(int) - pixels(out / f"overlays/{name}.png")).mean() < 8
+
+
+def test_the_summary_gives_doubtful_frames_as_ranges(fish, monkeypatch):
+    step, doubts = Boundary.step, iter([0, 1, 1, 1, 0, 0, 1, 0])
+
+    def doubting(self, frame, seeds):
+        result = step(self, frame, seeds)
+        return replace(result, objects=(replace(result.objects[0], doubtful=bool(next(doubts))),))
+
+    monkeypatch.setattr(Boundary, "step", doubting)
+    assert ": 00001 to 00003, 00006." in succeed(*run_of(fish, "--model", "boundary")).stdout
+    assert "".join(row["doubtful"] for row in table(fish / "out/stats.csv")) == "01110010"
+
+
+def test_a_failed_certificate_is_one_line_and_status_1(fish, monkeypatch):
+    def spoiled(self, frame, seeds):
+        raise CertificateError("excess is left")
+
+    monkeypatch.setattr(Boundary, "step", spoiled)
+    result = invoke(*run_of(fish, "--model", "boundary", "--verify", "--quiet"))
+    assert result.exit_code == 1 and result.stderr.endswith("excess is left\n")
+    assert not record(fish / "out")["finished"]
+
+
+def test_only_a_run_that_compiles_says_so(fish):
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(fish / "cache")}
+    for notices in (1, 0):
+        with started(*run_of(fish, "--model", "boundary"), env=environment) as process:
+            errors = process.communicate(timeout=PATIENCE)[1]
+        assert (process.returncode, errors.count("Compiling")) == (0, notices), errors
+
+
+def test_without_seeds_it_points_to_the_painter():
+    assert "segflow paint 'my clip'" in refusal("run", "my clip")
+
+
+@pytest.mark.parametrize(
+    "options", ["--write gifs", "--write ,", "--sigma 0", "--sigma nan", "--fps inf", "--seed-frame -1"]
+)
+def test_wrong_usage_names_the_option(fish, options):
+    result = invoke(*run_of(fish, *options.split()))
+    assert result.exit_code == 2 and options.split()[0] in result.stderr
+
+
+def test_bad_input_leaves_no_folder(fish, monkeypatch):
+    monkeypatch.setitem(sys.modules, "av", None)
+    assert "[video]" in refusal(*run_of(fish, "--write", "video"))
+    Image.new("RGBA", SIZE).save(fish / "seeds.png")
+    assert "seeds.png" in refusal(*run_of(fish))
+    shutil.rmtree(fish / "frames")
+    assert "frames" in refusal(*run_of(fish))
+    assert not (fish / "out").exists()
+
+
+def test_a_bad_frame_keeps_those_before_it_and_nothing_looks_finished(fish):
+    succeed(*run_of(fish, *EVERYTHING))
+    Image.new("RGB", (20, 20)).save(fish / "frames/00005.jpg")
+    assert "00005.jpg" in refusal(*run_of(fish, "--quiet", *EVERYTHING))
+    pictures = {f"{kind}/{name}.png" for kind in ("overlays", "masks", "cutouts") for name in NAMES[:5]}
+    assert files(fish / "out").keys() == pictures | {"stats.csv", "run.json"}
+    assert not record(fish / "out")["finished"] and "00005.jpg" in record(fish / "out")["error"]
+
+
+def test_odd_names_keep_their_stems_and_stay_text(fish):
+    stems = ["=1+1", "<b>", "a b.c", "é,\"'", os.fsdecode(b"\xff") if sys.platform == "linux" else "z"]
+    for index, path in enumerate(sorted((fish / "frames").iterdir())):
+        path.rename(path.with_name(f"{stems[index]}.jpg")) if index < len(stems) else path.unlink()
+    succeed(*run_of(fish, *EVERYTHING))
+    succeed(*run_of(fish, *EVERYTHING, "--resume"))
+    assert {path.stem for path in (fish / "out/masks").iterdir()} == set(stems)
+    assert {"'=1+1", *stems[1:4]} < {row["name"] for row in table(fish / "out/stats.csv")}
+    assert "=1+1.jpg" in [
+        image["file_name"] for image in json.loads((fish / "out/coco.json").read_text())["images"]
+    ]
+    assert "<b>" not in (fish / "out/report.html").read_text(encoding="utf-8")

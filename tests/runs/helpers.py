@@ -1,0 +1,100 @@
+"""Running segflow as a user does, and reading what it wrote."""
+
+import csv
+import json
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import numpy as np
+from click.testing import CliRunner
+from PIL import Image
+
+from segflow.cli import main
+
+SIZE = (160, 90)
+SHORT, LONG = 8, 130  # frames
+PATIENCE = 120  # seconds; only a hang takes this long
+
+
+def invoke(*arguments):
+    return CliRunner().invoke(main, list(map(str, arguments)), prog_name="segflow", catch_exceptions=False)
+
+
+def succeed(*arguments):
+    result = invoke(*arguments)
+    assert result.exit_code == 0, result.output
+    return result
+
+
+def refusal(*arguments):
+    """The one line that a command is refused with."""
+    result = invoke(*arguments)
+    assert (result.exit_code, result.stdout) == (2, ""), result.output
+    (line,) = result.stderr.splitlines()
+    return line
+
+
+def run_of(clip, *options, out=None):
+    """The arguments of a run on a rendered clip. It writes to `out/` in the clip unless told."""
+    seeds = clip / "seeds" if (clip / "seeds").exists() else clip / "seeds.png"
+    return ["run", clip / "frames", "--seeds", seeds, "--out", out or clip / "out", *options]
+
+
+@contextmanager
+def started(*arguments, module="segflow", **popen):
+    """A real process, which is killed when the block ends."""
+    command = [sys.executable, "-m", module, *map(str, arguments)]
+    popen = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **popen}
+    with subprocess.Popen(command, text=True, **popen) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.002)
+
+
+def wait_for_masks(process, out, count):
+    wait_until(lambda: process.poll() is not None or len(list(out.glob("masks/*"))) >= count)
+    assert process.poll() is None, process.communicate()
+
+
+def pixels(path):
+    with Image.open(path) as image:
+        return np.array(image)
+
+
+def table(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def record(out):
+    return json.loads((out / "run.json").read_text())
+
+
+def files(folder):
+    """Every file below `folder` but the hidden ones, with the marks that rewriting it would change."""
+    paths = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*") if path.is_file()}
+    return {name: (p.stat().st_ino, p.stat().st_mtime_ns) for name, p in paths.items() if name[0] != "."}
+
+
+def assert_same_run(out, expected):
+    """The same files, the same pictures, and the same rows but for the work that each cut took."""
+    assert record(out)["finished"]
+    assert files(out).keys() == files(expected).keys()
+    for path in expected.glob("*/*.png"):
+        assert (out / path.relative_to(expected)).read_bytes() == path.read_bytes(), path
+
+    def facts(folder):
+        work = ("start", "pushes", "relabels", "_ms")
+        return [{k: v for k, v in row.items() if not k.endswith(work)} for row in table(folder / "stats.csv")]
+
+    assert facts(out) == facts(expected)

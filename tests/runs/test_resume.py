@@ -1,0 +1,238 @@
+import json
+import os
+import resource
+import shlex
+import shutil
+import signal
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from segflow.runs import run
+from segflow.runs.journal import KEPT_SNAPSHOTS, SNAPSHOT_INTERVAL, Journal
+from tests.runs.helpers import (
+    LONG,
+    PATIENCE,
+    assert_same_run,
+    files,
+    pixels,
+    record,
+    refusal,
+    run_of,
+    started,
+    succeed,
+    wait_for_masks,
+)
+
+
+@pytest.fixture
+def cut_positions(monkeypatch):
+    """The positions of the frames that go through a model."""
+    positions, follow = [], run.follow
+
+    def watched(*arguments):
+        for step in follow(*arguments):
+            positions.append(step.position)
+            yield step
+
+    monkeypatch.setattr(run, "follow", watched)
+    return positions
+
+
+@pytest.fixture
+def finished(long_fish, tmp_path):
+    """A copy of the long clip, with a finished run in `out/`."""
+    clip = shutil.copytree(long_fish, tmp_path / "clip")
+    shutil.copytree(clip / "unbroken", clip / "out")
+    return clip
+
+
+def rewritten(out, before):
+    """The numbers of the masks that are not the files they were."""
+    return sorted(
+        int(name[6:11]) for name, mark in files(out).items() if "masks/" in name and before.get(name) != mark
+    )
+
+
+def test_a_run_killed_again_and_again_ends_like_an_unbroken_one(long_fish, tmp_path):
+    out = tmp_path / "out"
+    arguments = run_of(long_fish, "--resume", "--quiet", out=out)
+    for masks in (1, 37, 72, 105):  # the last is on the way backwards
+        with started(*arguments) as process:
+            wait_for_masks(process, out, masks)
+        assert not record(out)["finished"]
+        for path in out.glob("*/*.png"):
+            assert path.read_bytes() == (long_fish / "unbroken" / path.relative_to(out)).read_bytes()
+    succeed(*arguments)
+    assert_same_run(out, long_fish / "unbroken")
+
+
+def test_ctrl_c_prints_the_command_that_resumes_near_where_it_stopped(long_fish, tmp_path, cut_positions):
+    out = tmp_path / "my out"
+    with started(*run_of(long_fish, out=out)) as process:
+        wait_for_masks(process, out, 45)
+        process.send_signal(signal.SIGINT)
+        errors = process.communicate(timeout=PATIENCE)[1]
+    assert process.returncode == 130 and "Traceback" not in errors
+    before, done = files(out), len(list(out.glob("masks/*")))
+    words = shlex.split(errors.splitlines()[-1])
+    succeed(*words[words.index("run") :])
+    assert_same_run(out, long_fish / "unbroken")
+    assert len(rewritten(out, before)) <= LONG - done + 1
+    assert len(cut_positions) <= LONG - done + SNAPSHOT_INTERVAL + 2
+
+
+def test_two_runs_cannot_write_one_folder(long_fish, tmp_path):
+    out = tmp_path / "out"
+    with started(*run_of(long_fish, "--quiet", out=out)) as process:
+        wait_for_masks(process, out, 5)
+        process.send_signal(signal.SIGSTOP)
+        assert "another segflow is writing" in refusal(*run_of(long_fish, "--overwrite", out=out))
+        process.send_signal(signal.SIGCONT)
+        assert process.wait(PATIENCE) == 0
+    assert_same_run(out, long_fish / "unbroken")
+
+
+def test_a_failed_write_is_reported_with_its_cause_and_resumed(long_fish, tmp_path):
+    out = tmp_path / "out"
+    limit = max(path.stat().st_size for path in long_fish.glob("unbroken/overlays/*")) + 1
+
+    def limit_files():  # pictures fit, and a snapshot or the journal will not
+        resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
+
+    with started(*run_of(long_fish, "--quiet", out=out), preexec_fn=limit_files) as process:
+        (line,) = process.communicate(timeout=PATIENCE)[1].splitlines()
+    assert process.returncode == 1 and str(out) in line and "File too large" in line
+    assert not record(out)["finished"] and not list(out.rglob("*.part"))
+    succeed(*run_of(long_fish, "--resume", out=out))
+    assert_same_run(out, long_fish / "unbroken")
+
+
+@pytest.mark.parametrize("number", [12, 95])
+def test_a_mended_frame_lets_the_run_go_on(finished, number):
+    path, out = finished / f"frames/{number:05}.jpg", finished / "new"
+    whole = path.read_bytes()
+    path.write_bytes(whole[: len(whole) // 2])
+    assert path.name in refusal(*run_of(finished, "--quiet", out=out))
+    before = files(out)
+    path.write_bytes(whole)
+    succeed(*run_of(finished, "--resume", out=out))
+    assert_same_run(out, finished / "unbroken")
+    assert rewritten(out, before) == (list(range(13)) if number == 12 else [*range(30), *range(95, LONG)])
+
+
+def test_a_bad_frame_may_be_deleted_instead(fish):
+    (fish / "frames/00004.jpg").write_bytes(b"")
+    refusal(*run_of(fish, "--quiet"))
+    (fish / "frames/00004.jpg").unlink()
+    succeed(*run_of(fish, "--resume"))
+    succeed(*run_of(fish, out=fish / "unbroken"))
+    assert_same_run(fish / "out", fish / "unbroken")
+
+
+def test_a_finished_run_is_left_alone_even_if_its_frames_were_moved_and_touched(finished, cut_positions):
+    before = files(finished / "out")
+    os.utime(finished / "frames/00100.jpg", (1, 1))
+    assert "Already cut" in succeed(*run_of(finished, "--resume")).stdout
+    assert files(finished / "out") == before and not cut_positions
+
+
+def test_a_correction_redoes_only_what_follows_it(finished, cut_positions):
+    out, correction = finished / "out", finished / "seeds/00085.png"
+    truth = pixels(finished / "truth/00085.png")
+    for index, mask in enumerate([truth, np.roll(truth, 9, axis=0), None]):  # added, changed, taken away
+        correction.unlink() if mask is None else Image.fromarray(mask).save(correction)
+        before = files(out)
+        cut_positions.clear()
+        succeed(*run_of(finished, "--resume"))
+        assert rewritten(out, before) == list(range(85, LONG))
+        assert cut_positions == list(range(80, LONG))
+        if index == 1:
+            succeed(*run_of(finished, out=finished / "afresh"))
+            assert_same_run(out, finished / "afresh")
+    assert_same_run(out, finished / "unbroken")
+
+
+def test_seeds_before_the_first_redo_everything(fish):
+    (fish / "seeds").mkdir()
+    for name in ("00005.png", "00002.png", "00000.png"):
+        shutil.copy(fish / "truth" / name, fish / "seeds")
+        succeed(*run_of(fish, "--resume"))
+        succeed(*run_of(fish, out=fish / "afresh"))
+        assert_same_run(fish / "out", fish / "afresh")
+
+
+def test_lost_and_damaged_files_are_made_again(finished):
+    out = finished / "out"
+    (out / "overlays/00120.png").write_bytes(b"")
+    (out / "stats.csv").unlink()
+    snapshot = out / ".segflow/forwards/50.npz"
+    snapshot.write_bytes(snapshot.read_bytes()[:-100])
+    lines = out / ".segflow/backwards/frames.jsonl"
+    lines.write_bytes(lines.read_bytes()[:-1])
+    succeed(*run_of(finished, "--resume"))
+    assert_same_run(out, finished / "unbroken")
+
+
+def test_the_files_about_the_whole_clip_follow_a_correction(fish):
+    (fish / "seeds").mkdir()
+    for name in ("00000.png", "00004.png"):
+        shutil.copy(fish / "truth" / name, fish / "seeds")
+        succeed(*run_of(fish, "--resume", "--write", "coco"))
+    succeed(*run_of(fish, "--write", "coco", out=fish / "afresh"))
+    assert (fish / "out/coco.json").read_text() == (fish / "afresh/coco.json").read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ("--model boundary", "--model was track and is now boundary"),
+        ("--cold", "--cold was off and is now on"),
+        ("--write masks", "--write was overlays,masks and is now masks"),
+        ("--frames :5", "--frames was not given and is now :5"),
+    ],
+)
+def test_other_options_are_refused_with_the_reason(fish, options, reason):
+    succeed(*run_of(fish))
+    before = files(fish / "out")
+    assert reason in refusal(*run_of(fish, "--resume", *options.split()))
+    assert files(fish / "out") == before
+    assert reason in succeed(*run_of(fish, "--resume", "--overwrite", *options.split())).stderr
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        (lambda frames: shutil.copy(frames / "00000.jpg", frames / "00003.jpg"), "frame 00003 is not"),
+        (lambda frames: (frames / "00007.jpg").unlink(), "8 frames"),
+        (lambda frames: (frames / "00007.jpg").rename(frames / "last.jpg"), "other names"),
+    ],
+)
+def test_other_frames_are_refused_with_the_reason(fish, change, reason):
+    succeed(*run_of(fish))
+    change(fish / "frames")
+    assert reason in refusal(*run_of(fish, "--resume"))
+
+
+def test_another_versions_run_stays_if_finished_and_is_otherwise_started_again(finished):
+    out = finished / "out"
+    (out / "run.json").write_text(json.dumps({**record(out), "version": "0.0.1"}))
+    np.savez(out / ".segflow/forwards/50.npz", other_layout=np.zeros(3))
+    assert "Already cut" in succeed(*run_of(finished, "--resume")).stdout
+    (out / "masks/00120.png").unlink()
+    assert "segflow 0.0.1" in succeed(*run_of(finished, "--resume")).stderr
+    assert_same_run(out, finished / "unbroken")
+
+
+def test_a_pickle_is_never_loaded(tmp_path):
+    np.savez(tmp_path / "10.npz", state=np.array([{}], object))
+    assert Journal(tmp_path, 20).load_snapshot(20) == (0, None)
+
+
+def test_snapshots_are_few_however_long_the_sweep(tmp_path):
+    sweep = Journal(tmp_path, 10_000)
+    for steps in filter(sweep.wants_snapshot, range(1, 10_001)):
+        sweep.save_snapshot(steps, {"steps": np.array(steps)}, tmp_path)
+    assert len(list(tmp_path.iterdir())) <= KEPT_SNAPSHOTS
+    assert [sweep.load_snapshot(done)[1]["steps"] for done in (4321, 9999)] == [4000, 9990]
