@@ -8,6 +8,10 @@ MODELS = ("track", "boundary", "deep")
 
 def create_model(options: Options) -> Model:
     """Build the model that `options` names. Imports wait until here, since they load numba or torch."""
+    if options.model == "track":
+        from segflow.models.track.tracker import Tracker
+
+        return Tracker(options)
     if options.model == "boundary":
         from segflow.models.boundary import Boundary
 

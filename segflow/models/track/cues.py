@@ -1,0 +1,104 @@
+"""The evidence on each pixel of a window, and its sum: the log-odds that the pixel is object."""
+
+import cv2
+import numpy as np
+
+from segflow.arrays import Frame
+from segflow.models.regions import Field, Mask, distance_to
+from segflow.models.track.filters import blur, difference, pool
+from segflow.models.track.forest import vote
+from segflow.models.track.memory import Memory
+from segflow.models.track.motion import fetch
+from segflow.models.track.sighting import HALO, Sighting
+
+Cues = dict[str, Field]
+Weights = dict[str, float]
+
+NOISE = 3.0  # Lab distance that compression and resampling alone cause
+MATCH = 12.0  # Lab distance at which a match counts 1/e as much as a perfect one
+POOLED = "pooled"  # the one cue that is made from the sum of the others
+
+
+def measure(memory: Memory, sighting: Sighting) -> Cues:
+    """All cues. `weights` says what each one means."""
+    inside = sighting.carried > 0.5
+    outside_by, inside_by = distance_to(inside), distance_to(~inside)
+    size = memory.area**0.5 * sighting.window.zoom
+    core, away = inside_by > min(2, 0.5 * inside_by.max()), outside_by > HALO
+    detail = _detail(sighting.lab)
+    marked_lab = fetch(memory.marked.lab, sighting.to_marked, repeat=True)
+    marked_match = np.exp(blur(difference(sighting.lab, marked_lab), 9) / -MATCH)
+    movement, distinct = _movement(sighting.drift, core, away)
+    return {
+        "constant": np.ones_like(sighting.carried),
+        "depth": np.log1p(np.minimum(inside_by, 30) / 3),
+        "bulk": 2 * blur(blur(sighting.carried, 9), 9) - 1,
+        "gap": np.log1p(np.minimum(outside_by, size) / 3),
+        "distance": np.minimum(outside_by / size, 1),
+        "flow_error": np.log1p(blur(difference(sighting.lab, sighting.previous), 3) / NOISE),
+        "followed": (2 * sighting.belief - 1) * _correlation(detail, _detail(sighting.previous)),
+        "marked": (2 * fetch(memory.marked.mask, sighting.to_marked) - 1) * marked_match,
+        "looks": vote(memory.appearance.forest, sighting.features).reshape(inside.shape),
+        "moves": distinct * movement,
+        "moves_nearby": distinct * pool(sighting.lab, 3 * movement),
+        "uncovered": distinct * sighting.uncovered,
+        **_against_backdrop(sighting, detail, away, distinct),
+    }
+
+
+def weigh(cues: Cues, lab: Frame, weights: Weights) -> Field:
+    """Add up the cues, then let neighbours of like colour vote. Records that vote in `cues`."""
+    total = np.zeros(lab.shape[:2], np.float32)
+    for name, weight in weights.items():
+        if name != POOLED:
+            total += weight * cues[name]
+    # The other weights were fitted beside the vote, which carries the rest of the sum's size.
+    cues[POOLED] = pool(lab, 1.5 * total)
+    return total + weights[POOLED] * cues[POOLED]
+
+
+def _movement(drift: Field, core: Mask, away: Mask) -> tuple[Field, float]:
+    """Whether each pixel moves as the object (1) or the background (-1), and how far the two differ (0 to 1)."""
+    x, y = cv2.split(drift)
+    speed = cv2.magnitude(x, y)
+    own = cv2.magnitude(x - _typical(x, core), y - _typical(y, core))
+    signal, clutter = _typical(speed, core), _typical(speed, away, 0.75)
+    jitter = 0.4  # window pixels that the flow errs by at best
+    return (speed - own) / (speed + own + jitter), signal / (signal + 2 * clutter + jitter)
+
+
+def _against_backdrop(sighting: Sighting, detail: Field, away: Mask, distinct: float) -> Cues:
+    known = sighting.backdrop.known
+    light, red, yellow = cv2.split(cv2.blur(sighting.lab - sighting.backdrop.lab, (3, 3)))
+    tint = np.abs(red) + np.abs(yellow)
+    change = blur(difference(sighting.lab.astype(np.float32), sighting.backdrop.lab), 3) + NOISE
+    usual = 2 * max(_typical(change, away & (known > 0.5)), NOISE)
+    return {
+        "seen_before": known,
+        "seen_moving": known * distinct,
+        "changed": known * distinct * np.clip(np.log(change / usual), -2, 2),
+        "tinted": known * np.log1p(tint / NOISE),
+        "shadow": known * np.clip(light / -20, 0, 1) * np.exp(tint / -MATCH),
+        "shows_through": known * _correlation(detail, _detail(sighting.backdrop.lab)),
+    }
+
+
+def _typical(field: Field, where: Mask, rank: float = 0.5) -> float:
+    """A quantile of `field`, from a sparse sample of `where`; 0 if that is empty."""
+    values = field[::3, ::3][where[::3, ::3]]
+    index = int(rank * len(values))
+    return float(np.partition(values, index)[index]) if len(values) else 0.0
+
+
+def _detail(lab: Frame | Field) -> Field:
+    """Lightness without its slow changes."""
+    light = cv2.extractChannel(lab, 0).astype(np.float32, copy=False)
+    return light - blur(light, 5)
+
+
+def _correlation(first: Field, second: Field) -> Field:
+    """From -1 to 1 by how far two fine textures agree; 0 where either is flat."""
+    floor = 4.0  # the variance of noise, in squared levels
+    return blur(first * second, 5) / np.sqrt(
+        (blur(first * first, 5) + floor) * (blur(second * second, 5) + floor)
+    )

@@ -1,0 +1,102 @@
+"""Operations on the Lab pictures and fields of a window."""
+
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from segflow.arrays import Frame
+from segflow.jit import kernel
+from segflow.models.regions import Field, Mask
+
+CHROMA = 2.0  # 8-bit Lab stretches lightness, and shading changes it, so a and b count more
+POOL_RADIUS = 10  # window pixels
+POOL_SAMPLES = 32
+POOL_COLOUR = 12.0  # the Lab distance at which a neighbour's weight has fallen to a quarter
+
+
+def blur(field: NDArray[Any], side: int) -> Field:
+    """The mean over a square."""
+    return np.asarray(cv2.blur(field, (side, side)), np.float32)
+
+
+def planes(lab: Frame) -> Field:
+    """Lab as (3, rows, columns), weighted so that distances can be taken as they are."""
+    stacked = np.array(cv2.split(lab), np.float32)
+    stacked[1:] *= CHROMA
+    return stacked
+
+
+def difference(first: NDArray[Any], second: NDArray[Any]) -> Field:
+    """The weighted sum of absolute Lab differences per pixel."""
+    weights = np.array([[1, 1.5, 1.5]], np.float32)
+    return np.asarray(cv2.transform(cv2.absdiff(first, second).astype(np.float32, copy=False), weights))
+
+
+def sigmoid(odds: Field) -> Field:
+    """Log-odds to probability."""
+    return 0.5 + 0.5 * np.tanh(0.5 * odds)
+
+
+def pool(lab: Frame, odds: Field) -> Field:
+    """The log-odds of nearby pixels of like colour, averaged as probabilities."""
+    turn = np.arange(POOL_SAMPLES)  # a sunflower spiral covers a disc evenly
+    spiral = POOL_RADIUS * (turn / turn[-1]) ** 0.75 * np.exp(1j * turn * np.pi * (3 - 5**0.5))
+    offsets = np.round([spiral.real, spiral.imag]).astype(np.int64) + POOL_RADIUS
+    colours, chance = (
+        cv2.copyMakeBorder(image, *[POOL_RADIUS] * 4, cv2.BORDER_REFLECT) for image in (lab, sigmoid(odds))
+    )
+    yes, total = _pool(planes(colours), chance, offsets)
+    doubt = 0.03  # of one neighbour's weight; keeps the odds finite
+    return np.log((yes + doubt) / (np.maximum(total - yes, 0) + doubt))
+
+
+def geodesic(values: Field, sources: Mask, stride: float) -> Field:
+    """The cheapest way from `sources` to each pixel.
+
+    A step costs `stride` plus the change that it crosses in `values`, (planes, rows, columns).
+    """
+    across = np.abs(np.diff(values, axis=2, prepend=values[:, :, :1])).sum(axis=0) + np.float32(stride)
+    down = np.abs(np.diff(values, axis=1, prepend=values[:, :1])).sum(axis=0) + np.float32(stride)
+    distance = np.where(sources, np.float32(0), np.float32(1e4))
+    _sweep(distance, across, down)
+    return distance
+
+
+@kernel
+def _pool(colours: Field, chance: Field, offsets: NDArray[np.int64]) -> tuple[Field, Field]:
+    rows, columns = chance.shape[0] - 2 * POOL_RADIUS, chance.shape[1] - 2 * POOL_RADIUS
+    yes, total = np.zeros((rows, columns), np.float32), np.zeros((rows, columns), np.float32)
+    falloff, one = np.float32(POOL_COLOUR**-2), np.float32(1)
+    for y in range(rows):
+        y0, x0 = y + POOL_RADIUS, POOL_RADIUS
+        l0, a0, b0 = colours[0, y0, x0:], colours[1, y0, x0:], colours[2, y0, x0:]
+        row_yes, row_total = yes[y], total[y]
+        for k in range(POOL_SAMPLES):
+            y1, x1 = y + offsets[1, k], offsets[0, k]
+            l1, a1, b1, p = colours[0, y1, x1:], colours[1, y1, x1:], colours[2, y1, x1:], chance[y1, x1:]
+            for x in range(columns):
+                dl, da, db = l0[x] - l1[x], a0[x] - a1[x], b0[x] - b1[x]
+                spread = one + falloff * (dl * dl + da * da + db * db)
+                weight = one / (spread * spread)
+                row_yes[x] += weight * p[x]
+                row_total[x] += weight
+    return yes, total
+
+
+@kernel
+def _sweep(distance: Field, across: Field, down: Field) -> None:
+    """Relax in raster order and back, twice: enough for paths that bend a few times."""
+    rows, columns = distance.shape
+    for turn in range(4):
+        for step in range(rows):
+            y = rows - 1 - step if turn % 2 else step
+            if step:
+                before = y + 1 if turn % 2 else y - 1
+                for x in range(columns):
+                    distance[y, x] = min(distance[y, x], distance[before, x] + down[max(y, before), x])
+            for x in range(1, columns):
+                distance[y, x] = min(distance[y, x], distance[y, x - 1] + across[y, x])
+            for x in range(columns - 1, 0, -1):
+                distance[y, x - 1] = min(distance[y, x - 1], distance[y, x] + across[y, x])

@@ -1,0 +1,139 @@
+"""Extremely randomised trees that tell object pixels from background by their features.
+
+A tree is a complete binary heap, so that a walk down it has no branch to mispredict. Node `i` has
+children `2i` and `2i + 1`. A node that is not split sends everything left.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from segflow.jit import inline, kernel
+
+DEPTH = 10
+LEAVES = 1 << DEPTH
+TRIALS = 5  # random splits tried per node
+TRIAL_SAMPLES = 96  # a split is judged on this many of a node's samples at most
+SMALLEST_SPLIT = 8  # samples
+PRIOR = 0.5  # imagined samples of each class in every leaf
+
+Features = NDArray[np.uint8]
+
+
+class Forest(NamedTuple):
+    """One row a tree."""
+
+    feature: NDArray[np.uint8]  # which feature a node tests
+    threshold: NDArray[np.uint8]  # values above it go right
+    share: NDArray[np.float32]  # the object's share of a leaf
+
+
+def grow(inside: Features, outside: Features, trees: int, seed: int) -> Forest:
+    """Fit `trees` to samples (one a row) of the object and of the background. `seed` fixes the result."""
+    rng = np.random.default_rng(seed)
+    order = rng.permutation(len(inside) + len(outside))
+    samples = np.concatenate([inside, outside])[order]
+    is_object = (order < len(inside)).astype(np.uint8)
+    forest = Forest(
+        np.zeros((trees, LEAVES), np.uint8),
+        np.full((trees, LEAVES), 255, np.uint8),
+        np.empty((trees, LEAVES), np.float32),
+    )
+    for tree in range(trees):
+        dice = rng.integers(0, 1 << 30, (LEAVES, TRIALS, 2), np.uint32)
+        _grow(samples, is_object, dice, forest.feature[tree], forest.threshold[tree], forest.share[tree])
+    return forest
+
+
+def renew(forest: Forest, young: Forest) -> Forest:
+    """Replace the oldest trees."""
+    count = len(young.share)
+    return Forest(*(np.concatenate([old[count:], new]) for old, new in zip(forest, young, strict=True)))
+
+
+def vote(forest: Forest, samples: Features) -> NDArray[np.float32]:
+    """The log-odds of object for each row of `samples`."""
+    share = _vote(np.ascontiguousarray(samples), *forest)
+    return np.log(share / (1 - share))
+
+
+@inline
+def _purity(objects: int, count: int) -> float:
+    """Grows as Gini impurity falls, when summed over the two sides of a split."""
+    return (objects * objects + (count - objects) * (count - objects)) / (count + 1e-3)
+
+
+@kernel
+def _grow(
+    samples: Features,
+    is_object: NDArray[np.uint8],
+    dice: NDArray[np.uint32],
+    feature: NDArray[np.uint8],
+    threshold: NDArray[np.uint8],
+    share: NDArray[np.float32],
+) -> None:
+    # Node i owns order[first[i]:last[i]]. Splits are stable, so any prefix of that is a random sample.
+    order = np.empty(len(samples), np.uint32)
+    spare = np.empty(len(samples), np.uint32)
+    for i in range(len(samples)):
+        order[i] = i
+    first = np.zeros(2 * LEAVES, np.int64)
+    last = np.zeros(2 * LEAVES, np.int64)
+    last[1] = len(samples)
+    for node in range(1, 2 * LEAVES):
+        start, stop = first[node], last[node]
+        count, objects = stop - start, 0
+        for i in range(start, stop):
+            objects += is_object[order[i]]
+        if node >= LEAVES:
+            share[node - LEAVES] = (objects + PRIOR) / (count + 2 * PRIOR)
+            continue
+        middle = stop
+        if count >= SMALLEST_SPLIT and 0 < objects < count:
+            judged, best = min(count, TRIAL_SAMPLES), -1.0
+            for trial in range(TRIALS):
+                column = dice[node, trial, 0] % np.uint32(samples.shape[1])
+                level = samples[order[start + dice[node, trial, 1] % count], column]
+                right, right_objects, all_objects = 0, 0, 0
+                for i in range(start, start + judged):
+                    above = np.int64(samples[order[i], column] > level)
+                    right += above
+                    right_objects += above & is_object[order[i]]
+                    all_objects += is_object[order[i]]
+                score = _purity(right_objects, right) + _purity(all_objects - right_objects, judged - right)
+                if score > best:
+                    best, feature[node], threshold[node] = score, column, level
+            middle, moved = start, 0
+            for i in range(start, stop):
+                row = order[i]
+                above = np.int64(samples[row, feature[node]] > threshold[node])
+                order[middle], spare[moved] = row, row
+                middle += 1 - above
+                moved += above
+            for i in range(moved):
+                order[middle + i] = spare[i]
+        first[2 * node], last[2 * node] = start, middle
+        first[2 * node + 1], last[2 * node + 1] = middle, stop
+
+
+@kernel
+def _vote(
+    samples: Features, feature: NDArray[np.uint8], threshold: NDArray[np.uint8], share: NDArray[np.float32]
+) -> NDArray[np.float32]:
+    block = 256  # samples walk down together, a level at a time, so that their loads overlap
+    total = np.zeros(len(samples), np.float32)
+    nodes = np.empty(block, np.uint32)
+    weight = np.float32(1 / len(share))
+    for start in range(0, len(samples), block):
+        rows = samples[start : start + block]
+        for tree in range(len(share)):
+            columns, levels = feature[tree], threshold[tree]
+            nodes[:] = 1
+            for _ in range(DEPTH):
+                for i in range(len(rows)):
+                    node = nodes[i]
+                    nodes[i] = node + node + np.uint32(rows[i, columns[node]] > levels[node])
+            for i in range(len(rows)):
+                total[start + i] += weight * share[tree, nodes[i] - np.uint32(LEAVES)]
+    return total

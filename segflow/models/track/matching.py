@@ -1,0 +1,85 @@
+"""Slides a coarse picture of the object over a frame, to find jumps too long for optical flow."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from segflow.jit import kernel
+from segflow.models.regions import Field
+from segflow.models.track.filters import blur, planes
+from segflow.models.track.view import View
+from segflow.models.track.window import Box, Matrix, Picture, Point, translation, warp
+
+CELLS = 20  # a template has this many cells per object size
+POINTS = 300  # and at most about this many take part
+MISMATCH = 40.0  # Lab distance; a cell that differs more is simply wrong, as where the object is hidden
+BEYOND_FRAME = 0.7 * MISMATCH  # the cost of a cell outside the picture
+
+
+class Template(NamedTuple):
+    to_frame: Matrix  # from cells to where the object was
+    cells: NDArray[np.int64]  # (x, y) of the cells on the object
+    colours: Field
+
+    @classmethod
+    def of(cls, view: View, cells: float = CELLS) -> "Template":
+        step = max(view.area**0.5 / cells, 1.0)
+        to_frame = np.array([[step, 0, view.window.left], [0, step, view.window.top], [0, 0, 1]])
+        size = int(view.window.width / step) + 1, int(view.window.height / step) + 1
+        side, to_view = int(step * view.window.zoom) | 1, view.window.from_frame @ to_frame
+        cover = warp(blur(view.mask, side), to_view, size)
+        lab = warp(blur(view.lab, side), to_view, size, repeat=True)
+        y, x = np.nonzero(cover >= 0.75 * cover.max())
+        y, x = (axis[:: max(1, len(axis) // POINTS)] for axis in (y, x))
+        corner = np.array([x.min(), y.min()])
+        colours = np.ascontiguousarray(planes(lab)[:, y, x].T)
+        return cls(to_frame @ translation(corner), np.column_stack([x, y]) - corner, colours)
+
+    @property
+    def step(self) -> float:
+        """Frame pixels per cell."""
+        return float(self.to_frame[0, 0])
+
+    @property
+    def centre(self) -> Point:
+        return self.to_frame[:2, 2] + self.step * self.cells.mean(axis=0)
+
+    def slide(self, picture: Picture, shifts: Box) -> Field:
+        """The mean colour distance for shifts from the first corner of `shifts`, a `step` apart."""
+        columns, rows = np.round((shifts[2:] - shifts[:2]) / self.step).astype(int) + 1
+        width, height = self.cells.max(axis=0) + np.array([columns, rows])
+        to_frame = translation(shifts[:2]) @ self.to_frame
+        image = planes(picture.sample(to_frame, (width, height)))
+        x, y = (to_frame[axis, 2] + self.step * np.arange(n) for axis, n in enumerate((width, height)))
+        within = np.outer((y >= 0) & (y < picture.frame.shape[0]), (x >= 0) & (x < picture.frame.shape[1]))
+        image[0, ~within] = np.inf
+        ceiling = np.where(within, np.float32(MISMATCH), np.float32(BEYOND_FRAME))
+        costs = np.zeros((rows, columns), np.float32)
+        _slide(image, ceiling, self.cells, self.colours, costs)
+        return costs / len(self.cells)
+
+
+def locate(picture: Picture, view: View, expected: Point) -> Point:
+    """How far the object has moved since `view`, with a preference for the `expected` shift."""
+    template = Template.of(view)
+    reach = round(1.3 * CELLS)  # cells
+    around = reach * template.step
+    costs = template.slide(picture, np.concatenate([expected - around, expected + around]))
+    offsets = np.linspace(-1, 1, 2 * reach + 1)
+    noise = 2.0  # Lab distance; lets the preference decide between perfect matches
+    costs = (costs + noise) * (1 + 0.5 * np.hypot(offsets[:, None], offsets))
+    row, column = np.unravel_index(costs.argmin(), costs.shape)
+    return expected + template.step * (np.array([column, row]) - reach)
+
+
+@kernel
+def _slide(image: Field, ceiling: Field, cells: NDArray[np.int64], colours: Field, costs: Field) -> None:
+    for y in range(costs.shape[0]):
+        row = costs[y]
+        for k in range(len(cells)):
+            y1, x1 = y + cells[k, 1], cells[k, 0]
+            l0, a0, b0 = colours[k, 0], colours[k, 1], colours[k, 2]
+            l1, a1, b1, most = image[0, y1, x1:], image[1, y1, x1:], image[2, y1, x1:], ceiling[y1, x1:]
+            for x in range(len(row)):
+                row[x] += min(abs(l1[x] - l0) + abs(a1[x] - a0) + abs(b1[x] - b0), most[x])

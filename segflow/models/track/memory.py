@@ -1,0 +1,83 @@
+"""What the tracker knows of one object. Nothing here is changed in place, so a snapshot costs nothing."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from segflow.models.regions import Field, Mask
+from segflow.models.track.appearance import Appearance, describe, learn_appearance
+from segflow.models.track.view import View
+from segflow.models.track.window import Box, Matrix, Picture, Point, Window, box_of, widen
+
+WINDOW_PIXELS = 40_000
+MARGIN_PER_SIZE = 0.55  # the window's margin: room for a limb to swing, and background to learn from
+MARGIN_PER_PICTURE = 0.016
+SURE = 0.3  # from strokes, only pixels whose chance is this near to 0 or 1 are learnt
+
+
+class Backdrop(NamedTuple):
+    """The background as last seen, also where the object now covers it."""
+
+    lab: Field
+    known: Field  # 1 where just seen, fading to 0
+    motion: Matrix  # from the last frame to the one before
+
+
+class Memory(NamedTuple):
+    """Fields lie in the window of `last`."""
+
+    age: int  # frames since the last mark
+    last: View
+    marked: View  # the last frame that a person marked
+    good: View  # the last frame on which the object looked whole
+    belief: Field  # a running mean of the masks, carried along the flow
+    appearance: Appearance
+    backdrop: Backdrop
+    extent: Box  # a running mean of the object's box, which outlasts a partial occlusion
+    area: float  # a running mean, in frame pixels
+    velocity: Point  # frame pixels per frame
+
+
+def window_for(box: Box, area: float, picture: Picture) -> Window:
+    margin = MARGIN_PER_SIZE * area**0.5 + max(MARGIN_PER_PICTURE * picture.size, 4)
+    return Window.around(widen(box, margin), picture.frame.shape, WINDOW_PIXELS)
+
+
+def clear_of(mask: Field) -> Mask:
+    """The pixels that are background beyond doubt about the exact outline."""
+    return np.asarray(cv2.dilate(mask, np.ones((5, 5), np.uint8)) < 0.5 - SURE / 2)
+
+
+def begin(picture: Picture, chance: Field, before: Memory | None) -> Memory:
+    """Start from a marked frame. `chance`, the size of the frame, is above a half on the object."""
+    extent, area = box_of(chance > 0.5), float(np.count_nonzero(chance > 0.5))
+    window = window_for(extent, area, picture)
+    mask = window.shrink(chance[window.slices])
+    view = View(window, picture.sample(window.to_frame, window.size), mask, window.grid)
+    inside, outside = mask >= min(1 - SURE, mask.max()), mask <= SURE
+    features = describe(view.lab, (mask > 0.5).astype(np.float32))
+    return Memory(
+        age=0,
+        last=view,
+        marked=view,
+        good=view,
+        belief=mask,
+        appearance=learn_appearance(features, inside, outside, before.appearance if before else None),
+        backdrop=Backdrop(view.lab.astype(np.float32), clear_of(mask).astype(np.float32), np.eye(3)),
+        extent=extent,
+        area=area,
+        velocity=np.zeros(2),
+    )
+
+
+def rewind(memory: Memory, view: View) -> Memory:
+    """Take `view` for the last one, to pick the object up in surroundings that are not known."""
+    return memory._replace(
+        last=view,
+        belief=view.mask,
+        backdrop=Backdrop(view.lab.astype(np.float32), np.zeros_like(view.mask), np.eye(3)),
+        extent=view.box,
+        area=view.area,
+        velocity=np.zeros(2),
+    )

@@ -1,0 +1,55 @@
+"""Dense motion within a window, and the part of it that belongs to the background."""
+
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from segflow.arrays import Frame
+from segflow.models.regions import Field, Mask
+from segflow.models.track.window import Matrix, translation
+
+SPACING = 8  # window pixels between the flow vectors that a fit looks at
+
+
+def optical_flow(now: Frame, before: Frame, guess: Field) -> Field:
+    """For each pixel of `now`, the offset to where it was. `guess` is a candidate at every scale."""
+    dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
+    dis.setFinestScale(0)
+    dis.setGradientDescentIterations(12)
+    dis.setVariationalRefinementIterations(3)
+    return np.asarray(dis.calc(cv2.extractChannel(now, 0), cv2.extractChannel(before, 0), guess))
+
+
+def rough_flow(now: Frame, before: Frame) -> Field:
+    """Optical flow at half the size and a tenth of the cost."""
+    dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
+    dis.setFinestScale(1)
+    return np.asarray(dis.calc(cv2.extractChannel(now, 0), cv2.extractChannel(before, 0), None))  # type: ignore[call-overload]
+
+
+def fit_background(grid: Field, origins: Field, background: Mask) -> Matrix:
+    """The homography that takes most of the `background` from `grid` to its `origins`."""
+    sparse = np.s_[::SPACING, ::SPACING]
+    now, before = grid[sparse][background[sparse]], origins[sparse][background[sparse]]
+    if len(now) < 20:
+        return translation(np.median(before - now, axis=0)) if len(now) else np.eye(3)
+    fit, _ = cv2.findHomography(now, before, cv2.RANSAC, 1.0, maxIters=100)
+    # No camera halves the area or tilts this far between two frames: such a fit has failed.
+    if fit is None or not 0.5 < np.linalg.det(fit[:2, :2]) < 2 or np.abs(fit[2, :2]).max() > 1e-3:
+        return translation(np.median(before - now, axis=0))
+    return np.asarray(fit, np.float64)
+
+
+def move(points: Field, matrix: Matrix) -> Field:
+    """Map a field of (x, y)."""
+    if matrix[2, :2].any():
+        return np.asarray(cv2.perspectiveTransform(points, matrix))
+    return np.asarray(cv2.transform(points, matrix[:2] / matrix[2, 2]))
+
+
+def fetch(image: NDArray[Any], points: Field, *, repeat: bool = False) -> NDArray[Any]:
+    """Sample `image` at a field of (x, y). Beyond its edge lies zero, or with `repeat` the edge again."""
+    border = cv2.BORDER_REPLICATE if repeat else cv2.BORDER_CONSTANT
+    return cv2.remap(image, points, None, cv2.INTER_LINEAR, borderMode=border)  # type: ignore[call-overload]

@@ -1,0 +1,87 @@
+"""Searches the whole frame for a lost object, and keeps its look-alikes apart from it.
+
+Whatever resembled the object while the object was still seen elsewhere is a look-alike. Those are
+followed from frame to frame, so that only something new can be taken for the object.
+"""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from segflow.models.track.matching import Template
+from segflow.models.track.memory import Memory
+from segflow.models.track.view import View
+from segflow.models.track.window import Picture, Point
+
+CELLS = 12  # per object size; coarse, so that a change of pose matters little
+MOST_MATCHES = 200
+SAME_PLACE = 0.75  # object sizes
+BETTER = 0.7  # a match that costs less than this share of another's is a different thing
+
+LookAlikes = NDArray[np.float64]
+"""A row for each: x, y, and the cost of its match."""
+
+
+class Match(NamedTuple):
+    centre: Point
+    cost: float
+    view: View
+    shift: Point  # from where `view` had the object
+
+
+def survey(picture: Picture, memory: Memory, *, visible: bool) -> LookAlikes:
+    """List what resembles the object in a picture, but for the object itself if it is `visible` there."""
+    box = memory.last.box
+    reach = 0.5 * SAME_PLACE * memory.good.area**0.5
+    rows = [
+        (*match.centre, match.cost)
+        for match in _matches(picture, memory)
+        if not visible or (match.centre < box[:2] - reach).any() or (match.centre > box[2:] + reach).any()
+    ]
+    return np.array(rows, np.float64).reshape(-1, 3)
+
+
+def search(picture: Picture, memory: Memory, known: LookAlikes) -> tuple[Match | None, LookAlikes]:
+    """Give the best match that is new and stands out, if any, and where the look-alikes are now."""
+    matches = _matches(picture, memory)
+    if not matches:
+        return None, known
+    centres, costs = np.array([m.centre for m in matches]), np.array([m.cost for m in matches])
+    moved, new = known.copy(), np.ones(len(matches), bool)
+    for row in moved:
+        distance = np.hypot(*(centres - row[:2]).T)
+        distance[costs < BETTER * row[2] - 1] = np.inf
+        nearest = distance.argmin()
+        if distance[nearest] < SAME_PLACE * memory.good.area**0.5:
+            row[:2], new[nearest] = centres[nearest], False
+    best = np.flatnonzero(new & (costs < BETTER * np.quantile(costs, 0.75)))
+    return (matches[best[0]] if len(best) else None), moved
+
+
+def is_look_alike(centre: Point, memory: Memory, known: LookAlikes) -> bool:
+    """Whether a look-alike that stands out from the clutter is at `centre`."""
+    if not len(known):
+        return False
+    near = np.hypot(*(known[:, :2] - centre).T) < 0.5 * SAME_PLACE * memory.good.area**0.5
+    return bool((near & (known[:, 2] < BETTER * np.quantile(known[:, 2], 0.75))).any())
+
+
+def _matches(picture: Picture, memory: Memory) -> list[Match]:
+    """The places that fit a remembered view better than their surroundings do, best first."""
+    found = []
+    for view in memory.good, memory.marked:
+        template = Template.of(view, CELLS)
+        first = -template.centre
+        costs = template.slide(picture, np.concatenate([first, first + picture.frame.shape[1::-1]]))
+        y, x = np.nonzero(costs == cv2.erode(costs, np.ones((CELLS | 1, CELLS | 1), np.uint8)))
+        for index in np.argsort(costs[y, x], kind="stable")[:MOST_MATCHES]:
+            centre = template.step * np.array([x[index], y[index]])
+            found.append(Match(centre, float(costs[y[index], x[index]]), view, centre + first))
+    found.sort(key=lambda match: match.cost)
+    centres = np.array([match.centre for match in found])
+    close = np.linalg.norm(centres[:, None] - centres, axis=2) < 0.5 * memory.good.area**0.5
+    return [
+        match for match, outdone in zip(found, np.tril(close, -1).any(axis=1), strict=True) if not outdone
+    ]

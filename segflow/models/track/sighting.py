@@ -1,0 +1,112 @@
+"""Lines up an object's memory with a new frame, and updates the memory from that frame's answer."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from segflow.arrays import Frame
+from segflow.models.regions import Field, Mask, distance_to
+from segflow.models.track.appearance import describe, refresh_appearance
+from segflow.models.track.forest import Features
+from segflow.models.track.memory import Backdrop, Memory, clear_of, window_for
+from segflow.models.track.motion import fetch, fit_background, move, optical_flow, rough_flow
+from segflow.models.track.view import View
+from segflow.models.track.window import Picture, Point, Window, box_of, translation, union, warp
+
+HALO = 5  # window pixels round the object in which flow mixes its motion with the background's
+BELIEF_RATE = 0.3  # the newest frame's share in each running mean
+EXTENT_RATE = 0.2
+AREA_RATE = 0.1
+BACKDROP_FADE = 0.97  # per frame unseen, as errors in the camera's motion add up
+WHOLE = 0.9  # of the usual area: an object this large is taken to be in full view
+
+
+class Sighting(NamedTuple):
+    """A new frame beside the memory, all in one window."""
+
+    window: Window
+    lab: Frame
+    features: Features
+    shift: Point  # the object's rough motion, in frame pixels
+    flow: Field  # to the last frame, apart from `shift`
+    drift: Field  # the part of the flow that the background's motion does not explain
+    previous: Frame  # the last frame, moved along the flow
+    carried: Field  # the last mask, likewise
+    belief: Field
+    to_marked: Field
+    backdrop: Backdrop
+    uncovered: Field  # the last mask, moved with the background: where the object would have stayed
+
+
+def sight(picture: Picture, memory: Memory, shift: Point) -> Sighting:
+    """Look for the object at about `shift` from where it was."""
+    last = memory.last
+    box = union(last.box, memory.extent) + np.tile(shift, 2)
+    window = window_for(box, memory.area, picture)
+    size, grid = window.size, window.grid
+    lab = picture.sample(window.to_frame, size)
+
+    # The last view is laid over this one, object on object, so the flow need only find what is left.
+    to_previous = translation(-shift) @ window.to_frame
+    to_last = last.window.from_frame @ to_previous
+    before, shifted = warp(last.lab, to_last, size, repeat=True), warp(last.mask, to_last, size)
+    away = distance_to(shifted > 0.5) > HALO
+    guess = move(grid, np.linalg.inv(to_previous) @ memory.backdrop.motion @ window.to_frame) - grid
+    guess *= away[..., None]
+    flow = optical_flow(lab, before, guess)
+    origins = grid + flow
+    in_last = move(origins, to_last)
+
+    camera = fit_background(grid, origins, away)
+    behind = to_last @ camera
+    backdrop = Backdrop(
+        lab=warp(memory.backdrop.lab, behind, size, repeat=True),
+        known=warp(memory.backdrop.known, behind, size),
+        motion=to_previous @ camera @ window.from_frame,
+    )
+
+    # Flow added up over many frames drifts, so the map to the marked frame is matched against it afresh.
+    to_marked = fetch(last.to_marked, in_last, repeat=True)
+    correction = rough_flow(lab, fetch(memory.marked.lab, to_marked, repeat=True))
+    return Sighting(
+        window=window,
+        lab=lab,
+        features=describe(lab, (shifted > 0.5).astype(np.float32)),
+        shift=shift,
+        flow=flow,
+        drift=origins - move(grid, camera),
+        previous=fetch(last.lab, in_last, repeat=True),
+        carried=fetch(last.mask, in_last),
+        belief=fetch(memory.belief, in_last),
+        to_marked=fetch(to_marked, grid + correction, repeat=True),
+        backdrop=backdrop,
+        uncovered=warp(last.mask, behind, size),
+    )
+
+
+def absorb(memory: Memory, sighting: Sighting, found: Mask, sound: bool) -> Memory:
+    """Remember that the object is `found`: a mask, not empty, of the frame pixels in the window.
+
+    Only a `sound` sighting may serve to find the object again.
+    """
+    window, backdrop = sighting.window, sighting.backdrop
+    view = View(window, sighting.lab, window.shrink(found.astype(np.float32)), sighting.to_marked)
+    area, clear = float(np.count_nonzero(found)), clear_of(view.mask)
+    flow = sighting.flow.reshape(-1, 2)[np.flatnonzero(view.mask >= 0.5 * view.mask.max())[::5]]
+    velocity = sighting.shift - np.median(flow, axis=0) / window.zoom
+    box = box_of(found) + np.array([window.left, window.top] * 2)
+    rate = clear * (1 - 0.5 * backdrop.known)
+    return memory._replace(
+        age=memory.age + 1,
+        last=view,
+        good=view if sound and area >= WHOLE * memory.area else memory.good,
+        belief=sighting.belief + BELIEF_RATE * (view.mask - sighting.belief),
+        appearance=refresh_appearance(memory.appearance, sighting.features, clear, memory.age + 1),
+        backdrop=backdrop._replace(
+            lab=backdrop.lab + rate[..., None] * (sighting.lab - backdrop.lab),
+            known=np.maximum(clear, BACKDROP_FADE * backdrop.known),
+        ),
+        extent=(1 - EXTENT_RATE) * (memory.extent + np.tile(velocity, 2)) + EXTENT_RATE * box,
+        area=memory.area + AREA_RATE * (area - memory.area),
+        velocity=velocity,
+    )

@@ -1,0 +1,133 @@
+"""The part of a frame in which an object is studied, resampled to a fixed number of pixels.
+
+Distances in the model are in window pixels, so they follow the object's size and not the frame's.
+"""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from segflow.arrays import Frame
+
+Matrix = NDArray[np.float64]
+"""A 3×3 map of pixel coordinates (x, y, 1)."""
+
+Point = NDArray[np.float64]
+"""An (x, y) in frame pixels."""
+
+Box = NDArray[np.float64]
+"""Left, top, right and bottom, in frame pixels."""
+
+MAX_ZOOM = 1.5  # enlarging a small object helps optical flow, whose patches have a fixed size
+SMALLEST_SIDE = 32  # window pixels; optical flow needs a few patches
+
+
+class Window(NamedTuple):
+    """A rectangle of whole frame pixels, and the size at which it is sampled."""
+
+    left: int
+    top: int
+    width: int
+    height: int
+    columns: int
+    rows: int
+
+    @classmethod
+    def around(cls, box: Box, shape: tuple[int, ...], pixels: float) -> "Window":
+        """Cover the part of `box` that lies in a frame of `shape` with about `pixels` samples."""
+        left, top = (int(np.clip(box[axis], 0, shape[1 - axis] - 1)) for axis in (0, 1))
+        width = int(np.clip(np.ceil(box[2]), left + 1, shape[1])) - left
+        height = int(np.clip(np.ceil(box[3]), top + 1, shape[0])) - top
+        zoom = min(MAX_ZOOM, (pixels / (width * height)) ** 0.5)
+        return cls(left, top, width, height, *(max(SMALLEST_SIDE, round(n * zoom)) for n in (width, height)))
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        return np.s_[self.top : self.top + self.height, self.left : self.left + self.width]
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.columns, self.rows
+
+    @property
+    def zoom(self) -> float:
+        """Window pixels per frame pixel."""
+        return float((self.columns * self.rows / (self.width * self.height)) ** 0.5)
+
+    @property
+    def to_frame(self) -> Matrix:
+        x, y = self.width / self.columns, self.height / self.rows
+        return np.array([[x, 0, self.left + (x - 1) / 2], [0, y, self.top + (y - 1) / 2], [0, 0, 1]])
+
+    @property
+    def from_frame(self) -> Matrix:
+        return np.linalg.inv(self.to_frame).astype(np.float64)
+
+    @property
+    def grid(self) -> NDArray[np.float32]:
+        """Each window pixel's own (x, y)."""
+        grid = np.empty((self.rows, self.columns, 2), np.float32)
+        grid[..., 0], grid[..., 1] = np.arange(self.columns), np.arange(self.rows)[:, None]
+        return grid
+
+    def shrink(self, patch: NDArray[Any]) -> NDArray[Any]:
+        """Resample what covers the window in frame pixels to window pixels."""
+        blend = cv2.INTER_AREA if self.zoom < 0.5 else cv2.INTER_LINEAR
+        return cv2.resize(patch, self.size, interpolation=blend)
+
+    def enlarge(self, field: NDArray[Any]) -> NDArray[Any]:
+        """Resample window pixels to the frame pixels that they cover."""
+        return cv2.resize(field, (self.width, self.height), interpolation=cv2.INTER_LINEAR)
+
+
+class Picture:
+    """A frame with its halvings, so that any window can be sampled quickly and without aliasing."""
+
+    def __init__(self, frame: Frame) -> None:
+        self.frame = frame
+        self.size = float(frame.shape[0] * frame.shape[1]) ** 0.5
+
+    @cached_property
+    def _levels(self) -> list[NDArray[Any]]:
+        levels: list[NDArray[Any]] = [np.ascontiguousarray(self.frame)]
+        while min(levels[-1].shape[:2]) >= 2 * SMALLEST_SIDE:
+            levels.append(cv2.pyrDown(levels[-1]))
+        return levels
+
+    def sample(self, to_frame: Matrix, size: tuple[int, int]) -> Frame:
+        """The picture of `size` whose pixels lie where `to_frame` says, in 8-bit Lab."""
+        step = abs(np.linalg.det(to_frame[:2, :2])) ** 0.5
+        level = int(np.clip(np.log2(step) + 0.25, 0, len(self._levels) - 1))
+        rgb = warp(self._levels[level], np.diag([0.5**level, 0.5**level, 1]) @ to_frame, size, repeat=True)
+        return cv2.cvtColor(rgb, cv2.COLOR_RGB2Lab).astype(np.uint8, copy=False)
+
+
+def warp(
+    image: NDArray[Any], to_image: Matrix, size: tuple[int, int], *, repeat: bool = False
+) -> NDArray[Any]:
+    """Sample `image` where `to_image` says. Beyond its edge lies zero, or with `repeat` the edge again."""
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    border = cv2.BORDER_REPLICATE if repeat else cv2.BORDER_CONSTANT
+    if to_image[2, :2].any():
+        return cv2.warpPerspective(image, to_image, size, flags=flags, borderMode=border)
+    return cv2.warpAffine(image, to_image[:2] / to_image[2, 2], size, flags=flags, borderMode=border)
+
+
+def translation(offset: NDArray[Any]) -> Matrix:
+    return np.array([[1, 0, offset[0]], [0, 1, offset[1]], [0, 0, 1]], np.float64)
+
+
+def widen(box: Box, margin: float) -> Box:
+    return box + margin * np.array([-1, -1, 1, 1])
+
+
+def union(first: Box, second: Box) -> Box:
+    return np.concatenate([np.minimum(first[:2], second[:2]), np.maximum(first[2:], second[2:])])
+
+
+def box_of(mask: NDArray[np.bool_]) -> Box:
+    left, top, width, height = cv2.boundingRect(mask.view(np.uint8))
+    return np.array([left, top, left + width, top + height], np.float64)
