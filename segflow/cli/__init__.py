@@ -4,6 +4,7 @@ Commands import numba, OpenCV and the extras inside their functions, so that `--
 """
 
 import errno
+import io
 import os
 import sys
 import threading
@@ -14,6 +15,7 @@ import click
 from segflow import __version__
 from segflow.cli.batch import batch
 from segflow.cli.console import ARGUMENTS
+from segflow.cli.maxflow import maxflow
 from segflow.cli.run import run
 from segflow.errors import SegflowError
 from segflow.runs.failures import explain
@@ -55,7 +57,10 @@ def _exit_now(ctx: click.Context, status: int) -> NoReturn:
 @click.version_option(__version__, prog_name="segflow")
 def main() -> None:
     """Cut objects out of video: mark one frame, and segflow follows the outline."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a file's name need not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 main.add_command(run)
 main.add_command(batch)
+main.add_command(maxflow)
