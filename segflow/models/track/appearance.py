@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from segflow.arrays import Frame
 from segflow.models.regions import Field, Mask
@@ -16,6 +17,7 @@ from segflow.models.track.forest import Features, Forest, grow, renew
 TREES = 8
 KEPT = 3000  # samples of each class kept from marked frames
 DRAWN = 2000  # samples of the object, of the old background and of the new one, for each tree
+RARE = 3e-5  # the share granted to a colour that was never seen
 PLACE_LEVELS = 50  # feature levels per object size
 
 
@@ -23,6 +25,7 @@ class Appearance(NamedTuple):
     inside: Features
     outside: Features
     forest: Forest
+    colours: Field  # the share of the object (row 0) and of the recent background (row 1) in each colour bin
 
 
 def describe(lab: Frame, mask: Field | None = None) -> Features:
@@ -59,7 +62,7 @@ def learn_appearance(
     if before is not None:
         objects[: KEPT // 3] = draw(before.inside, None, KEPT // 3, rng)
     forest = grow(objects[:DRAWN], draw(others, None, 2 * DRAWN, rng), TREES, seed=0)
-    return Appearance(objects, others, forest)
+    return Appearance(objects, others, forest, np.stack([_histogram(objects), _histogram(others)]))
 
 
 def refresh_appearance(appearance: Appearance, features: Features, outside: Mask, seed: int) -> Appearance:
@@ -67,4 +70,26 @@ def refresh_appearance(appearance: Appearance, features: Features, outside: Mask
     rng = np.random.default_rng(seed)
     others = [draw(features, outside, DRAWN, rng), draw(appearance.outside, None, DRAWN, rng)]
     young = grow(draw(appearance.inside, None, DRAWN, rng), np.concatenate(others), 1, seed)
-    return appearance._replace(forest=renew(appearance.forest, young))
+    colours = appearance.colours.copy()
+    colours[1] += (_histogram(others[0]) - colours[1]) / TREES
+    return appearance._replace(forest=renew(appearance.forest, young), colours=colours)
+
+
+def colour_odds(appearance: Appearance, features: Features) -> Field:
+    """Log-odds from colour alone, which hold whatever the object's pose."""
+    inside, outside = appearance.colours + RARE
+    return np.log(inside / outside).take(_bins(features))
+
+
+def _bins(features: Features) -> NDArray[np.uint16]:
+    """Bins of 4 levels for a and b, over the range that real colours take, and of 16 for lightness."""
+    light, red, yellow = (features[:, channel].astype(np.uint16) for channel in range(3))
+    red, yellow = ((np.clip(axis, 64, 191) - 64) >> 2 for axis in (red, yellow))
+    return (red << 9) | (yellow << 4) | (light >> 4)
+
+
+def _histogram(samples: Features) -> Field:
+    counts = np.bincount(_bins(samples), minlength=1 << 14).astype(np.float32) / max(len(samples), 1)
+    spread = np.array([0.17, 0.66, 0.17], np.float32)
+    by_hue = cv2.sepFilter2D(counts.reshape(32, 32, 16), -1, spread, spread)
+    return np.asarray(cv2.filter2D(by_hue.reshape(-1, 16), -1, spread[None]), np.float32).ravel()

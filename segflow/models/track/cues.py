@@ -5,6 +5,7 @@ import numpy as np
 
 from segflow.arrays import Frame
 from segflow.models.regions import Field, Mask, distance_to
+from segflow.models.track.appearance import colour_odds
 from segflow.models.track.filters import blur, difference, pool
 from segflow.models.track.forest import vote
 from segflow.models.track.memory import Memory
@@ -16,7 +17,7 @@ Weights = dict[str, float]
 
 NOISE = 3.0  # Lab distance that compression and resampling alone cause
 MATCH = 12.0  # Lab distance at which a match counts 1/e as much as a perfect one
-POOLED = "pooled"  # the one cue that is made from the sum of the others
+OWN_SAY, NEIGHBOURS_SAY = 0.65, 0.6  # a pixel's final odds, from its own and from its neighbours'
 
 
 def measure(memory: Memory, sighting: Sighting) -> Cues:
@@ -39,6 +40,8 @@ def measure(memory: Memory, sighting: Sighting) -> Cues:
         "followed": (2 * sighting.belief - 1) * _correlation(detail, _detail(sighting.previous)),
         "marked": (2 * fetch(memory.marked.mask, sighting.to_marked) - 1) * marked_match,
         "looks": vote(memory.appearance.forest, sighting.features).reshape(inside.shape),
+        "colour": colour_odds(memory.appearance, sighting.features).reshape(inside.shape),
+        "shrunk": np.full_like(sighting.carried, np.clip(np.log(memory.area / memory.last.area), -0.5, 1)),
         "moves": distinct * movement,
         "moves_nearby": distinct * pool(sighting.lab, 3 * movement),
         "uncovered": distinct * sighting.uncovered,
@@ -47,14 +50,11 @@ def measure(memory: Memory, sighting: Sighting) -> Cues:
 
 
 def weigh(cues: Cues, lab: Frame, weights: Weights) -> Field:
-    """Add up the cues, then let neighbours of like colour vote. Records that vote in `cues`."""
+    """Add up the cues, then let neighbours of like colour have a say."""
     total = np.zeros(lab.shape[:2], np.float32)
     for name, weight in weights.items():
-        if name != POOLED:
-            total += weight * cues[name]
-    # The other weights were fitted beside the vote, which carries the rest of the sum's size.
-    cues[POOLED] = pool(lab, 1.5 * total)
-    return total + weights[POOLED] * cues[POOLED]
+        total += weight * cues[name]
+    return OWN_SAY * total + NEIGHBOURS_SAY * pool(lab, total)
 
 
 def _movement(drift: Field, core: Mask, away: Mask) -> tuple[Field, float]:
