@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from segflow.arrays import Frame, Labels
 from segflow.media.palette import object_color
 
-TINT = 0.22  # share of the object's colour inside the outline
+TINT = 0.18  # share of the object's colour inside the outline
 PIXELS_PER_LINE = 240  # of the picture's shorter side, for each pixel of the outline's width
 
 
