@@ -273,7 +273,7 @@ def _discharge(
         lowest = nodes
         for slot in range(start, stop):
             if height[head[slot]] < lowest and residual[opposite[slot] if mirrored else slot] > 0:
-                lowest = height[head[slot]]
+                lowest = int(height[head[slot]])
                 current[node] = slot
         scans += int(stop - start)
         allowance -= int(stop - start) + _RELABEL_COST

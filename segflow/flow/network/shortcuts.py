@@ -46,8 +46,11 @@ def shed_excess(flow: PseudoFlow) -> Work:
 
 def _shed(flow: PseudoFlow, sign: int, terminal: int, out: Side) -> Work:
     with timed() as work:
-        part = np.maximum(sign * flow.excess, 0) * ~out
-        if 0 < _SMALL_SHARE * int(part.sum()) < exact_sum(residuals_from(flow, flow.network.sink)):
+        inside = sign * flow.excess * ~out
+        part = np.maximum(inside, 0)
+        value = exact_sum(residuals_from(flow, flow.network.sink))
+        # With nothing for the algorithm to move, a caller who wants only the cut need not pay for this.
+        if inside.min() < 0 < _SMALL_SHARE * int(part.sum()) < value:
             flow.excess -= sign * part
             drain(flow, part, terminal, out, work, mirrored=sign < 0)
             flow.excess += sign * part

@@ -153,12 +153,14 @@ def test_a_nearly_saturated_cut_is_guessed_only_within_the_error(prediction, sid
     assert side == (None if guess is None else np.flatnonzero(guess).tolist())
 
 
-@pytest.mark.parametrize(("missing", "shed"), [(5, True), (90, False)])
-def test_only_small_imbalances_are_shed(missing, shed):
+@pytest.mark.parametrize("side", [[True, False, False, False], [True, True, True, False]])
+@pytest.mark.parametrize(("missing", "left"), [(5, 1), (90, 2)])
+def test_only_small_imbalances_are_shed(side, missing, left):
     network = diamond([100, 100, 0, 100, 100])
     flow = PseudoFlow(network, [100, 100 - missing, 0, 100 - missing, 100])
-    flow.source_side = np.array([True, True, False, False])
+    flow.source_side = np.array(side)
     assert flow.excess.tolist() == [0, missing, -missing, 0]
-    shed_deficit(flow), shed_excess(flow)
+    shed_deficit(flow)
+    shed_excess(flow)
     assert flow.excess.tolist() == excess_of(network, flow.flow).tolist()
-    assert flow.excess.any() != shed
+    assert np.count_nonzero(flow.excess) == left
