@@ -23,6 +23,7 @@ _SUBFILE_TYPE = 254  # the tag whose lowest bit marks a thumbnail, or a level of
 _WHITE_IS_ZERO = 0
 _UNSIGNED, _SIGNED = 1, 2  # sample formats
 _UNCOMPRESSED = 1
+_SEPARATE_PLANES = 2
 
 # How ImageJ and OME-TIFF state each axis in the first page's description.
 _AXES = {
@@ -99,13 +100,37 @@ class TiffPages:
             directory = self._directory(self._offsets[page])
             self._check(directory)
             if self._needs_opencv(directory):
-                return from_opencv(self._path, self._indices[page])
+                return self._read_deep(directory, page)
             self._image.seek(self._indices[page])
             picture = from_pillow(self._image)
             if picture.is_deep and directory.get(tiff.PHOTOMETRIC_INTERPRETATION) == _WHITE_IS_ZERO:
                 values = picture.values  # Pillow inverts only up to 8 bits
                 return replace(picture, values=~values if values.dtype == np.uint16 else -values)
             return picture
+
+    def _read_deep(self, directory: tiff.ImageFileDirectory_v2, page: int) -> Picture:
+        samples = directory.get(tiff.SAMPLESPERPIXEL, 1)
+        in_planes = samples > 1 and directory.get(tiff.PLANAR_CONFIGURATION) == _SEPARATE_PLANES
+        plain = (
+            directory.get(tiff.COMPRESSION, _UNCOMPRESSED) == _UNCOMPRESSED and tiff.STRIPOFFSETS in directory
+        )
+        if samples not in (1, 3, 4) or (in_planes and not plain):
+            raise SegflowError(
+                f"{self._path}: its {samples} channels of more than 8 bits are stored in a way that cannot "
+                "be read; save one channel, or RGB without compression"
+            )
+        if not in_planes:
+            return from_opencv(self._path, self._indices[page])
+        # Both libraries scramble separate planes.
+        data = bytearray()
+        for start, length in zip(directory[tiff.STRIPOFFSETS], directory[tiff.STRIPBYTECOUNTS], strict=True):
+            self._file.seek(start)
+            data += self._file.read(length)
+        order = ">" if self._header[:2] == tiff.MM else "<"
+        kind = "uif"[_first(directory, tiff.SAMPLEFORMAT, _UNSIGNED) - 1]
+        dtype = f"{kind}{_first(directory, tiff.BITSPERSAMPLE, 1) // 8}"
+        planes = np.frombuffer(data, order + dtype).reshape(samples, -1, directory[tiff.IMAGEWIDTH])
+        return Picture(np.dstack(list(planes[:3])).astype(dtype))
 
     def _check(self, directory: tiff.ImageFileDirectory_v2) -> None:
         check_pixels(self._path, directory.get(tiff.IMAGEWIDTH, 0), directory.get(tiff.IMAGELENGTH, 0))

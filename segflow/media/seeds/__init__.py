@@ -3,7 +3,6 @@
 import hashlib
 import os
 import threading
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -36,12 +35,13 @@ class Seeds(Mapping[int, Labels]):
     ) -> None:
         self.files = files
         self.notices: list[str] = []
+        self.by_name: set[int] = set()  # files read so far whose ids depend on the files before them
         self._path, self._frames = path, frames
         self._format, self._object_color = seed_format, object_color
         self._ids = Ids(object_color, literal=seed_format == "strokes", expect_red=path not in files.values())
         self._unread = sorted(files, reverse=True)
         self._fingerprints: dict[int, str] = {}
-        self._kinds: Counter[str] = Counter()
+        self._kinds: dict[str, None] = {}  # as an ordered set
         self._noticed: set[str] = set()
         self._lock = threading.Lock()
 
@@ -106,7 +106,9 @@ class Seeds(Mapping[int, Labels]):
         labels = fit_to(labels, self._frames.size)
         if self._unread and self._unread[-1] == position:
             self._unread.pop()
-            self._kinds[marks.kind] += 1
+            self._kinds[marks.kind] = None
+            if not all(isinstance(key, int) for key in marks.keys):
+                self.by_name.add(position)
             for notice in (*marks.notices, *self._ids.notices):
                 self._notice(position, notice)
         self._fingerprints[position] = hashlib.sha256(labels.tobytes()).hexdigest()[:16]
@@ -144,6 +146,26 @@ class Seeds(Mapping[int, Labels]):
             self.notices.append(f"{self.files[position]}: {text}")
 
 
+def find_seeds(
+    path: Path, frames: Frames, seed_format: str | None, object_color: str | None, seed_frame: int | None
+) -> Seeds:
+    """Place the seed files on their frames, without reading them. There may be none yet."""
+    if seed_format not in (None, *SEED_FORMATS):
+        raise SegflowError(f"unknown seed format {seed_format!r}: choose from {', '.join(SEED_FORMATS)}")
+    color = None if object_color is None else parse_color(object_color)
+    files, left_out = {}, 0
+    if os.path.isdir(path):
+        files, left_out = place_folder(path, frames, seed_frame)
+    elif os.path.isfile(path):
+        files = {place_file(path, frames, seed_frame): path}
+    seeds = Seeds(path, files, frames, seed_format or "auto", color)
+    if left_out:
+        seeds.notices.append(
+            f"{path}: {left_out} of its files belong to frames outside --frames, and go unused"
+        )
+    return seeds
+
+
 def open_seeds(
     path: str | Path,
     frames: Frames,
@@ -152,27 +174,13 @@ def open_seeds(
     object_color: str | None = None,
     seed_frame: int | None = None,
 ) -> Seeds:
-    """Open one seed file, or a folder of them named like `frames`.
+    """Open one seed file, or a folder of them named like `frames`. They must mark an object.
 
     `seed_frame` is a number in the whole sequence. `object_color` is a name or `#rrggbb`.
     """
-    path = Path(path)
-    if seed_format not in (None, *SEED_FORMATS):
-        raise SegflowError(f"unknown seed format {seed_format!r}: choose from {', '.join(SEED_FORMATS)}")
-    color = None if object_color is None else parse_color(object_color)
-    left_out = 0
-    if os.path.isdir(path):
-        files, left_out = place_folder(path, frames, seed_frame)
-        if not files:
-            raise SegflowError(f"{path}: holds no seed files; `segflow paint` makes them")
-    elif os.path.isfile(path):
-        files = {place_file(path, frames, seed_frame): path}
-    else:
-        raise SegflowError(f"{path}: no such file or folder")
-    seeds = Seeds(path, files, frames, seed_format or "auto", color)
+    seeds = find_seeds(Path(path), frames, seed_format, object_color, seed_frame)
+    if not seeds:
+        cause = "holds no seed files" if os.path.isdir(path) else "no such file or folder"
+        raise SegflowError(f"{path}: {cause}; `segflow paint` makes seeds")
     seeds.check()
-    if left_out:
-        seeds.notices.append(
-            f"{path}: {left_out} of its files belong to frames outside --frames, and are not used"
-        )
     return seeds

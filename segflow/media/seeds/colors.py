@@ -2,12 +2,12 @@
 
 import colorsys
 
+import numpy as np
+from numpy.typing import NDArray
 from PIL import ImageColor
 
 from segflow.errors import SegflowError
 from segflow.media.palette import Color
-
-__all__ = ["BLACK", "WHITE", "Color", "color_gap", "color_name", "is_plain", "parse_color"]
 
 BLACK, WHITE = (0, 0, 0), (255, 255, 255)
 MIN_CHROMA = 32  # a colour whose channels differ by less has no hue
@@ -25,6 +25,17 @@ _HUES = (
     (360, "red"),
 )
 _PLAIN_HUES = {"red": (345, 372), "blue": (208, 255)}
+
+
+def pack(colors: NDArray[np.integer]) -> NDArray[np.int32]:
+    """One number for each RGB triple, to count and compare them by."""
+    red, green, blue = np.moveaxis(colors, -1, 0).astype(np.int32)
+    return red << 16 | green << 8 | blue
+
+
+def unpack(packed: int) -> Color:
+    red, green, blue = int(packed).to_bytes(3)
+    return red, green, blue
 
 
 def _hsv(color: Color) -> tuple[float, float, float]:

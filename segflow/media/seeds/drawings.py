@@ -21,15 +21,13 @@ from segflow.media.seeds.marks import (
     looks_solid,
     nothing_marked,
 )
+from segflow.media.seeds.painted import is_painters
 from segflow.media.seeds.paper import Paper, clear_paper, find_paper
 from segflow.media.seeds.strokes import another_picture, read_strokes
 
 _MASK_COLORS = np.frombuffer(PALETTE, np.uint8).reshape(-1, 3)
 # Paint's 16-colour palette starts with the same seven colours, and DAVIS's goes its own way after 21.
 _TELLING_ENTRIES = 16
-
-STROKE_PALETTE_START = bytes((0, 0, 255, 255, 0, 0))
-"""With index 255 clear, this start marks the painter's files: they look like strokes, and keep their ids."""
 
 
 def read_drawing(
@@ -38,11 +36,11 @@ def read_drawing(
     """Read a seed picture. `frame` gives the frame that it belongs to, if that is needed."""
     if picture.alpha is not None and not picture.alpha.any():
         raise nothing_marked(": it is all clear")
+    if is_painters(picture):
+        return _by_index(picture, "the painter's strokes")
     if picture.palette is not None and _indices_are_meant(picture, picture.palette, seed_format):
         if seed_format in ("auto", "labels"):
-            present = present_levels(picture.values)
-            kind = "a palette mask" if picture.alpha is None else "a palette picture"
-            return from_values(picture.values, {index: index for index in present}, kind)
+            return _by_index(picture, "a palette mask")
         return read_levels(picture.values, seed_format)
 
     colors = picture.colors()
@@ -66,6 +64,10 @@ def read_drawing(
     return read_strokes(rgb, _paper(rgb, frame()))
 
 
+def _by_index(picture: Picture, kind: str) -> Marks:
+    return from_values(picture.values, {index: index for index in present_levels(picture.values)}, kind)
+
+
 def _indices_are_meant(picture: Picture, palette: NDArray[np.uint8], seed_format: str) -> bool:
     """Whether a palette picture's indices are labels, and not just a way to store its colours."""
     if seed_format in ("labels", "grabcut", "random-walker"):
@@ -76,15 +78,12 @@ def _indices_are_meant(picture: Picture, palette: NDArray[np.uint8], seed_format
     if np.abs(start - _MASK_COLORS[: len(start)]).max() <= 1:  # DAVIS has 191 for 192
         return True
     present = present_levels(picture.values)
-    if picture.alpha is not None:
-        clear_is_unknown = np.array_equal(picture.alpha == 0, picture.values == UNKNOWN)
-        if clear_is_unknown and palette.tobytes().startswith(STROKE_PALETTE_START):
-            return True
     # Other data sets have other palettes. Their masks are solid shapes on a black index 0.
     objects = [index for index in present if index not in (BACKGROUND, UNKNOWN) and index < len(palette)]
     names = [color_name((red, green, blue)) for red, green, blue in palette[objects].tolist()]
     return (
         not palette[0].any()
+        and (picture.alpha is None or picture.alpha.all())
         and present[0] == BACKGROUND
         and not _is_grey(palette[None, objects])
         and (len(names) != 2 or "blue" not in names)

@@ -4,6 +4,7 @@ import base64
 import io
 import json
 import math
+from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -46,16 +47,24 @@ def load_document(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise SegflowError(f"{path}: {error.strerror}") from error
     try:
-        text = data.decode(json.detect_encoding(data))
-    except UnicodeDecodeError:
-        text = data.decode("latin-1")  # an old code page; labels only need to stay distinct
-    try:
-        document = json.loads(text)
+        document = _parse(data)
     except (ValueError, RecursionError) as error:
         raise SegflowError(f"{path}: is not valid JSON ({error})") from error
     if not isinstance(document, dict) or not isinstance(document.get("shapes"), list):
         raise SegflowError(f"{path}: is no labelme file: it has no list of 'shapes'")
     return document
+
+
+def _parse(data: bytes) -> Any:
+    try:
+        return json.loads(data)  # UTF-8, -16 or -32, with or without a byte-order mark
+    except UnicodeDecodeError:
+        # Old versions wrote in the system's code page. Any that parses will do, as labels only need to
+        # stay distinct; in the East Asian ones, the second byte of a character can look like a backslash.
+        for code_page in ("latin-1", "cp932"):
+            with suppress(ValueError):
+                return json.loads(data.decode(code_page))
+        return json.loads(data.decode("gb18030"))
 
 
 def annotated_stem(path: Path) -> str:
@@ -125,11 +134,14 @@ def _key(shape: dict[str, Any]) -> Key:
 def _points(shape: dict[str, Any], kind: str, size: tuple[int, int]) -> list[Point]:
     if kind not in _LEAST_POINTS:
         raise ValueError(f"the shape type {kind!r} is unknown")
-    points = [(float(x), float(y)) for x, y in shape["points"]]
+    try:
+        points = [(float(x), float(y)) for x, y in shape["points"]]
+    except (TypeError, ValueError):
+        raise ValueError("its points are not pairs of numbers") from None
     if len(points) < _LEAST_POINTS[kind]:
         raise ValueError(f"a {kind} needs {_LEAST_POINTS[kind]} points, not {len(points)}")
     if not all(abs(value) <= _FARTHEST * max(size) for point in points for value in point):
-        raise ValueError("a point lies far outside the picture")
+        raise ValueError("a point is no number, or lies far outside the picture")
     return points
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segflow.arrays import Frame
-from segflow.media.seeds.colors import MIN_CHROMA
+from segflow.media.seeds.colors import MIN_CHROMA, pack
 
 Plane = NDArray[np.uint8]
 
@@ -45,7 +45,7 @@ def find_paper(rgb: Frame, frame: Frame) -> Paper | None:
     ):
         return _scene_paper(rgb, frame, off_frame)
     unpainted = chroma < MIN_CHROMA
-    if near_flat.sum() > 0.8 * unpainted.sum():
+    if near_flat.sum() >= 0.8 * unpainted.sum() and (near_flat.mean() > 0.5 or _has_few_colors(rgb)):
         name = "black" if shade < 64 else "white" if shade > 192 else "grey"
         return _flat_paper(name, off_flat, flat)
     if unpainted.mean() > 0.5 and (_largest(frame) - _smallest(frame) < MIN_CHROMA).mean() > 0.99:
@@ -58,8 +58,8 @@ def find_paper(rgb: Frame, frame: Frame) -> Paper | None:
 def _scene_paper(rgb: Frame, frame: Frame, difference: Plane) -> Paper:
     name = "a copy of the frame"
     if not _is_noisy(difference):
-        return Paper(name, difference, frame, is_scene=True)
-    noise = max(_CLOSE, 4 * int(np.percentile(difference[::2, ::2], 70)))
+        return Paper(name, _without_skirts(difference), frame, is_scene=True)
+    noise = int(np.clip(5 * np.median(difference[::2, ::2]), _CLOSE, 2 * _CLOSE))
     # Compression and scaling move edges, so a pixel may take any value that its neighbours have.
     reach = np.ones((3, 3), np.uint8)
     beyond = cv2.max(cv2.subtract(rgb, cv2.dilate(frame, reach)), cv2.subtract(cv2.erode(frame, reach), rgb))
@@ -67,10 +67,14 @@ def _scene_paper(rgb: Frame, frame: Frame, difference: Plane) -> Paper:
 
 
 def _flat_paper(name: str, difference: Plane, colors: Frame) -> Paper:
-    # Drop the faint skirts of strokes here, since their hues are unreliable.
-    peaks = cv2.dilate(difference, np.ones((_SKIRT, _SKIRT), np.uint8))
-    strength = np.where((difference >= _FAINTEST) & (difference >= peaks // 3), difference, 0)
+    strength = _without_skirts(np.where(difference >= _FAINTEST, difference, 0))
     return Paper(name, strength, colors, _FAINTEST if _is_noisy(difference) else 0)
+
+
+def _without_skirts(strength: Plane) -> Plane:
+    """Drop the faint edges of strokes, whose hues are unreliable."""
+    peaks = cv2.dilate(strength, np.ones((_SKIRT, _SKIRT), np.uint8))
+    return np.where(strength >= peaks // 3, strength, 0)
 
 
 def _is_noisy(difference: Plane) -> bool:
@@ -78,6 +82,13 @@ def _is_noisy(difference: Plane) -> bool:
     faint = (difference > 0) & (difference <= 2 * _CLOSE)
     peaks = faint & (difference == cv2.dilate(difference, np.ones((3, 3), np.uint8)))
     return bool(peaks.sum() > 0.02 * faint.sum())
+
+
+def _has_few_colors(rgb: Frame) -> bool:
+    """Whether the picture is made of flat fills, as no photograph is."""
+    sample = rgb[:: 1 + len(rgb) // 200]
+    counts = np.unique(pack(sample.reshape(-1, 3) >> 2), return_counts=True)[1]
+    return bool(np.sort(counts)[-16:].sum() > 0.7 * counts.sum())
 
 
 def _commonest_shade(rgb: Frame, chroma: Plane) -> int:

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segflow.arrays import UNKNOWN, Frame
-from segflow.media.seeds.colors import MIN_CHROMA, Color
-from segflow.media.seeds.marks import Key, Marks, MarksError, check_object_count, nothing_marked
+from segflow.media.seeds.colors import MIN_CHROMA, Color, pack, unpack
+from segflow.media.seeds.marks import Marks, MarksError, check_object_count, nothing_marked
 from segflow.media.seeds.paper import Paper
 
 Pixels = NDArray[np.intp]  # indices into the list of painted pixels
@@ -28,6 +28,9 @@ _NOISY_HUE_REACH = 22
 _FRINGE = 3  # pixels beside paint within which other hues may be blends
 _NOISY_FRINGE = 8  # JPEG stores colour at half size, and rings
 _SPECK = 6  # pixels; a smaller patch may be noise, or a blend
+_VIVID = 112  # levels of chroma that paint seldom keeps where the scene shows through it
+_MANY = 200  # pixels; noise seldom makes a larger patch
+_BLEND_ROOM = 12  # levels by which a blend of paint and scene may miss the line between them
 _OTHER_SHADE = 64  # levels by which soft-edged paints of one hue must differ to be told apart
 
 
@@ -41,6 +44,7 @@ class _Painted:
     colors: NDArray[np.uint8]
     strength: NDArray[np.uint8]
     hues: NDArray[np.intp]
+    opaque: NDArray[np.bool_]  # whether many pixels have just this colour, as blends with a scene do not
 
     def patches(self, pixels: Pixels) -> list[Pixels]:
         """Split `pixels` into those that touch."""
@@ -60,44 +64,78 @@ class _Painted:
 
 
 def read_strokes(rgb: Frame, paper: Paper) -> Marks:
-    painted = _list_painted(rgb, paper)
-    inks = [ink for patches in _sort_by_hue(painted, paper) for ink in _tell_apart(painted, patches, paper)]
-    if not inks:
+    if not paper.strength.any():
         raise nothing_marked(f": it is just {paper.name}")
-    check_object_count(len(inks) - 1)  # one may be the background
+    if not (paper.noise or paper.is_scene) and (marks := _read_flat_fills(rgb, paper)):
+        return marks
+    painted = _list_painted(rgb, paper)
+    paints = [
+        found for patches in _sort_by_hue(painted, paper) for found in _tell_apart(painted, patches, paper)
+    ]
+    check_object_count(len(paints) - 1)  # one may be the background
+    paint_of = np.zeros(len(painted.rows), np.uint8)
+    for index, (_, pixels) in enumerate(paints, 1):
+        paint_of[pixels] = index
+    if paper.is_scene:
+        stray = ~painted.near(paint_of > 0, _NOISY_FRINGE) & (painted.strength >= max(2.5 * paper.noise, 48))
+        if stray.sum() > max(0.1 * np.count_nonzero(paint_of), 0.001 * paper.strength.size):
+            raise another_picture()
+    if not paints:
+        raise nothing_marked(f": it is just {paper.name}")
     regions = np.zeros(painted.shape, np.uint8)
-    keys: list[Key] = [UNKNOWN]
-    for color, pixels in inks:
-        regions[painted.rows[pixels], painted.columns[pixels]] = len(keys)
-        keys.append(color)
-    return Marks(regions, keys, f"strokes on {paper.name}")
+    regions[painted.rows, painted.columns] = paint_of
+    if paper.is_scene and not paper.noise:  # even where the scene is nearly of the paint's colour
+        changed = (rgb != paper.colors).any(axis=2)
+        for index, (color, _) in enumerate(paints, 1):
+            regions[changed & (cv2.inRange(rgb, np.array(color), np.array(color)) > 0)] = index
+    return Marks(regions, [UNKNOWN, *(color for color, _ in paints)], f"strokes on {paper.name}")
+
+
+def _read_flat_fills(rgb: Frame, paper: Paper) -> Marks | None:
+    """Where no colour is a blend, each exact colour is a paint, however many and alike they are."""
+    marked = paper.strength > 0
+    packed = np.where(marked, pack(rgb), -1)
+    corner = packed[:-1, :-1]
+    squares = (corner == packed[1:, :-1]) & (corner == packed[:-1, 1:]) & (corner == packed[1:, 1:])
+    in_square = cv2.dilate(np.pad(squares, (0, 1)).view(np.uint8), np.ones((2, 2), np.uint8))[marked]
+    colors, inverse, counts = np.unique(packed[marked], return_inverse=True, return_counts=True)
+    if paper.colors is None:
+        if paper.strength[marked].min() < 255:
+            return None
+        check_object_count(len(colors) - 1)  # a hard brush blends nothing, even if it is one pixel wide
+    if (np.bincount(inverse, in_square) < 0.9 * counts).any():
+        return None
+    check_object_count(len(colors) - 1)
+    regions = np.zeros(marked.shape, np.uint8)
+    regions[marked] = inverse + 1
+    return Marks(regions, [UNKNOWN, *map(unpack, colors)], f"strokes on {paper.name}")
 
 
 def _list_painted(rgb: Frame, paper: Paper) -> _Painted:
     rows, columns = np.nonzero(paper.strength)
     colors = rgb[rows, columns]
+    opaque = _is_common(colors)
     pure = colors.astype(np.float32)
-    if paper.is_scene and paper.colors is not None and len(rows):
-        pure = _unblended(pure, paper.colors[rows, columns].astype(np.float32), paper.noise)
-    return _Painted(rgb.shape[:2], rows, columns, colors, paper.strength[rows, columns], _hues(pure))
+    if paper.is_scene and paper.colors is not None:
+        thin = ~opaque & ~(_is_common(colors >> 5) & (np.ptp(colors, axis=1) >= _VIVID))
+        pure[thin] = _unblended(pure, paper.colors[rows, columns].astype(np.float32), paper.noise)[thin]
+    return _Painted(rgb.shape[:2], rows, columns, colors, paper.strength[rows, columns], _hues(pure), opaque)
+
+
+def _is_common(colors: NDArray[np.integer]) -> NDArray[np.bool_]:
+    _, inverse, counts = np.unique(pack(colors), return_inverse=True, return_counts=True)
+    return counts[inverse] > 0.01 * len(colors) + 2
 
 
 def _unblended(colors: NDArray[Any], under: NDArray[Any], noise: int) -> NDArray[Any]:
-    """Go on from the scene's colour through each pixel's, as far as colours reach, to undo a blend.
-
-    A colour that many pixels share exactly is opaque paint already.
-    """
+    """Go on from the scene's colour through each pixel's, as far as colours reach, to undo a blend."""
     step = colors - under
     room = np.where(step > 0, 255 - under, under) + noise + 1
     stretch = (room / np.maximum(np.abs(step), 1e-3)).min(axis=1, keepdims=True)
-    _, inverse, counts = np.unique(_packed(colors), return_inverse=True, return_counts=True)
-    opaque = counts[inverse] > 0.01 * len(colors) + 2
-    return np.where(opaque[:, None], colors, np.clip(under + stretch * step, 0, 255))
+    return np.clip(under + stretch * step, 0, 255)
 
 
 def _hues(colors: NDArray[np.float32]) -> NDArray[np.intp]:
-    if not len(colors):
-        return np.zeros(0, np.intp)
     hue, saturation, value = cv2.cvtColor(colors[None], cv2.COLOR_RGB2HSV)[0].T
     shade = np.take(_NO_HUE, np.digitize(value, (64, 204)))
     return np.where(saturation * value >= MIN_CHROMA, hue.astype(np.intp) % 360, shade)
@@ -115,6 +153,8 @@ def _sort_by_hue(painted: _Painted, paper: Paper) -> Iterator[list[Pixels]]:
     paints: list[Color] = []
     while left.any():
         members = _commonest_hue(painted, left, _NOISY_HUE_REACH if paper.noise else _HUE_REACH)
+        if paper.is_scene:
+            members = np.union1d(members, _thinned(painted, left, _strongest(painted, members), paper))
         left[members] = False
         patches = _without_blends(painted, painted.patches(members), beside, paints, paper)
         if patches and _is_paint(painted, pixels := np.concatenate(patches), paper):
@@ -122,9 +162,6 @@ def _sort_by_hue(painted: _Painted, paper: Paper) -> Iterator[list[Pixels]]:
             beside = painted.near(taken, _NOISY_FRINGE if paper.noise else _FRINGE)
             paints.append(_strongest(painted, pixels))
             yield patches
-    stray = np.count_nonzero(~beside & (painted.strength >= 2 * paper.noise))
-    if paper.is_scene and stray > max(0.25 * taken.sum(), 0.002 * paper.strength.size):
-        raise another_picture()
 
 
 def _commonest_hue(painted: _Painted, left: NDArray[np.bool_], reach: int) -> Pixels:
@@ -133,6 +170,20 @@ def _commonest_hue(painted: _Painted, left: NDArray[np.bool_], reach: int) -> Pi
     weights = np.bincount(painted.hues[pool], painted.strength[pool] ** 2.0, 360)
     weights[:360] += sum(np.roll(weights[:360], turn) for turn in range(-3, 4))
     return np.flatnonzero(left & (_hue_gaps(painted.hues, int(weights.argmax())) <= reach))
+
+
+def _thinned(painted: _Painted, left: NDArray[np.bool_], color: Color, paper: Paper) -> Pixels:
+    """The pixels that show the scene through `color`, whose hue is neither's."""
+    pixels = np.flatnonzero(left & ~painted.opaque & (painted.strength > 2 * _BLEND_ROOM))
+    under = _under(painted, pixels, paper)
+    full, step = color - under, painted.colors[pixels] - under
+    share = np.clip((full * step).sum(axis=1) / np.maximum((full * full).sum(axis=1), 1), 0, 1.25)
+    return pixels[np.abs(step - share[:, None] * full).max(axis=1) <= _BLEND_ROOM]
+
+
+def _under(painted: _Painted, pixels: Pixels, paper: Paper) -> NDArray[np.float32]:
+    assert paper.colors is not None
+    return paper.colors[painted.rows[pixels], painted.columns[pixels]].astype(np.float32)
 
 
 def another_picture() -> MarksError:
@@ -163,8 +214,12 @@ def _without_blends(
 
 def _lines_or_fades(painted: _Painted, patch: Pixels, beside: NDArray[np.bool_], paper: Paper) -> bool:
     lining = beside[patch].mean()
-    most_lining, most_spread = (0.5, 8) if paper.noise else (0.6, 2)
-    return bool(lining > most_lining or (lining and _hue_spread(painted, patch) > most_spread))
+    if lining < 0.3:
+        return False
+    if _hue_spread(painted, patch) > (8 if paper.noise or paper.is_scene else 2):
+        return True
+    runs_alongside = paper.noise and len(patch) >= _MANY and _stands_out(painted, patch, paper)
+    return bool(lining > 0.5 and not runs_alongside)
 
 
 def _hue_spread(painted: _Painted, pixels: Pixels) -> float:
@@ -182,16 +237,25 @@ def _is_mixture(color: Color, paints: list[Color], paper: Paper) -> bool:
     return bool(np.abs(mixed - color).max(axis=-1).min() <= MIN_CHROMA)
 
 
+def _stands_out(painted: _Painted, pixels: Pixels, paper: Paper) -> bool:
+    """Whether pixels are well above the noise. In a scene, a few must be further above it than many."""
+    times = 3 if paper.is_scene and len(pixels) < _MANY else 2
+    return bool(np.percentile(painted.strength[pixels], 75) >= times * paper.noise)
+
+
 def _is_paint(painted: _Painted, pixels: Pixels, paper: Paper) -> bool:
     """Whether pixels of one hue stand out as paint does, and neither noise nor a change of scene."""
-    if np.percentile(painted.strength[pixels], 75) < 2 * paper.noise:
+    if not _stands_out(painted, pixels, paper):
         return False
     if not paper.is_scene:
         return True
-    color = _strongest(painted, pixels)
-    even = np.mean(np.abs(painted.colors[pixels] - np.array(color)).max(axis=1) <= paper.noise // 2) > 0.5
-    vivid = max(color) - min(color) >= 2 * MIN_CHROMA and _hue_spread(painted, pixels) <= 8
-    return bool(vivid or (even and len(pixels) >= _SPECK))
+    pixels = pixels[painted.strength[pixels] >= np.median(painted.strength[pixels])]
+    colors = painted.colors[pixels]
+    vivid = np.percentile(np.ptp(colors, axis=1), 90) >= max(2 * MIN_CHROMA, 2.4 * paper.noise)
+    even = np.median(np.abs(colors - np.median(colors, axis=0)).max(axis=1)) <= _BLEND_ROOM
+    if vivid and (even or _hue_spread(painted, pixels) <= 12):
+        return True
+    return not paper.noise and len(pixels) >= _SPECK and _commonest(colors)[1] > 0.5
 
 
 def _tell_apart(painted: _Painted, patches: list[Pixels], paper: Paper) -> Iterator[tuple[Color, Pixels]]:
@@ -208,7 +272,9 @@ def _tell_apart(painted: _Painted, patches: list[Pixels], paper: Paper) -> Itera
         paints.setdefault(color if filled and gap > room else nearest, []).append(patch)
         check_object_count(len(paints) - 1)
     for color, its_patches in paints.items():
-        yield color, np.concatenate([_covered(painted, patch, color, paper) for patch in its_patches])
+        pixels = np.concatenate([_covered(painted, patch, color, paper) for patch in its_patches])
+        if len(pixels):
+            yield color, pixels
 
 
 def _distance(first: Color, second: Color) -> int:
@@ -218,9 +284,17 @@ def _distance(first: Color, second: Color) -> int:
 def _covered(painted: _Painted, patch: Pixels, color: Color, paper: Paper) -> Pixels:
     """The pixels that have at least half as much of the paint as the patch has at most."""
     cover: NDArray[Any] = painted.strength[patch]
-    if paper.is_scene and paper.colors is not None:
-        full = np.abs(paper.colors[painted.rows[patch], painted.columns[patch]] - np.array(color)).max(axis=1)
-        cover = np.minimum(cover / np.maximum(full, 1), 1)
+    if paper.is_scene:
+        under = _under(painted, patch, paper)
+        before, after = (
+            np.linalg.norm(rgb - np.array(color), axis=1) for rgb in (under, painted.colors[patch])
+        )
+        cover = 1 - after / np.maximum(before, 1)
+        if np.percentile(cover, 90) < 0.6:  # translucent paint, or scenery that compression has changed
+            doubtful = paper.noise and (len(patch) < _MANY or max(color) - min(color) >= 1.5 * _VIVID)
+            if doubtful or not _stands_out(painted, patch, paper):
+                return patch[:0]
+            cover = painted.strength[patch]
     return patch[cover >= cover.max() / 2]
 
 
@@ -233,10 +307,5 @@ def _strongest(painted: _Painted, pixels: Pixels) -> Color:
 
 def _commonest(colors: NDArray[np.uint8]) -> tuple[Color, float]:
     """The commonest exact colour, and its share."""
-    values, counts = np.unique(_packed(colors), return_counts=True)
-    red, green, blue = int(values[counts.argmax()]).to_bytes(3)
-    return (red, green, blue), counts.max() / len(colors)
-
-
-def _packed(colors: NDArray[Any]) -> NDArray[np.int32]:
-    return colors.astype(np.int32) @ np.array([1 << 16, 1 << 8, 1], np.int32)
+    values, counts = np.unique(pack(colors), return_counts=True)
+    return unpack(values[counts.argmax()]), counts.max() / len(colors)
