@@ -25,3 +25,8 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Mark a helper to be pasted into its kernels, which spares reference counting of its arrays."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def helper(function: Function) -> Function:
+    """Mark a function that only kernels call. With no entry for Python, it compiles faster."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))

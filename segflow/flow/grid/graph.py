@@ -1,0 +1,149 @@
+"""What goes into the grid solver and what comes out, and the checks that keep its kernels safe."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from segflow.errors import SegflowError
+
+Integers = NDArray[np.integer[Any]]
+
+_TYPES = (np.int16, np.int32, np.int64)  # each is compiled when a grid first needs it
+_MAX_TOTAL = 2**62  # half of int64, which leaves room for the rounding of a sum of floats
+
+
+class Capacities(NamedTuple):
+    """A grid as kernels take it: flat, read-only arrays of one type, in which no excess overflows."""
+
+    right: Integers
+    left: Integers
+    down: Integers
+    up: Integers
+    source: Integers
+    sink: Integers
+
+
+class Grid:
+    """The non-negative integer capacities of a grid of H × W pixels. They are copied, and then read-only.
+
+        right[y, x]:   (y, x) -> (y, x+1)    left[y, x]:  the way back      shape (H, W-1)
+        down[y, x]:    (y, x) -> (y+1, x)    up[y, x]:    the way back      shape (H-1, W)
+        source[y, x]:  source -> (y, x)      sink[y, x]:  (y, x) -> sink    shape (H, W)
+
+    `left` defaults to `right`, and `up` to `down`. Together the capacities must stay under 2**62.
+    """
+
+    def __init__(
+        self,
+        right: ArrayLike,
+        down: ArrayLike,
+        source: ArrayLike,
+        sink: ArrayLike,
+        left: ArrayLike | None = None,
+        up: ArrayLike | None = None,
+    ) -> None:
+        shape = np.shape(source)
+        if len(shape) != 2 or 0 in shape:
+            raise SegflowError(f"source must have at least one row and one column, not shape {shape}")
+        height, width = shape
+        across, along = (height, width - 1), (height - 1, width)
+        given = {
+            "right": (right, across),
+            "down": (down, along),
+            "source": (source, shape),
+            "sink": (sink, shape),
+        }
+        if left is not None:
+            given["left"] = left, across
+        if up is not None:
+            given["up"] = up, along
+        arrays = {name: integers(name, *details) for name, details in given.items()}
+        largest = {name: _largest(name, array) for name, array in arrays.items()}
+        _refuse_overflow(list(arrays.values()), max(largest.values()))
+
+        # A pixel's excess strays from its terminal capacity by at most what its four edges carry.
+        terminal = max(largest.pop("source"), largest.pop("sink"))
+        edges = min(4 * max(largest.values()), _MAX_TOTAL)
+        pinning = min(terminal, edges + 1)  # any greater surplus ties a pixel to its terminal just the same
+        dtype = _narrowest(min(max(pinning, edges) + edges, _MAX_TOTAL))
+        fits = terminal + edges <= np.iinfo(dtype).max
+        flat = {
+            name: _frozen(array, dtype if fits or name in largest else np.int64)
+            for name, array in arrays.items()
+        }
+        flat = {"left": flat["right"], "up": flat["down"]} | flat
+
+        self.shape: tuple[int, int] = (height, width)
+        self.right, self.left = (flat[name].reshape(across) for name in ("right", "left"))
+        self.down, self.up = (flat[name].reshape(along) for name in ("down", "up"))
+        self.source, self.sink = (flat[name].reshape(shape) for name in ("source", "sink"))
+        self._through = 0  # flow straight from source to sink that `_capacities` leave out
+        if not fits:
+            surplus = np.clip(self.source - self.sink, -pinning, pinning)
+            flat["source"], flat["sink"] = (
+                _frozen(np.maximum(part, 0), dtype) for part in (surplus, -surplus)
+            )
+            self._through = int(np.minimum(self.source, self.sink).sum())
+        self._capacities = Capacities(**flat)
+
+
+@dataclass(frozen=True, eq=False)
+class GridPrediction:
+    """A guess at the answer. Any part may be missing or wrong.
+
+    `right` and `down` are net flows, negative the other way, and `mask` is the source side.
+    """
+
+    right: Integers | None = None
+    down: Integers | None = None
+    mask: NDArray[np.bool_] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class GridCut:
+    """The minimum cut with the smallest source side. It also serves as a prediction for a similar grid."""
+
+    mask: NDArray[np.bool_]  # the source side
+    value: int
+    right: Integers  # the net pseudo-flow that proves the cut minimal, with every terminal arc saturated
+    down: Integers
+    pushes: int
+    relabels: int  # of single nodes; global relabelling is not counted
+    phase_ms: dict[str, float]  # wall time, by the names in PHASES
+
+
+def integers(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Integers:
+    """Check that `values` are integers of `shape`."""
+    array = np.asarray(values)
+    if array.shape != shape:
+        raise SegflowError(f"{name} must have shape {shape}, not {array.shape}")
+    if array.size == 0:
+        return np.zeros(shape, np.int16)
+    if array.dtype.kind not in "iu":
+        raise SegflowError(f"{name} must hold integers of at most 64 bits, not {array.dtype}")
+    return array
+
+
+def _frozen(array: Integers, dtype: Any) -> Integers:
+    flat = array.astype(dtype, order="C").reshape(-1)
+    flat.flags.writeable = False
+    return flat
+
+
+def _largest(name: str, array: Integers) -> int:
+    if array.min(initial=0) < 0:
+        raise SegflowError(f"{name} must not be negative, but holds {array.min()}")
+    return int(array.max(initial=0))
+
+
+def _refuse_overflow(arrays: list[Integers], largest: int) -> None:
+    if largest * sum(array.size for array in arrays) < _MAX_TOTAL:
+        return
+    if sum(array.sum(dtype=float) for array in arrays) >= _MAX_TOTAL:
+        raise SegflowError("the capacities would overflow: together they must stay under 2**62")
+
+
+def _narrowest(bound: int) -> Any:
+    return next(dtype for dtype in _TYPES if bound <= np.iinfo(dtype).max)

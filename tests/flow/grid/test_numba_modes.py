@@ -1,0 +1,33 @@
+"""Kernels do not check their indices, so a sample of grids also runs in the two modes that do."""
+
+import os
+import subprocess
+import sys
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.flow.grid.helpers import PREDICTIONS, assert_exact, peer_cut, predict, random_grid, scene
+
+
+def solve_samples():
+    rng = np.random.default_rng(0)
+    for shape, terminals in product([(1, 1), (1, 40), (33, 1), (32, 32), (34, 35)], ["everywhere", "seeds"]):
+        grid = random_grid(rng, shape, terminals=terminals)
+        for kind in PREDICTIONS if min(shape) == 1 else ["similar"]:
+            assert_exact(grid, predict(grid, kind), peer_cut)
+    assert_exact(scene(seed=1, size=64), assert_exact(scene(size=64), None, peer_cut), peer_cut)
+
+
+@pytest.mark.parametrize("mode", ["NUMBA_BOUNDSCHECK", "NUMBA_DISABLE_JIT"])
+def test_samples_are_exact(mode, tmp_path):
+    # A cache of its own, since numba would load kernels that were compiled without the checks.
+    environment = os.environ | {mode: "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+    script = "from tests.flow.grid.test_numba_modes import solve_samples; solve_samples()"
+    command = [sys.executable, "-W", "error::RuntimeWarning", "-c", script]
+    done = subprocess.run(
+        command, cwd=Path(__file__).parents[3], env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
