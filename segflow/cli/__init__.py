@@ -16,6 +16,7 @@ from segflow import __version__
 from segflow.cli.batch import batch
 from segflow.cli.console import ARGUMENTS
 from segflow.cli.maxflow import maxflow
+from segflow.cli.paint import paint
 from segflow.cli.run import run
 from segflow.errors import SegflowError
 from segflow.runs.failures import explain
@@ -63,4 +64,5 @@ def main() -> None:
 
 main.add_command(run)
 main.add_command(batch)
+main.add_command(paint)
 main.add_command(maxflow)

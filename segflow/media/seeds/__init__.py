@@ -153,7 +153,8 @@ def find_seeds(
     if seed_format not in (None, *SEED_FORMATS):
         raise SegflowError(f"unknown seed format {seed_format!r}: choose from {', '.join(SEED_FORMATS)}")
     color = None if object_color is None else parse_color(object_color)
-    files, left_out = {}, 0
+    files: dict[int, Path] = {}
+    left_out = 0
     if os.path.isdir(path):
         files, left_out = place_folder(path, frames, seed_frame)
     elif os.path.isfile(path):

@@ -83,7 +83,7 @@ def _indices_are_meant(picture: Picture, palette: NDArray[np.uint8], seed_format
     names = [color_name((red, green, blue)) for red, green, blue in palette[objects].tolist()]
     return (
         not palette[0].any()
-        and (picture.alpha is None or picture.alpha.all())
+        and picture.alpha is None
         and present[0] == BACKGROUND
         and not _is_grey(palette[None, objects])
         and (len(names) != 2 or "blue" not in names)

@@ -60,11 +60,15 @@ def _named_frame(path: Path, frames: Frames) -> int | None:
     return number
 
 
+def holds_frames(folder: Path, frames: Frames) -> bool:
+    """Whether the frames are pictures in `folder`, so that other pictures there would be taken for frames."""
+    first = frames.source.file(0)
+    return first.suffix.lower() in PICTURE_SUFFIXES and os.path.samefile(folder, first.parent)
+
+
 def list_seed_files(folder: Path, frames: Frames) -> list[Path]:
     """The seed files of a folder. Among the frames themselves, only labelme's files are seeds."""
-    with_frames = os.path.realpath(folder) == os.path.realpath(frames.source.file(0).parent)
-    only_json = with_frames and frames.source.file(0).suffix.lower() in PICTURE_SUFFIXES
-    return list_folder(folder, {".json"} if only_json else SEED_SUFFIXES)
+    return list_folder(folder, {".json"} if holds_frames(folder, frames) else SEED_SUFFIXES)
 
 
 def place_folder(folder: Path, frames: Frames, seed_frame: int | None) -> tuple[dict[int, Path], int]:

@@ -1,0 +1,89 @@
+"""`segflow paint`."""
+
+import shlex
+import threading
+import time
+import webbrowser
+from dataclasses import fields, replace
+from pathlib import Path
+
+import click
+
+from segflow.cli.console import Console, announce_compiling
+from segflow.cli.options import PATH, model_options, reading_options
+from segflow.errors import import_extra
+from segflow.models.base import Options
+from segflow.runs.job import Reading
+
+
+@click.command()
+@click.argument("source", metavar="FRAMES", type=PATH)
+@click.option(
+    "--seeds", type=PATH, default="seeds", help="The folder that strokes are saved to and read from."
+)
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    metavar="N",
+    default=0,
+    show_default=False,
+    help="By default, a free one.",
+)
+@click.option("--no-browser", is_flag=True, help="Only print the page's address.")
+@model_options
+@reading_options
+def paint(source: Path, seeds: Path, port: int, no_browser: bool, options: Options, reading: Reading) -> None:
+    """Make and correct seeds in the browser.
+
+    FRAMES is a folder of pictures, a video, a stack or a quoted glob.
+    """
+    import_extra("flask", "paint", "segflow paint")
+    from segflow.media.frames import open_frames, parse_selection
+    from segflow.models import create_model
+    from segflow.paint.server import listen
+    from segflow.paint.session import Session
+    from segflow.paint.store import SeedStore, painted_folder
+
+    select = None if reading.frames is None else parse_selection(reading.frames)
+    frames = open_frames(source, select=select, ignore=[seeds, painted_folder(seeds)])
+    store = SeedStore(seeds, frames, reading)
+    session = Session(frames, store, create_model(options))
+
+    def command() -> str:
+        flags = _flags(options) + _flags(replace(reading, seed_frame=store.seed_frame))
+        return shlex.join(
+            ["segflow", "run", _as_argument(source), "--seeds", _as_argument(store.path), *flags]
+        )
+
+    server, address = listen(session, command, port)
+    with Console(quiet=False) as console, announce_compiling(console):
+        console.notice(f"Frames: {frames.description}")
+        for line in store.notices:
+            console.notice(f"Seeds: {line}")
+        console.notice(f"Strokes are saved in {store.folder}. Paint at this address; Ctrl-C stops:")
+        click.echo(address)
+        threading.Thread(target=session.warm_up, name="segflow-warm-up", daemon=True).start()
+        if not no_browser:  # on a thread, since a terminal's browser would not return
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+        threading.Thread(target=server.serve_forever, name="segflow-serve", daemon=True).start()
+        try:
+            while True:
+                time.sleep(3600)
+        except KeyboardInterrupt:
+            if store.objects():
+                console.notice(f"To write the masks:\n  {command()}")
+            raise
+
+
+def _flags(group: Options | Reading) -> list[str]:
+    """The options that differ from their defaults, as they are typed."""
+    words = []
+    for field in fields(group):
+        flag, value = f"--{field.name.replace('_', '-')}", getattr(group, field.name)
+        if value != field.default:
+            words += [flag] if value is True else [flag, str(value)]
+    return words
+
+
+def _as_argument(path: Path) -> str:
+    return f"./{path}" if str(path).startswith("-") else str(path)

@@ -1,0 +1,170 @@
+"""The painter's routes, and the guards in front of them. They serve its own page and are no public interface.
+
+Labels travel as one byte for each pixel, row by row.
+"""
+
+import json
+import os
+import secrets
+import socket
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from flask import Flask, Response, abort, request
+from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
+from werkzeug.serving import BaseWSGIServer, WSGIRequestHandler, make_server
+
+from segflow.errors import SegflowError
+from segflow.media.limits import MAX_DOCUMENT_BYTES
+from segflow.media.seeds.painted import STROKE_COLORS
+from segflow.paint.session import Cut, Session
+from segflow.paint.viewer import Viewer
+from segflow.runs.failures import explain
+
+HOST = "127.0.0.1"
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+def create_app(session: Session, command: Callable[[], str], token: str, port: int) -> Flask:
+    """Every address starts with `/token/`. `command` gives the `segflow run` line for the present seeds."""
+    app = Flask(__name__, static_url_path=f"/{token}/static")
+    app.config["MAX_CONTENT_LENGTH"] = MAX_DOCUMENT_BYTES
+    _guard(app, token, port)
+    frames, store, results = session.frames, session.store, session.results
+    viewer = Viewer(frames)
+    width, height = frames.size
+    position_rule = f"<int(max={len(frames) - 1}):position>"
+
+    def route(method: str, rule: str) -> Callable[[Callable[..., Any]], Any]:
+        return app.route(f"/{token}/{rule}", methods=[method])
+
+    @route("GET", "")
+    def page() -> Response:
+        return app.send_static_file("index.html")
+
+    @route("GET", "clip")
+    def clip() -> dict[str, Any]:
+        session.refresh()
+        facts = {"count": len(frames), "width": width, "height": height, "fps": frames.fps}
+        return {**facts, "title": str(frames.source.path), "colors": STROKE_COLORS}
+
+    @route("GET", "status")
+    def status() -> dict[str, Any]:
+        return {
+            "ready": session.ready,
+            "tracking": session.tracking,  # before the runs, which are then complete if it is false
+            "latest": session.latest,
+            "error": session.error,
+            "runs": results.runs(),
+            "seeded": list(store),
+            "objects": store.objects(),
+            "folder": str(store.folder),
+            "command": command(),
+        }
+
+    @route("GET", f"frames/{position_rule}")
+    def frame(position: int) -> Response:
+        return Response(viewer.jpeg(position), mimetype="image/jpeg")
+
+    @route("GET", f"labels/{position_rule}")
+    def labels(position: int, cut: Cut | None = None) -> Response:
+        """The frame's mask and then its seeds, each if it has any; a header says which."""
+        standing = int(results.standings[position])
+        mask, seeds = results.mask(position), store.get(position)
+        facts = {
+            "name": frames.name(position),
+            "standing": standing,
+            "mask": mask is not None,
+            "seeds": seeds is not None,
+            "cut": cut and cut._asdict(),
+        }
+        body = b"".join(plane.tobytes() for plane in (mask, seeds) if plane is not None)
+        return Response(body, mimetype="application/octet-stream", headers={"X-Facts": json.dumps(facts)})
+
+    @route("PUT", f"labels/{position_rule}")
+    def edit(position: int) -> Response:
+        seeds = np.frombuffer(request.get_data(), np.uint8)
+        if seeds.size != width * height:
+            abort(400, f"expected {width}×{height} bytes of seeds, not {seeds.size}")
+        return labels(position, session.edit(position, seeds.reshape(height, width)))
+
+    @route("POST", f"focus/{position_rule}")
+    def focus(position: int) -> Response:
+        session.look_at(position)
+        return labels(position)
+
+    @route("PUT", "tracking")
+    def start_tracking() -> dict[str, Any]:
+        session.start_tracking()
+        return status()
+
+    @route("DELETE", "tracking")
+    def stop_tracking() -> dict[str, Any]:
+        session.stop_tracking()
+        return status()
+
+    return app
+
+
+def _guard(app: Flask, token: str, port: int) -> None:
+    hosts = {f"{name}:{port}".removesuffix(":80") for name in (HOST, "localhost")}
+
+    @app.before_request
+    def admit() -> None:
+        # Another site can point its own name at this machine, or send requests from the user's browser.
+        host = request.headers.get("Host", "")
+        if host not in hosts or request.headers.get("Origin", f"http://{host}") != f"http://{host}":
+            abort(403, "only the painter's own page may ask")
+        offered = request.path.lstrip("/").partition("/")[0]
+        if not secrets.compare_digest(offered.encode(errors="replace"), token.encode()):
+            abort(403, "open the whole address that segflow paint printed")
+        if (request.content_length or 0) > MAX_DOCUMENT_BYTES:
+            abort(413)
+
+    @app.after_request
+    def add_headers(response: Response) -> Response:
+        response.headers.update(_HEADERS)
+        if request.path.endswith(".js") and response.status_code == 200:
+            response.mimetype = "text/javascript"  # Windows' registry may say otherwise, which stops modules
+        return response
+
+    @app.errorhandler(Exception)
+    def as_one_line(error: Exception) -> Response:
+        reason, code = explain(error), 400 if isinstance(error, SegflowError) else 500
+        if isinstance(error, RequestEntityTooLarge):
+            reason, code = f"the request is past the limit of {MAX_DOCUMENT_BYTES // 10**6} MB", 413
+        elif isinstance(error, HTTPException):
+            reason, code = error.description, error.code or code
+        elif reason is None:
+            app.logger.exception("The painter failed")
+            reason = f"unexpected {error!r}"
+        return Response(str(reason).encode(errors="replace"), code, mimetype="text/plain")
+
+
+class _Handler(WSGIRequestHandler):
+    disable_nagle_algorithm = True
+
+    def log(self, type: str, message: str, *args: Any) -> None:
+        """Say nothing: each line would hold the token."""
+
+
+def listen(session: Session, command: Callable[[], str], port: int) -> tuple[BaseWSGIServer, str]:
+    """Bind a server on loopback, to a free port if `port` is 0. Give it and the page's address."""
+    try:
+        listener = socket.create_server((HOST, port))
+    except OSError as error:
+        raise SegflowError(
+            f"--port {port}: {os.strerror(error.errno or 0)}; leave it out to get a free one"
+        ) from error
+    with listener:  # the server works on a duplicate
+        port, token = listener.getsockname()[1], secrets.token_hex(16)
+        app = create_app(session, command, token, port)
+        server = make_server(HOST, port, app, threaded=True, request_handler=_Handler, fd=listener.fileno())
+    return server, f"http://{HOST}:{port}/{token}/"

@@ -1,0 +1,184 @@
+// The frame on show and its seeds: moving through the clip, strokes, history, and keeping the server in step.
+//
+// Events: "change" after anything that the controls show, "stroke" as one begins, "saved" with the times of
+// the live cut, "focus" once the model is ready for this frame, and "failure" with an error.
+
+import { api, Standing, UNKNOWN } from "./api.js";
+import { compress, drawSegment, expand } from "./labels.js";
+
+const HISTORY = 500; // edits that can be undone
+const FOCUS_DELAY = 150; // milliseconds on a frame before the model gets ready for strokes there
+
+export class Editor extends EventTarget {
+  wanted = 0; // the position asked for last
+  shown = null; // { position, name, standing, seeds }
+  undoable = []; // { position, runs }: a frame's seeds before an edit
+  redoable = [];
+  unsaved = new Map(); // { seeds, since } by position, oldest first
+  #stroke = null;
+  #loading = null;
+  #saving = null;
+  #focusTimer = 0;
+  #edits = 0; // counts edits and saves, to tell an answer that either has overtaken
+
+  constructor(stage) {
+    super();
+    this.stage = stage;
+  }
+
+  get isBusy() {
+    return Boolean(this.#loading || this.#saving);
+  }
+
+  #tell(type, detail) {
+    this.dispatchEvent(new CustomEvent(type, { detail }));
+  }
+
+  // Show a frame. While one loads, only the last that is asked for follows it.
+  goTo(position) {
+    if (this.#stroke) return Promise.resolve();
+    this.wanted = position;
+    clearTimeout(this.#focusTimer);
+    this.#loading ??= this.#load().finally(() => {
+      this.#loading = null;
+      this.#focusTimer = setTimeout(() => this.#focus(), FOCUS_DELAY);
+      this.#tell("change");
+    });
+    this.#tell("change");
+    return this.#loading;
+  }
+
+  async #load() {
+    let position;
+    while (position !== this.wanted) {
+      position = this.wanted;
+      const edits = this.#edits;
+      const [picture, labels] = await Promise.allSettled([api.picture(position), api.labels(position)]);
+      if (picture.reason || labels.reason) this.#tell("failure", picture.reason ?? labels.reason);
+      if (this.#stroke || !labels.value) {
+        this.wanted = this.shown?.position ?? position;
+        return;
+      }
+      if (edits !== this.#edits) {
+        position = null;
+        continue;
+      }
+      this.stage.showPicture(picture.value);
+      this.#show(position, labels.value);
+    }
+  }
+
+  #show(position, { name, standing, mask, seeds }) {
+    const ownSeeds = this.#stroke ? this.shown.seeds : this.unsaved.get(position)?.seeds;
+    this.shown = { position, name, standing, seeds: ownSeeds ?? seeds };
+    this.stage.showMask(mask, standing === Standing.DRAFT);
+    this.stage.showStrokes(this.shown.seeds);
+    this.#tell("change");
+  }
+
+  async #focus() {
+    const [position, edits] = [this.shown?.position, this.#edits];
+    if (position === undefined || this.isBusy) return;
+    try {
+      const labels = await api.focus(position);
+      if (edits === this.#edits && position === this.shown.position) this.#show(position, labels);
+      this.#tell("focus");
+    } catch (error) {
+      this.#tell("failure", error);
+    }
+  }
+
+  #blank() {
+    return new Uint8Array(this.stage.width * this.stage.height).fill(UNKNOWN);
+  }
+
+  beginStroke(point, label, size) {
+    if (!this.shown) return false;
+    const before = this.shown.seeds ?? this.#blank();
+    this.#stroke = { before, last: point, label, radius: size / 2 };
+    this.shown.seeds = before.slice();
+    this.#tell("stroke");
+    this.extendStroke(point);
+    return true;
+  }
+
+  extendStroke(point) {
+    const { last, radius, label } = this.#stroke;
+    const { seeds } = this.shown;
+    this.stage.showStrokes(seeds, drawSegment(seeds, this.stage.width, last, point, radius, label));
+    this.#stroke.last = point;
+  }
+
+  cancelStroke() {
+    this.shown.seeds = this.#stroke.before;
+    this.#stroke = null;
+    this.stage.showStrokes(this.shown.seeds);
+  }
+
+  endStroke(since) {
+    const { before } = this.#stroke;
+    this.#stroke = null;
+    this.#record(before, this.shown.seeds, since);
+  }
+
+  clear() {
+    if (!this.#stroke && this.shown?.seeds) this.#record(this.shown.seeds, this.#blank());
+  }
+
+  #record(before, after, since) {
+    let same = 0;
+    while (same < after.length && before[same] === after[same]) same++;
+    if (same === after.length) return;
+    this.#set(after, since);
+    this.undoable = [...this.undoable.slice(1 - HISTORY), { position: this.shown.position, runs: compress(before) }];
+    this.redoable = [];
+    this.#tell("change");
+  }
+
+  undo() {
+    return this.#travel(this.undoable, this.redoable);
+  }
+
+  redo() {
+    return this.#travel(this.redoable, this.undoable);
+  }
+
+  async #travel(from, to) {
+    if (from.length && from.at(-1).position !== this.shown.position) await this.goTo(from.at(-1).position);
+    if (this.#stroke || from.at(-1)?.position !== this.shown.position) return;
+    to.push({ position: this.shown.position, runs: compress(this.shown.seeds ?? this.#blank()) });
+    this.#set(expand(from.pop().runs));
+  }
+
+  #set(seeds, since) {
+    this.#edits++;
+    if (seeds !== this.shown.seeds) this.stage.showStrokes(seeds);
+    this.shown.seeds = seeds;
+    this.unsaved.set(this.shown.position, { seeds, since: since ?? performance.now() });
+    this.save();
+  }
+
+  // Send what is unsaved, one request at a time. After a failure it stays unsaved, for the next attempt.
+  save() {
+    this.#saving ??= this.#sendAll()
+      .catch((error) => this.#tell("failure", error))
+      .finally(() => {
+        this.#saving = null;
+        this.#tell("change");
+      });
+    this.#tell("change");
+    return this.#saving;
+  }
+
+  async #sendAll() {
+    while (this.unsaved.size) {
+      const [[position, edit]] = this.unsaved;
+      const labels = await api.save(position, edit.seeds);
+      this.#edits++;
+      if (this.unsaved.get(position) === edit) this.unsaved.delete(position);
+      if (position === this.shown.position) this.#show(position, labels);
+      else if (!this.#loading) this.goTo(this.wanted);
+      this.#tell("saved", labels.cut && { ...labels.cut, since: edit.since });
+    }
+  }
+}

@@ -1,0 +1,55 @@
+// Drawing into, storing and outlining arrays of one label a pixel.
+
+// Set every pixel within `radius` of a segment, and give the box that may have changed.
+export function drawSegment(labels, width, from, to, radius, label) {
+  const height = labels.length / width;
+  const left = Math.max(0, Math.floor(Math.min(from.x, to.x) - radius));
+  const top = Math.max(0, Math.floor(Math.min(from.y, to.y) - radius));
+  const right = Math.min(width, Math.ceil(Math.max(from.x, to.x) + radius));
+  const bottom = Math.min(height, Math.ceil(Math.max(from.y, to.y) + radius));
+  const [dx, dy] = [to.x - from.x, to.y - from.y];
+  const squaredLength = dx * dx + dy * dy || 1;
+  const squaredReach = Math.max(radius * radius, 0.5); // the thinnest brush still reaches a pixel's centre
+  for (let y = top; y < bottom; y++) {
+    for (let x = left; x < right; x++) {
+      const [px, py] = [x + 0.5 - from.x, y + 0.5 - from.y];
+      const along = Math.max(0, Math.min(1, (px * dx + py * dy) / squaredLength));
+      if ((px - along * dx) ** 2 + (py - along * dy) ** 2 <= squaredReach) labels[y * width + x] = label;
+    }
+  }
+  return { left, top, right, bottom };
+}
+
+// Run-length coding, which keeps a long history of strokes small: each label, then where its run ends.
+export function compress(labels) {
+  const runs = [];
+  for (let end = 1; end <= labels.length; end++) {
+    if (end === labels.length || labels[end] !== labels[end - 1]) runs.push(labels[end - 1], end);
+  }
+  return Uint32Array.from(runs);
+}
+
+export function expand(runs) {
+  const labels = new Uint8Array(runs.at(-1));
+  for (let i = 0; i < runs.length; i += 2) labels.fill(runs[i], i ? runs[i - 1] : 0, runs[i + 1]);
+  return labels;
+}
+
+// SVG path data along the pixel edges where each object meets another label, by object.
+export function outlines(labels, width) {
+  const paths = new Map();
+  const add = (label, edge) => label && paths.set(label, (paths.get(label) ?? "") + edge);
+  for (let y = 0, i = 0; i < labels.length; y++) {
+    for (let x = 0; x < width; x++, i++) {
+      if (x && labels[i] !== labels[i - 1]) {
+        add(labels[i], `M${x} ${y}v1`);
+        add(labels[i - 1], `M${x} ${y}v1`);
+      }
+      if (y && labels[i] !== labels[i - width]) {
+        add(labels[i], `M${x} ${y}h1`);
+        add(labels[i - width], `M${x} ${y}h1`);
+      }
+    }
+  }
+  return paths;
+}
