@@ -11,11 +11,15 @@ A clip is followed in up to two sweeps, each by a model of its own. Both start o
 import threading
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import cache
 from queue import Empty, Queue
 from typing import Any, NamedTuple, TypeVar
 
-from segflow.arrays import Frame, Labels
-from segflow.models.base import Model, Segmentation
+import numpy as np
+
+from segflow.arrays import BACKGROUND, UNKNOWN, Frame, Labels
+from segflow.models import create_model
+from segflow.models.base import Model, Options, Segmentation
 
 Item = TypeVar("Item")
 
@@ -42,6 +46,18 @@ def follow(
     """Step `model` through (position, frame) pairs. A restored model goes on from where it was."""
     for position, frame in frames:
         yield Step(position, frame, model.step(frame, seeds.get(position)))
+
+
+@cache
+def warm_up(options: Options) -> None:
+    """Cut a tiny clip, so that the kernels are loaded or compiled, and any weights fetched."""
+    frame = np.random.default_rng(0).integers(0, 60, (64, 80, 3), np.uint8)
+    frame[20:44, 28:52] += 150
+    seeds = np.full(frame.shape[:2], UNKNOWN, np.uint8)
+    seeds[30:34, 32:48], seeds[:4] = 1, BACKGROUND
+    model = create_model(options)
+    for shift in range(3):
+        model.step(np.roll(frame, 2 * shift, axis=1), None if shift else seeds)
 
 
 class _End(NamedTuple):

@@ -3,23 +3,24 @@
 A clip is one task. When a worker dies, Dask gives its task to another, and the run there resumes.
 """
 
+import logging
 import os
 import sys
 import uuid
 from collections.abc import Generator, Mapping
-from contextlib import suppress
-from queue import Empty, SimpleQueue
+from concurrent.futures import CancelledError
+from queue import SimpleQueue
 from typing import Any
 
 import cv2
 
 from segflow.errors import SegflowError, import_extra
 from segflow.models.base import Options
+from segflow.pipeline import warm_up
 from segflow.runs.job import Job, Observer
-from segflow.runs.worker import THREAD_VARIABLES, Failure, Outcome, Report, attempt, warm_up
+from segflow.runs.worker import THREAD_VARIABLES, Failure, Outcome, Report, attempt
 
 CONNECT_SECONDS = 5
-POLL_SECONDS = 1  # between checks that the scheduler is still there
 
 
 class _Cancelled(Exception):
@@ -32,9 +33,12 @@ def run_on_cluster(
     """Run `jobs` through the scheduler at `address`, and yield what each job says."""
     distributed = import_extra("distributed", "cluster", "--scheduler")
     try:
+        # A client that is given a malformed address hangs when it is collected, so parse it first.
+        distributed.comm.get_address_host_port(address)
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SegflowError(f"--scheduler {address}: no Dask scheduler answers there ({error})") from error
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs a lost scheduler at length
     batch = f"segflow-{uuid.uuid4().hex}"
     news: SimpleQueue[tuple[str, Any]] = SimpleQueue()
     with client:
@@ -48,16 +52,16 @@ def run_on_cluster(
             futures[name].add_done_callback(lambda future, name=name: news.put((name, future)))
         try:
             while futures:
-                if client.status != "running":
-                    raise ConnectionError(f"lost the Dask scheduler at {address}")
-                with suppress(Empty):
-                    name, message = news.get(timeout=POLL_SECONDS)
-                    if isinstance(message, distributed.Future):
-                        yield name, _outcome(futures.pop(name))
-                    elif name in futures:
-                        yield name, message
+                name, message = news.get()
+                if isinstance(message, distributed.Future):
+                    yield name, _outcome(futures.pop(name))
+                elif name in futures:
+                    yield name, message
+        except CancelledError as error:  # Dask ends every future this way when its scheduler goes
+            futures.clear()
+            raise ConnectionError(f"lost the Dask scheduler at {address}; run again to go on") from error
         finally:
-            if futures and client.status == "running":
+            if futures:
                 distributed.Event(batch, client).set()  # Dask itself cannot stop a task that has begun
 
 
@@ -75,6 +79,8 @@ def _await_warm_up(future: Any, address: str) -> None:
 def _outcome(future: Any) -> Outcome:
     try:
         outcome: Outcome = future.result()
+    except CancelledError:
+        raise
     except Exception as error:  # such as Dask's KilledWorker, after several deaths
         return Failure(f"{type(error).__name__}: {str(error).partition('. ')[0]}")
     return outcome

@@ -16,9 +16,9 @@ from multiprocessing.connection import Connection, wait
 import cv2
 
 from segflow.models.base import Options
-from segflow.pipeline import ahead
+from segflow.pipeline import ahead, warm_up
 from segflow.runs.job import Job
-from segflow.runs.worker import THREAD_VARIABLES, Failure, Outcome, Report, attempt, warm_up
+from segflow.runs.worker import THREAD_VARIABLES, Failure, Outcome, Report, attempt
 
 ATTEMPTS = 3  # at a clip whose process dies; each goes on where the last stopped
 
@@ -34,7 +34,8 @@ def run_locally(
     workers: list[_Worker] = []
     try:
         workers.extend(_Worker(threads) for _ in range(processes))
-        with ahead(map(warm_up, [options])) as warming:  # on a thread, since compiling would delay Ctrl-C
+        # Compile once for all workers, and on a thread, since the compiler would delay Ctrl-C.
+        with ahead(map(warm_up, [options])) as warming:
             next(warming)
         while waiting or any(worker.clip for worker in workers):
             for worker in workers:

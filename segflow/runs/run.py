@@ -6,6 +6,7 @@ writes. Ctrl-C reaches the caller's, which is never inside a kernel or the compi
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from time import perf_counter
 
 from segflow import __version__
@@ -14,7 +15,7 @@ from segflow.errors import SegflowError
 from segflow.media.output.video import require_encoder
 from segflow.models import create_model
 from segflow.models.base import Model, State
-from segflow.pipeline import Step, ahead, follow
+from segflow.pipeline import Step, ahead, follow, warm_up
 from segflow.runs import results, start
 from segflow.runs.clip import Clip, Sweep, checksum
 from segflow.runs.folder import FORMAT, Record, locked
@@ -80,9 +81,11 @@ def _complete(clip: Clip, previous: Record | None, observer: Observer) -> None:
 def _cut_frames(clip: Clip, sweep: Sweep, model: Model, observer: Observer) -> None:
     """Finish `sweep`. Frames between its last snapshot and where it stopped are cut again but not written."""
     seen, state = sweep.journal.load_snapshot(sweep.done)
-    positions, finished = sweep.positions[seen:], sweep.done
+    positions, finished, options = sweep.positions[seen:], sweep.done, clip.settings.options
 
     def cut(frames: Iterator[tuple[int, Frame]]) -> Iterator[tuple[Step, State | None]]:
+        # Loading kernels must not count in the first frames' times. Those of `deep` are those of `track`.
+        warm_up(replace(options, model="track") if options.model == "deep" else options)
         if state is not None:
             model.restore(state)
         for steps, step in enumerate(follow(model, frames, clip.seeds), start=seen + 1):

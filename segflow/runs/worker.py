@@ -4,11 +4,6 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
-from segflow.arrays import BACKGROUND, UNKNOWN
-from segflow.models import create_model
-from segflow.models.base import Options
 from segflow.runs.failures import explain
 from segflow.runs.job import Job, Summary
 from segflow.runs.run import run_job
@@ -39,17 +34,6 @@ def attempt(job: Job, send: Callable[[Report], None]) -> Outcome:
         return run_job(job, _Reporter(send))
     except Exception as error:
         return Failure(explain(error) or f"unexpected {error!r}; `segflow run` on this clip shows where")
-
-
-def warm_up(options: Options) -> None:
-    """Cut a tiny clip, so that kernels are compiled and weights fetched once and not by every worker."""
-    frame = np.random.default_rng(0).integers(0, 60, (64, 80, 3), np.uint8)
-    frame[20:44, 28:52] += 150
-    seeds = np.full(frame.shape[:2], UNKNOWN, np.uint8)
-    seeds[30:34, 32:48], seeds[:4] = 1, BACKGROUND
-    model = create_model(options)
-    for shift in range(3):
-        model.step(np.roll(frame, 2 * shift, axis=1), None if shift else seeds)
 
 
 class _Reporter:

@@ -128,6 +128,11 @@ def test_an_unreachable_scheduler_is_one_line(clips, tmp_path, monkeypatch):
         assert "[cluster]" in refusal(*arguments)
 
 
+@pytest.mark.parametrize("address", ["", "bad://", "tcp://127.0.0.1", "127.0.0.1:port"])
+def test_a_malformed_address_is_one_line(clips, tmp_path, address):
+    assert "no Dask scheduler" in refusal("batch", clips, "--out", tmp_path / "out", "--scheduler", address)
+
+
 @pytest.fixture
 def dask_cluster(tmp_path):
     """A client of a real scheduler with two workers."""
@@ -180,3 +185,13 @@ def test_a_cluster_survives_ctrl_c_and_a_dead_worker(clips, long_fish, tmp_path,
     assert statuses(out) == {"a": "finished", "b": "finished"} and files(out)["a/masks/00031.png"] == first
     for name in "ab":
         assert_same_run(out / name, long_fish / "unbroken")
+
+
+def test_a_lost_scheduler_is_one_line(clips, tmp_path, dask_cluster):
+    address, pid = dask_cluster.scheduler.address, dask_cluster.run_on_scheduler(os.getpid)
+    dask_cluster.close()
+    with started("batch", clips, "--out", tmp_path / "out", "--scheduler", address, "--quiet") as process:
+        wait_for_masks(process, tmp_path / "out/a", 1)
+        os.kill(pid, signal.SIGKILL)
+        (line,) = process.communicate(timeout=PATIENCE)[1].splitlines()
+    assert process.returncode == 1 and "lost the Dask scheduler" in line

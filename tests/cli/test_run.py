@@ -118,6 +118,8 @@ def test_the_summary_gives_doubtful_frames_as_ranges(fish, monkeypatch):
 
     def doubting(self, frame, seeds):
         result = step(self, frame, seeds)
+        if frame.shape[1::-1] != SIZE:  # the warm-up
+            return result
         return replace(result, objects=(replace(result.objects[0], doubtful=bool(next(doubts))),))
 
     monkeypatch.setattr(Boundary, "step", doubting)
