@@ -50,7 +50,7 @@ def find_regions(labels: Labels, objects: Iterable[int]) -> list[Region]:
 def draw_overlay(frame: Frame, regions: Iterable[Region]) -> Frame:
     """Tint each object and draw its outline on its outermost pixels. The background stays as it is."""
     overlay = frame.copy()
-    line = max(1, min(frame.shape[:2]) // PIXELS_PER_LINE)
+    line = max(1, round(min(frame.shape[:2]) / PIXELS_PER_LINE))
     pen = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * line + 1, 2 * line + 1))
     for object_id, x, y, inside in regions:
         height, width = inside.shape
