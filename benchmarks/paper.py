@@ -115,6 +115,18 @@ def show_tables(results: Results, limit: float) -> None:
     show_table("paper-phases", ["Solver", "Size", *PHASE_TITLES.values()], rows)
 
 
+def show_errors(clips: list[Clip]) -> None:
+    print(
+        "The error η of the first frame's flow on the second, over the flow's value. No flow at all has 1.\n"
+    )
+    rows = []
+    for size in sorted({clip.size for clip in clips}):
+        pairs = (clip.networks()[:2] for clip in clips if clip.size == size)
+        errors = [prediction_error(now, max_flow(last)) / max(1, max_flow(now).value) for last, now in pairs]
+        rows.append([f"{size}²", f"{fmean(errors):.1f}"])
+    show_table("paper-errors", ["Size", "η ÷ value"], rows)
+
+
 def spoilt_predictions(network: Network, flow: np.ndarray) -> dict[str, list[np.ndarray]]:
     """Two ways from a maximum flow to a useless one. Each starts with the maximum flow itself."""
     rng = np.random.default_rng(0)
@@ -167,6 +179,7 @@ def main() -> None:
     arguments = parser.parse_args()
     clips = find_clips(arguments.folder, OUT / "paper-clips", arguments.sizes)
     show_tables(measure(clips, arguments.limit), arguments.limit)
+    show_errors(clips)
     plot_work_against_error(min(clips, key=lambda clip: abs(clip.size - PLOTTED_SIZE)), arguments.limit)
 
 
