@@ -81,6 +81,13 @@ def colour_odds(appearance: Appearance, features: Features) -> Field:
     return np.log(inside / outside).take(_bins(features))
 
 
+def foreignness(appearance: Appearance, lab: Frame) -> Field:
+    """From 0 to 1 per pixel, by how much more its colour belongs to this picture than to the object."""
+    pixels = lab.reshape(-1, 3)
+    everywhere = _histogram(pixels) + RARE
+    return (everywhere / (everywhere + appearance.colours[0])).take(_bins(pixels)).reshape(lab.shape[:2])
+
+
 def _bins(features: Features) -> NDArray[np.uint16]:
     """Bins of 4 levels for a and b, over the range that real colours take, and of 16 for lightness."""
     light, red, yellow = (features[:, channel].astype(np.uint16) for channel in range(3))

@@ -1,10 +1,12 @@
 """Slides a coarse picture of the object over a frame, to find jumps too long for optical flow."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from segflow.arrays import Frame
 from segflow.jit import kernel
 from segflow.models.regions import Field
 from segflow.models.track.filters import blur, planes
@@ -14,7 +16,6 @@ from segflow.models.track.window import Box, Matrix, Picture, Point, translation
 CELLS = 20  # a template has this many cells per object size
 POINTS = 300  # and at most about this many take part
 MISMATCH = 40.0  # Lab distance; a cell that differs more is simply wrong, as where the object is hidden
-BEYOND_FRAME = 0.7 * MISMATCH  # the cost of a cell outside the picture
 
 
 class Template(NamedTuple):
@@ -45,18 +46,22 @@ class Template(NamedTuple):
     def centre(self) -> Point:
         return self.to_frame[:2, 2] + self.step * self.cells.mean(axis=0)
 
-    def slide(self, picture: Picture, shifts: Box) -> Field:
-        """The mean colour distance for shifts from the first corner of `shifts`, a `step` apart."""
+    def slide(self, picture: Picture, shifts: Box, toll: Callable[[Frame], Field] | None = None) -> Field:
+        """The mean colour distance for shifts from the first corner of `shifts`, a `step` apart.
+
+        `toll` gives a further cost, up to `MISMATCH`, for each Lab pixel that a cell lands on.
+        """
         columns, rows = np.round((shifts[2:] - shifts[:2]) / self.step).astype(int) + 1
         width, height = self.cells.max(axis=0) + np.array([columns, rows])
         to_frame = translation(shifts[:2]) @ self.to_frame
-        image = planes(picture.sample(to_frame, (width, height)))
+        lab = picture.sample(to_frame, (width, height))
+        image = planes(lab)
         x, y = (to_frame[axis, 2] + self.step * np.arange(n) for axis, n in enumerate((width, height)))
         within = np.outer((y >= 0) & (y < picture.frame.shape[0]), (x >= 0) & (x < picture.frame.shape[1]))
         image[0, ~within] = np.inf
-        ceiling = np.where(within, np.float32(MISMATCH), np.float32(BEYOND_FRAME))
+        extra = np.where(within, toll(lab), np.float32(MISMATCH)) if toll else np.zeros_like(image[0])
         costs = np.zeros((rows, columns), np.float32)
-        _slide(image, ceiling, self.cells, self.colours, costs)
+        _slide(image, extra, self.cells, self.colours, costs)
         return costs / len(self.cells)
 
 
@@ -74,12 +79,14 @@ def locate(picture: Picture, view: View, expected: Point) -> Point:
 
 
 @kernel
-def _slide(image: Field, ceiling: Field, cells: NDArray[np.int64], colours: Field, costs: Field) -> None:
+def _slide(image: Field, extra: Field, cells: NDArray[np.int64], colours: Field, costs: Field) -> None:
     for y in range(costs.shape[0]):
         row = costs[y]
         for k in range(len(cells)):
             y1, x1 = y + cells[k, 1], cells[k, 0]
             l0, a0, b0 = colours[k, 0], colours[k, 1], colours[k, 2]
-            l1, a1, b1, most = image[0, y1, x1:], image[1, y1, x1:], image[2, y1, x1:], ceiling[y1, x1:]
+            l1, a1, b1, toll = image[0, y1, x1:], image[1, y1, x1:], image[2, y1, x1:], extra[y1, x1:]
             for x in range(len(row)):
-                row[x] += min(abs(l1[x] - l0) + abs(a1[x] - a0) + abs(b1[x] - b0), most[x])
+                row[x] += (
+                    min(abs(l1[x] - l0) + abs(a1[x] - a0) + abs(b1[x] - b0), np.float32(MISMATCH)) + toll[x]
+                )

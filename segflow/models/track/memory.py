@@ -37,6 +37,7 @@ class Memory(NamedTuple):
     extent: Box  # a running mean of the object's box, which outlasts a partial occlusion
     area: float  # a running mean, in frame pixels
     velocity: Point  # frame pixels per frame
+    likeness: float = 2.0  # a running mean of the forest's vote on the object
 
 
 def window_for(box: Box, area: float, picture: Picture) -> Window:

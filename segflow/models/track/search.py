@@ -10,15 +10,19 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from segflow.models.track.matching import Template
+from segflow.arrays import Frame
+from segflow.models.regions import Field
+from segflow.models.track.appearance import foreignness
+from segflow.models.track.matching import MISMATCH, Template
 from segflow.models.track.memory import Memory
 from segflow.models.track.view import View
 from segflow.models.track.window import Picture, Point
 
 CELLS = 12  # per object size; coarse, so that a change of pose matters little
-MOST_MATCHES = 200
+SCALES = (0.7, 1.0, 1.4)  # of the marked view, since the object may come back nearer or farther
+MOST_MATCHES = 100
 SAME_PLACE = 0.75  # object sizes
-BETTER = 0.7  # a match that costs less than this share of another's is a different thing
+BETTER = 0.8  # a match that costs less than this share of another's is a different thing
 
 LookAlikes = NDArray[np.float64]
 """A row for each: x, y, and the cost of its match."""
@@ -70,11 +74,15 @@ def is_look_alike(centre: Point, memory: Memory, known: LookAlikes) -> bool:
 
 def _matches(picture: Picture, memory: Memory) -> list[Match]:
     """The places that fit a remembered view better than their surroundings do, best first."""
+
+    def toll(lab: Frame) -> Field:  # colour alone counts too, in case the pose has changed
+        return MISMATCH * foreignness(memory.appearance, lab)
+
     found = []
-    for view in memory.good, memory.marked:
+    for view in memory.good, *(memory.marked.scaled(scale) for scale in SCALES):
         template = Template.of(view, CELLS)
         first = -template.centre
-        costs = template.slide(picture, np.concatenate([first, first + picture.frame.shape[1::-1]]))
+        costs = template.slide(picture, np.concatenate([first, first + picture.frame.shape[1::-1]]), toll)
         y, x = np.nonzero(costs == cv2.erode(costs, np.ones((CELLS | 1, CELLS | 1), np.uint8)))
         for index in np.argsort(costs[y, x], kind="stable")[:MOST_MATCHES]:
             centre = template.step * np.array([x[index], y[index]])
