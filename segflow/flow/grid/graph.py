@@ -17,6 +17,8 @@ _MAX_TOTAL = 2**62  # half of int64, which leaves room for the rounding of a sum
 class Capacities(NamedTuple):
     """A grid as kernels take it: flat, read-only arrays of one type, in which no excess overflows."""
 
+    height: int
+    width: int
     right: Integers
     left: Integers
     down: Integers
@@ -86,7 +88,7 @@ class Grid:
                 _frozen(np.maximum(part, 0), dtype) for part in (surplus, -surplus)
             )
             self._through = int(np.minimum(self.source, self.sink).sum())
-        self._capacities = Capacities(**flat)
+        self._capacities = Capacities(height, width, **flat)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,13 @@
 """Turns a prediction into a pseudo-flow that saturates a cut, 32 pixels at a time."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from segflow.flow.grid.graph import Capacities
 from segflow.flow.grid.lanes import (
     LANES,
+    Vector,
     first_lanes,
     load,
     load_padded,
@@ -18,15 +21,18 @@ from segflow.flow.grid.lanes import (
 )
 from segflow.flow.grid.state import (
     BACKWARD,
+    BLOCK_WORDS,
     DOWN,
     FORWARD,
     HEAD,
     LEFT,
+    LIVE,
     RIGHT,
     UP,
     Array,
     State,
     corner_of,
+    live_word,
     unsigned,
     wide,
 )
@@ -35,103 +41,146 @@ from segflow.jit import helper, kernel
 _SWEEPS = 2  # of `spread_flow`; a third saves no more than it costs
 
 
+class Guess(NamedTuple):
+    """A prediction as kernels take it: flat arrays, where an empty one stands for zeros."""
+
+    right: Array
+    down: Array
+    mask: Array
+
+
 @kernel
-def clip_flow(state: State, grid: Capacities, height: int, width: int, right: Array, down: Array) -> None:
-    """Fill `state` with the flow `right` and `down`, clipped to the capacities. An empty array is no flow."""
-    stride, residual, excess = state.stride, state.residual, state.excess
-    nodes = excess.size
-    across = np.zeros(stride + 1, excess.dtype)  # the flow that enters each pixel of a row from its left
-    above = np.zeros(stride, excess.dtype)  # and from above
-    zero = load(above, 0)
-    for y in range(height):
-        row = (y + 1) * stride
-        for x in range(0, stride, LANES):
-            start, inside = y * (width - 1) + x, first_lanes(width - 1 - x)
-            forward = where(inside, load_padded(grid.right, start), zero)
-            backward = where(inside, load_padded(grid.left, start), zero)
-            flow = minimum(maximum(load_padded(right, start), zero - backward), forward)
-            store(residual, RIGHT * nodes + row + x, forward - flow)
-            store(residual, LEFT * nodes + row + x + 1, backward + flow)
-            store(across, x + 1, flow)
-        for x in range(0, stride, LANES):
-            start, inside = y * width + x, first_lanes(width - x)
-            forward = where(inside, load_padded(grid.down, start), zero)
-            backward = where(inside, load_padded(grid.up, start), zero)
-            flow = minimum(maximum(load_padded(down, start), zero - backward), forward)
-            store(residual, DOWN * nodes + row + x, forward - flow)
-            store(residual, UP * nodes + row + x + stride, backward + flow)
-            surplus = where(inside, load_padded(grid.source, start) - load_padded(grid.sink, start), zero)
-            store(excess, row + x, surplus + load(across, x) - load(across, x + 1) + load(above, x) - flow)
-            store(above, x, flow)
-    bottom = (height + 1) * stride
-    for direction in range(4):
-        shift = max(state.arcs[HEAD + (direction ^ 1)], 0)  # LEFT and UP were written that much further on
-        _clear(residual, direction * nodes, direction * nodes + stride + shift)
-        _clear(residual, direction * nodes + bottom + shift, (direction + 1) * nodes)
-    _clear(residual, 4 * nodes, residual.size)
-    _clear(excess, wide(0), stride)
-    _clear(excess, bottom, nodes)
+def start_from(state: State, grid: Capacities, guess: Guess) -> None:
+    """Fill `state` from `guess`, or start cold if that is plainly worse than none. The sink side is live."""
+    few_terminals = clip_flow(state, grid, guess)
+    if guess.mask.size:
+        blocks, useless = survey(state)
+        if useless:
+            clip_flow(state, grid, Guess(guess.right[:0], guess.down[:0], guess.mask[:0]))
+        elif few_terminals:  # with many, ways are short anyway
+            spread_flow(state, blocks)
 
 
 @helper
-def _clear(array: Array, start: int, stop: int) -> None:
-    for index in range(start, stop):
-        array[unsigned(index)] = 0
-
-
-@kernel
-def saturate_cut(state: State) -> None:
-    """Saturate every arc that leaves the predicted source side.
+def saturate_cut(flow: Vector, most: Vector, least: Vector, tails: int, heads: int) -> Vector:
+    """Saturate the arcs that leave the predicted source side, of which `tails` and `heads` are the words.
 
     This takes the place of Algorithm 4, as the paper proposes where a cut is predicted. With no
     predicted cut the side is empty, and the saturated cut is the one round the source.
     """
-    arcs, residual, excess, side = state.arcs, state.residual, state.excess, state.side
-    for direction in (RIGHT, DOWN):
-        step = arcs[HEAD + direction]
-        for start in range(state.stride, excess.size - state.stride, LANES):
-            crossing = positive(load(side, start) ^ load(side, start + step))
-            while crossing:
-                node = start + lowest_bit(crossing)
-                crossing &= crossing - 1
-                tail, way = (node, direction) if side[node] else (node + step, direction ^ 1)
-                amount = residual[tail + arcs[FORWARD + way]]
-                residual[tail + arcs[FORWARD + way]] = 0
-                residual[tail + arcs[BACKWARD + way]] += amount
-                excess[tail] -= amount
-                excess[tail + arcs[HEAD + way]] += amount
+    return where(tails & ~heads, most, where(heads & ~tails, least, flow))
 
 
-@kernel
+@helper
+def clip_flow(state: State, grid: Capacities, guess: Guess) -> bool:
+    """Clip the guessed flow to the capacities and saturate the guessed cut.
+
+    Return whether most rows of most blocks have no terminal arc.
+    """
+    stride, residual, excess, width = state.stride, state.residual, state.excess, grid.width
+    nodes = excess.size
+    across = np.zeros(stride + 1, excess.dtype)  # the flow that enters each pixel of a row from its left
+    above = np.zeros(stride, excess.dtype)  # and from above
+    zero, with_terminals = load(above, 0), 0
+    _reset(state)
+    for y in range(state.column * LANES):
+        row = (y + 1) * stride
+        for x in range(0, stride, LANES):
+            pixel, edge, inside = y * width + x, y * (width - 1) + x, first_lanes(width - 1 - x)
+            tails, heads = (
+                positive(load_padded(guess.mask, pixel)),
+                positive(load_padded(guess.mask, pixel + 1)),
+            )
+            most = where(inside, load_padded(grid.right, edge), zero)
+            least = where(inside, zero - load_padded(grid.left, edge), zero)
+            flow = minimum(maximum(load_padded(guess.right, edge), least), most)
+            flow = saturate_cut(flow, most, least, tails, heads)
+            store(residual, RIGHT * nodes + row + x, most - flow)
+            store(residual, LEFT * nodes + row + x + 1, flow - least)
+            store(across, x + 1, flow)
+        for x in range(0, stride, LANES):
+            pixel, inside = y * width + x, first_lanes(width - x)
+            tails, heads = (
+                positive(load_padded(guess.mask, pixel)),
+                positive(load_padded(guess.mask, pixel + width)),
+            )
+            most = where(inside, load_padded(grid.down, pixel), zero)
+            least = where(inside, zero - load_padded(grid.up, pixel), zero)
+            flow = minimum(maximum(load_padded(guess.down, pixel), least), most)
+            flow = saturate_cut(flow, most, least, tails, heads)
+            store(residual, DOWN * nodes + row + x, most - flow)
+            store(residual, UP * nodes + row + x + stride, flow - least)
+            surplus = where(inside, load_padded(grid.source, pixel) - load_padded(grid.sink, pixel), zero)
+            store(excess, row + x, surplus + load(across, x) - load(across, x + 1) + load(above, x) - flow)
+            store(above, x, flow)
+            state.bits[live_word(y, x, state.column)] = (tails & inside) ^ first_lanes(LANES)
+            with_terminals += (positive(surplus) | negative(surplus)) != 0
+    return 2 * with_terminals < state.blocks * LANES
+
+
+@helper
+def _reset(state: State) -> None:
+    """Point the arcs forwards, and clear the rows at both ends of each plane."""
+    arcs, residual, excess, stride = state.arcs, state.residual, state.excess, state.stride
+    nodes, zero = excess.size, load(excess, 0) & 0
+    for way, step in enumerate((wide(1), wide(-1), stride, -stride)):
+        arcs[FORWARD + way], arcs[BACKWARD + way], arcs[HEAD + way] = (
+            way * nodes,
+            (way ^ 1) * nodes + step,
+            step,
+        )
+    for x in range(0, stride, LANES):
+        for row in (wide(0), stride, nodes - stride):
+            store(excess, row + x, zero)
+            for way in range(4):
+                store(residual, way * nodes + row + x, zero)
+    store(residual, 4 * nodes, zero)
+
+
+@helper
 def survey(state: State) -> tuple[int, bool]:
     """List the blocks with excess on the sink side or a deficit on the source side, and count them.
 
     Also tell whether the prediction is worse than none: whether that outweighs the excess that is in place.
     Weights are squares, as the many small amounts that clipping leaves mostly cancel close by.
     """
-    excess, side, stride = state.excess, state.side, state.stride
+    bits, excess, stride = state.bits, state.excess, state.stride
     listed, weight = 0, 0.0
     for block in range(state.blocks):
         corner, before = corner_of(block, state.column, stride), weight
-        for start in range(corner, corner + LANES * stride, stride):
-            amounts, inside = load(excess, start), positive(load(side, start))
-            misplaced = positive(amounts) & ~inside | negative(amounts) & inside
-            while misplaced:
-                weight += float(excess[unsigned(start + lowest_bit(misplaced))]) ** 2
-                misplaced &= misplaced - 1
+        for row in range(LANES):
+            amounts, outside = (
+                load(excess, corner + row * stride),
+                wide(bits[unsigned(block * BLOCK_WORDS + LIVE + row)]),
+            )
+            misplaced = positive(amounts) & outside | negative(amounts) & ~outside
+            if misplaced:
+                weight += _weigh(excess, corner + row * stride, misplaced)
         state.listed[listed] = block
         listed += weight > before
-    for start in range(0, excess.size, LANES):
-        if weight <= 0:
-            break
-        placed = positive(load(excess, start)) & positive(load(side, start))
-        while placed:
-            weight -= float(excess[unsigned(start + lowest_bit(placed))]) ** 2
-            placed &= placed - 1
+    for block in range(state.blocks):
+        corner = corner_of(block, state.column, stride)
+        rows = positive(load(bits, block * BLOCK_WORDS + LIVE) ^ first_lanes(LANES))
+        while rows and weight > 0:
+            row = lowest_bit(rows)
+            rows &= rows - 1
+            placed = positive(load(excess, corner + row * stride)) & ~wide(
+                bits[block * BLOCK_WORDS + LIVE + row]
+            )
+            weight -= _weigh(excess, corner + row * stride, placed)
     return listed, weight > 0
 
 
-@kernel
+@helper
+def _weigh(excess: Array, start: int, word: int) -> float:
+    weight = 0.0
+    while word:
+        weight += float(excess[unsigned(start + lowest_bit(word))]) ** 2
+        word &= word - 1
+    return weight
+
+
+@helper
 def spread_flow(state: State, count: int) -> None:
     """Even out the flow in the first `count` listed blocks, by turning some round each square of four pixels.
 

@@ -6,7 +6,7 @@ one relabel, if needed, and one push, with no branch for the processor to guess.
 have cost about as much as the last search, a new search makes the labels exact again.
 """
 
-from segflow.flow.grid.lanes import LANES, load, lowest_bit, positive
+from segflow.flow.grid.lanes import LANES, first_lanes, load, lowest_bit, positive, store
 from segflow.flow.grid.search import (
     Search,
     define_heights,
@@ -41,8 +41,13 @@ _MIN_RELABELS = 100  # between two searches, to pay for setting one up
 
 
 @kernel
-def push_relabel(state: State) -> tuple[int, int]:
-    """Push until no live node is active (Algorithm 2). Return the pushes and relabels."""
+def push_relabel(state: State, reverse: bool) -> tuple[int, int]:
+    """Push until no live node is active (Algorithm 2). Return the pushes and relabels.
+
+    With `reverse`, first turn to the other side of the cut, in the reversed network.
+    """
+    if reverse:
+        _reverse(state)
     changed = wide(0)
     for block in range(state.blocks):
         state.listed[changed] = block
@@ -63,6 +68,18 @@ def push_relabel(state: State) -> tuple[int, int]:
         set_horizon(state, start, stop, margin)
         margin += 1
         forget_labels(state, changed)
+
+
+@helper
+def _reverse(state: State) -> None:
+    """Turn every arc round, so that excess and deficit swap, and swap the live nodes with the others."""
+    arcs = state.arcs
+    for way in range(4):
+        arcs[FORWARD + way], arcs[BACKWARD + way] = arcs[BACKWARD + way], arcs[FORWARD + way]
+    for node in range(state.excess.size):
+        state.excess[node] = -state.excess[node]
+    for start in range(LIVE, state.blocks * BLOCK_WORDS, BLOCK_WORDS):
+        store(state.bits, start, load(state.bits, start) ^ first_lanes(LANES))
 
 
 @helper

@@ -52,8 +52,8 @@ LABEL = 8 * LANES  # one for each bit of the label's Gray code
 BLOCK_WORDS = LABEL + LABEL_BITS * LANES
 
 _CACHE_LINE = 64  # bytes
-_MAX_KEPT = 2**27  # bytes; a thread keeps its memory between solves, as fresh pages cost more than a repair
-_kept = threading.local()
+_MAX_KEPT = 2**27  # bytes, enough for 4 million pixels
+_UINT8, _INT32, _UINT32, _INT64 = (np.dtype(name) for name in ("uint8", "int32", "uint32", "int64"))
 
 
 class State(NamedTuple):
@@ -64,8 +64,7 @@ class State(NamedTuple):
     # Per node
     residual: Array  # a plane for each direction; never negative
     excess: Array  # a deficit is negative
-    side: Array  # 1 on the source side: first of the predicted cut, and at the end of the minimum cut
-    label: Array  # 1 + the estimated distance to a deficit, PACKED or CUT_OFF
+    label: Array  # 1 + the estimated distance to a deficit, PACKED or CUT_OFF; PACKED between rounds
     queue: Array  # two halves: the active nodes of this round and those of the next
     # Per label
     population: Array  # the nodes that hold it, for the labels that the last search counted
@@ -79,61 +78,66 @@ class State(NamedTuple):
     listed: Array  # a list of blocks: during a search those with active nodes, after it those unpacked
 
 
+class _Kept(threading.local):
+    """A thread keeps its memory between solves, since fresh pages cost more than a small repair."""
+
+    memory: Array = np.empty(0, np.uint8)
+    key: object = None
+    state: State | None = None
+
+
+_kept = _Kept()
+
+
 def allocate(shape: tuple[int, int], dtype: np.dtype[Any]) -> State:
-    """Make a state with undefined capacities. It lasts until the same thread makes another."""
-    column, columns = (-(-length // LANES) for length in shape)
+    """A state with undefined capacities, which lasts until the same thread asks for another."""
+    key = -(-shape[0] // LANES), -(-shape[1] // LANES), dtype
+    if _kept.state is None or _kept.key != key:
+        _kept.state = None
+        state = _lay_out(*key)
+        if state.excess.base is not _kept.memory:
+            return state
+        _kept.key, _kept.state = key, state
+    return _kept.state
+
+
+def _lay_out(column: int, columns: int, dtype: np.dtype[Any]) -> State:
     stride, blocks = columns * LANES, column * columns
     nodes = (column * LANES + 2) * stride
     if nodes >= CUT_OFF:
-        raise SegflowError(
-            f"a grid of shape {shape} is too large: the limit is 2**{LABEL_BITS} padded pixels"
-        )
+        raise SegflowError(f"the grid is too large: the limit is 2**{LABEL_BITS} pixels, padding included")
     guarded = blocks + 2 * column
-    zeroed: dict[str, tuple[int, Any]] = {
-        "side": (nodes, np.uint8),
-        "label": (nodes, np.uint32),
-        "frontier": (2 * guarded * LANES, np.uint32),
-    }
-    undefined: dict[str, tuple[int, Any]] = {
+    layout = {
+        "label": (nodes, _UINT32),
+        "frontier": (2 * guarded * LANES, _UINT32),
         "residual": (4 * nodes + LANES, dtype),
         "excess": (nodes, dtype),
-        "due": (2 * (guarded + LANES), np.uint8),
-        "horizon": (blocks + LANES, np.int32),
-        "code": (blocks, np.int64),
-        "written": (blocks, np.int64),
-        "listed": (blocks, np.int64),
-        "bits": (blocks * BLOCK_WORDS, np.uint32),
-        "queue": (2 * nodes, np.uint32),
-        "population": (nodes, np.int32),
+        "due": (2 * (guarded + LANES), _UINT8),
+        "horizon": (blocks + LANES, _INT32),
+        "code": (blocks, _INT32),
+        "written": (blocks, _INT32),
+        "listed": (blocks, _INT32),
+        "bits": (blocks * BLOCK_WORDS, _UINT32),
+        "queue": (2 * nodes, _UINT32),
+        "population": (nodes, _INT32),
+        "arcs": (HEAD + 4, _INT64),
     }
-    layout = zeroed | undefined
-    lines = [-(-count * np.dtype(kind).itemsize // _CACHE_LINE) for count, kind in layout.values()]
-    memory = _borrow((sum(lines) + 1) * _CACHE_LINE)
-    start = -memory.ctypes.data % _CACHE_LINE
-    memory[: start + sum(lines[: len(zeroed)]) * _CACHE_LINE] = 0
-    arrays: dict[str, Array] = {}
-    for (name, (count, kind)), length in zip(layout.items(), lines, strict=True):
+    memory = _borrow(sum(count * kind.itemsize + _CACHE_LINE for count, kind in layout.values()))
+    start, arrays = -memory.ctypes.data % _CACHE_LINE, {}
+    for name, (count, kind) in layout.items():
         arrays[name] = np.ndarray(count, kind, memory, start)
-        start += length * _CACHE_LINE
-    head = [1, -1, stride, -stride]
-    forward = [direction * nodes for direction in range(4)]
-    backward = [forward[direction ^ 1] + head[direction] for direction in range(4)]
-    return State(stride, column, blocks, np.array(forward + backward + head), **arrays)
+        start -= -count * kind.itemsize // _CACHE_LINE * _CACHE_LINE
+    arrays["label"].fill(PACKED)
+    arrays["frontier"].fill(0)
+    return State(stride, column, blocks, **arrays)
 
 
 def _borrow(size: int) -> Array:
-    memory = getattr(_kept, "memory", None)
-    if memory is None or memory.size < size:
-        memory = np.empty(size, np.uint8)
-        if size <= _MAX_KEPT:
-            _kept.memory = memory
-    return memory
-
-
-def pixels(state: State, array: Array, shape: tuple[int, ...], plane: int = 0) -> Array:
-    """View the top left `shape` of a plane, without its padding."""
-    start = plane * state.excess.size + state.stride
-    return array[start : start + shape[0] * state.stride].reshape(-1, state.stride)[:, : shape[1]]
+    if size > _MAX_KEPT:
+        return np.empty(size, np.uint8)
+    if _kept.memory.size < size:
+        _kept.memory = np.empty(min(2 * size, _MAX_KEPT), np.uint8)  # untouched pages cost nothing
+    return _kept.memory
 
 
 @helper
@@ -145,3 +149,9 @@ def corner_of(block: int, column: int, stride: int) -> int:
 @helper
 def block_of(node: int, column: int, stride: int) -> int:
     return node % stride // LANES * column + (node // stride - 1) // LANES
+
+
+@helper
+def live_word(y: int, x: int, column: int) -> int:
+    """Where `State.bits` has the LIVE word of the 32 pixels that start at (y, x)."""
+    return unsigned(((x >> 5) * column + (y >> 5)) * BLOCK_WORDS + LIVE + (y & 31))

@@ -1,10 +1,17 @@
 """Moves the last flow and cut with the object, as the prediction for the next graph."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from segflow.flow.grid import GridCut, GridPrediction
+from segflow.jit import helper, kernel
+from segflow.models.regions import Field, Mask
 from segflow.models.track.patch import Patch
 from segflow.models.track.window import Point
+
+Flow = NDArray[np.integer[Any]]
 
 LOYALTY = 0.25  # log-odds; a pixel whose new odds are closer to even stays on its side of the moved cut
 
@@ -23,11 +30,28 @@ def carry(last: Solved, shift: Point, odds: Patch) -> GridPrediction:
     A shift cannot follow limbs, but the odds hold the last mask moved along the optical flow. So they
     correct the moved cut wherever they are clear, which halves the pushes.
     """
-    left, top = last.left + round(shift[0]), last.top + round(shift[1])
-    rows, columns = odds.slices
-    inside = Patch(left, top, last.cut.mask).over((rows, columns))
-    return GridPrediction(
-        right=Patch(left, top, last.cut.right).over((rows, slice(columns.start, columns.stop - 1))),
-        down=Patch(left, top, last.cut.down).over((slice(rows.start, rows.stop - 1), columns)),
-        mask=(odds.values > LOYALTY) | (inside & (odds.values > -LOYALTY)),
-    )
+    cut = last.cut
+    x, y = last.left + round(shift[0]) - odds.left, last.top + round(shift[1]) - odds.top
+    return GridPrediction(*_move(cut.right, cut.down, cut.mask, np.ascontiguousarray(odds.values), x, y))
+
+
+@kernel
+def _move(right: Flow, down: Flow, inside: Mask, odds: Field, x: int, y: int) -> tuple[Flow, Flow, Mask]:
+    """One kernel, because a dozen NumPy calls on cold caches would take a third as long as the solve."""
+    rows, columns = odds.shape
+    mask = _place(inside, x, y, rows, columns)
+    for row in range(rows):
+        for column in range(columns):
+            mask[row, column] = odds[row, column] > np.float32(-LOYALTY if mask[row, column] else LOYALTY)
+    return _place(right, x, y, rows, columns - 1), _place(down, x, y, rows - 1, columns), mask
+
+
+@helper
+def _place(values: NDArray[Any], x: int, y: int, rows: int, columns: int) -> NDArray[Any]:
+    """Zeros, with `values` laid over them from (x, y)."""
+    placed = np.zeros((rows, columns), values.dtype)
+    for row in range(max(y, 0), min(y + values.shape[0], rows)):
+        source, target = values[row - y, max(-x, 0) :], placed[row, max(x, 0) :]
+        for column in range(min(source.size, target.size)):
+            target[column] = source[column]
+    return placed

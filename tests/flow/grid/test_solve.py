@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from segflow.errors import SegflowError
-from segflow.flow.grid import PHASES, Grid, GridPrediction, solve, solve_grid, state
+from segflow.flow.grid import PHASES, Grid, GridPrediction, solve_grid, state
 from tests.flow.grid.helpers import (
     PREDICTIONS,
     assert_exact,
@@ -36,12 +36,20 @@ def test_grids_of_several_blocks_match_pymaxflow(kind, grid):
 
 @pytest.mark.parametrize("kind", PREDICTIONS)
 @settings(seeded, max_examples=30)
-@given(grids(st.sampled_from([1, 5, 33, 70]), st.sampled_from([1, 100, 4095])))
+@given(grids(st.sampled_from([1, 5, 33, 70]), st.just(10**4)))
 def test_predictions_that_would_be_dropped_are_repaired_too(kind, grid):
-    survey = solve.survey
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(solve, "survey", lambda state: (survey(state)[0], False))
-        assert_exact(grid, predict(grid, kind), peer_cut)
+    # One more column holds a lone pixel whose excess is in place, and outweighs all that is not.
+    def widen(array):
+        return None if array is None else np.pad(array, ((0, 0), (0, 1)))
+
+    guess = predict(grid, kind) or GridPrediction()
+    source, mask = widen(grid.source.astype(int)), widen(guess.mask)
+    source[0, -1] = 10**9
+    if mask is not None:
+        mask[0, -1] = True
+    edges = {name: widen(getattr(grid, name)) for name in ("right", "down", "left", "up")}
+    wider = Grid(source=source, sink=widen(grid.sink), **edges)
+    assert_exact(wider, GridPrediction(widen(guess.right), widen(guess.down), mask), peer_cut)
 
 
 @pytest.mark.parametrize(("source", "sink", "inside"), [(3, 2, True), (2, 3, False), (2, 2, False)])
@@ -146,6 +154,7 @@ def test_what_the_memory_held_before_does_not_matter(monkeypatch, shape):
     grid = random_grid(rng, shape, terminals="seeds")
     prediction = predict(grid, "similar")
     clean = solve_grid(grid, prediction)
+    monkeypatch.setattr(state, "_kept", state._Kept())
     monkeypatch.setattr(state, "_borrow", lambda size: rng.integers(0, 256, size, np.uint8))
     assert assert_exact(grid, prediction, peer_cut).pushes == clean.pushes
 
