@@ -39,7 +39,6 @@ def paint(source: Path, seeds: Path, port: int, no_browser: bool, options: Optio
     """
     import_extra("flask", "paint", "segflow paint")
     from segflow.media.frames import open_frames, parse_selection
-    from segflow.models import create_model
     from segflow.paint.server import listen
     from segflow.paint.session import Session
     from segflow.paint.store import SeedStore, painted_folder
@@ -47,7 +46,7 @@ def paint(source: Path, seeds: Path, port: int, no_browser: bool, options: Optio
     select = None if reading.frames is None else parse_selection(reading.frames)
     frames = open_frames(source, select=select, ignore=[seeds, painted_folder(seeds)])
     store = SeedStore(seeds, frames, reading)
-    session = Session(frames, store, create_model(options))
+    session = Session(frames, store, options)
 
     def command() -> str:
         flags = _flags(options) + _flags(replace(reading, seed_frame=store.seed_frame))

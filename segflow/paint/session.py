@@ -10,19 +10,19 @@ from contextlib import contextmanager
 from time import perf_counter
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from segflow.arrays import BACKGROUND, UNKNOWN, Frame, Labels
 from segflow.media.frames import Frames
-from segflow.models.base import Model
+from segflow.models import create_model
+from segflow.models.base import Options
 from segflow.paint.results import Results, Standing
+from segflow.paint.sketch import complete_strokes
 from segflow.paint.store import SeedStore
 from segflow.pipeline import Step, ahead, follow, sweeps
 from segflow.runs.failures import explain
 
 FORWARDS, BACKWARDS = 1, -1
-CORE = 0.6  # the share of an object's greatest depth from which its pixels are sure enough to be seeds
 
 
 class Cut(NamedTuple):
@@ -42,14 +42,16 @@ class _Focus(NamedTuple):
 
 
 class Session:
-    def __init__(self, frames: Frames, store: SeedStore, model: Model) -> None:
+    def __init__(self, frames: Frames, store: SeedStore, options: Options) -> None:
         self.frames, self.store = frames, store
         self.results = Results(len(frames), frames.size)
         self.tracking = False
         self.latest: int | None = None  # the position that was tracked last
         self.error: str | None = None  # why tracking stopped early
         self.ready = False
-        self._model, self._blank = model, model.state()
+        self._options = options
+        self.model = create_model(options)
+        self._blank = self.model.state()
         self._lock = threading.Lock()  # held by whoever uses the model or changes the results
         self._stop = threading.Event()
         self._first = min(store, default=None)
@@ -62,12 +64,13 @@ class Session:
         frame[30:60, 30:60] += 150
         seeds = np.full((side, side), UNKNOWN, np.uint8)
         seeds[40:50, 40:50], seeds[:4] = 1, BACKGROUND
-        with self._lock, self._reporting():
-            self._focus = None
-            self._model.restore(self._blank)
-            for marks in (seeds, None):
-                self._model.step(frame.copy(), marks)
-        self.ready = True
+        try:
+            with self._reporting():
+                model = create_model(self._options)  # its own, since a model keeps to one size of frame
+                for marks in (seeds, None):
+                    model.step(frame.copy(), marks)
+        finally:
+            self.ready = True
 
     def refresh(self) -> None:
         """Take in seed files that another program has changed."""
@@ -77,7 +80,7 @@ class Session:
 
     def edit(self, position: int, labels: Labels) -> Cut | None:
         """Save a frame's seeds, and cut it again."""
-        self.store.save(position, self._with_cores(position, labels))
+        self.store.save(position, self._completed(position, labels))
         with self._interrupting():
             self._outdate(position)
             return self._preview(position)
@@ -120,18 +123,11 @@ class Session:
             if explain(error) is None:
                 raise
 
-    def _with_cores(self, position: int, labels: Labels) -> Labels:
-        """Tracking starts at the first seeded frame, so a correction before it must name every object."""
+    def _completed(self, position: int, labels: Labels) -> Labels:
+        """Tracking starts at the first seeded frame, so a correction before it must mark every object."""
         is_new_start = self._first is not None and position < self._first and (labels != UNKNOWN).any()
         mask = self.results.mask(position) if is_new_start else None
-        if mask is None or self.results.standings[position] < Standing.FINAL:
-            return labels
-        labels = labels.copy()
-        for label in np.unique(mask[mask != BACKGROUND]):
-            free = (mask == label) & ((labels == UNKNOWN) | (labels == label))
-            depth = cv2.distanceTransform(np.pad(free, 1).view(np.uint8), cv2.DIST_L2, 3)[1:-1, 1:-1]
-            labels[depth > CORE * depth.max()] = label
-        return labels
+        return labels if mask is None else complete_strokes(labels, mask)
 
     def _start_over(self) -> None:
         self._first, self._focus = min(self.store, default=None), None
@@ -165,7 +161,7 @@ class Session:
                 pass
             final = True
         else:
-            self._model.restore(self._blank)
+            self.model.restore(self._blank)
             final = position == first
         self._focus = _Focus(position, next(self.frames.read(range(position, position + 1))), final)
 
@@ -179,7 +175,7 @@ class Session:
                 self.results.standings[position] = Standing.NONE
             return None
         began = perf_counter()
-        cut = self._model.preview(self._focus.frame, seeds)
+        cut = self.model.preview(self._focus.frame, seeds)
         milliseconds = 1000 * (perf_counter() - began)
         self.results.put_mask(position, cut, final=self._focus.final)
         warm = any(stats.start == "warm" for stats in cut.objects)
@@ -193,11 +189,11 @@ class Session:
     def _steps(self, sweep: range, finished: int) -> Iterator[Step]:
         """Step through a sweep from its last snapshot within the `finished` frames, taking new snapshots."""
         done, state = self.results.last_snapshot(sweep.step, finished)
-        self._model.restore(self._blank if state is None else state)
+        self.model.restore(self._blank if state is None else state)
         with ahead(zip(sweep[done:], self.frames.read(sweep[done:]), strict=True)) as frames:
-            for steps, step in enumerate(follow(self._model, frames, self.store), done + 1):
+            for steps, step in enumerate(follow(self.model, frames, self.store), done + 1):
                 if steps % self.results.interval == 0:
-                    self.results.put_snapshot(sweep.step, steps, self._model.state())
+                    self.results.put_snapshot(sweep.step, steps, self.model.state())
                 yield step
 
     def _track(self) -> None:

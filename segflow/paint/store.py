@@ -6,16 +6,16 @@ import threading
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-import numpy as np
-
-from segflow.arrays import BACKGROUND, UNKNOWN, Labels
+from segflow.arrays import UNKNOWN, Labels
 from segflow.errors import SegflowError
 from segflow.media.frames import Frames
+from segflow.media.listing import PICTURE_SUFFIXES, is_listed
 from segflow.media.output.files import blame, whole_file
 from segflow.media.pictures import read_picture
 from segflow.media.seeds import find_seeds
 from segflow.media.seeds.painted import encode_strokes, is_painters
 from segflow.media.seeds.placing import SEED_SUFFIXES, holds_frames, list_seed_files
+from segflow.models.regions import object_ids
 from segflow.runs.job import Reading
 
 ORIGINALS = "originals"  # the subfolder that takes in each file that the painter replaces but did not write
@@ -38,7 +38,7 @@ class SeedStore(Mapping[int, Labels]):
         found = find_seeds(
             self.path, self._frames, reading.seed_format, reading.object_color, self.seed_frame
         )
-        objects = {position: _objects_in(labels) for position, labels in found.items()}
+        objects = {position: object_ids(labels) for position, labels in found.items()}
         self._found, self._objects = found, objects
         self._files = dict(found.files)
         self._rewritten: set[int] = set()
@@ -90,6 +90,11 @@ class SeedStore(Mapping[int, Labels]):
             for other in self._dependent() - {position}:
                 self._write(other, self._found[other])
             self._write(position, labels)
+            if self.path != self.folder:
+                # Once `--seeds` no longer names it, a seed picture among the frames would pass for one.
+                if is_listed(self.path, PICTURE_SUFFIXES) and holds_frames(self.path.parent, self._frames):
+                    self._keep_original(self.path)
+                self._marks = {file: mark for file, mark in self._marks.items() if file.parent == self.folder}
             self.path, self.seed_frame = self.folder, None
 
     def _dependent(self) -> set[int]:
@@ -122,14 +127,16 @@ class SeedStore(Mapping[int, Labels]):
         if old != target and old in replaced:
             old.unlink(missing_ok=True)
         self._marks[target] = _mark(target)
-        self._files[position], self._objects[position] = target, _objects_in(labels)
+        self._files[position], self._objects[position] = target, object_ids(labels)
         self._rewritten.add(position)
 
     def _set_aside(self, file: Path) -> None:
         """Move a file to `ORIGINALS`, unless the painter wrote it and has seen what is in it."""
         seen = self._marks.pop(file, None)
-        if seen is not None and seen == _mark(file) and _is_own(file):
-            return
+        if seen is None or seen != _mark(file) or not _is_own(file):
+            self._keep_original(file)
+
+    def _keep_original(self, file: Path) -> None:
         folder = self.folder / ORIGINALS
         folder.mkdir(exist_ok=True)
         names = itertools.chain([file.name], (f"{file.stem} ({n}){file.suffix}" for n in itertools.count(2)))
@@ -145,6 +152,8 @@ def _folder_for(given: Path, frames: Frames) -> Path:
     if os.path.exists(given):
         return given if os.path.isdir(given) and not holds_frames(given, frames) else painted_folder(given)
     if given.suffix.lower() in SEED_SUFFIXES:
+        if os.path.isdir(painted_folder(given)):
+            return painted_folder(given)
         raise SegflowError(f"{given}: no such file; new strokes go to a folder, such as --seeds seeds")
     return given
 
@@ -156,7 +165,3 @@ def _is_own(file: Path) -> bool:
 def _mark(file: Path) -> tuple[int, int]:
     status = file.stat()
     return status.st_size, status.st_mtime_ns
-
-
-def _objects_in(labels: Labels) -> set[int]:
-    return set(np.unique(labels[(labels != BACKGROUND) & (labels != UNKNOWN)]).tolist())

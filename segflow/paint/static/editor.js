@@ -19,6 +19,7 @@ export class Editor extends EventTarget {
   #loading = null;
   #saving = null;
   #focusTimer = 0;
+  #focusing = 0; // requests under way
   #edits = 0; // counts edits and saves, to tell an answer that either has overtaken
 
   constructor(stage) {
@@ -28,6 +29,11 @@ export class Editor extends EventTarget {
 
   get isBusy() {
     return Boolean(this.#loading || this.#saving);
+  }
+
+  // Whether what is on show may still change by itself.
+  get isSettling() {
+    return this.isBusy || Boolean(this.#focusTimer || this.#focusing);
   }
 
   #tell(type, detail) {
@@ -78,14 +84,18 @@ export class Editor extends EventTarget {
 
   async #focus() {
     const [position, edits] = [this.shown?.position, this.#edits];
-    if (position === undefined || this.isBusy) return;
+    this.#focusTimer = 0;
+    if (position === undefined || this.isBusy) return this.#tell("change");
+    this.#focusing++;
     try {
       const labels = await api.focus(position);
       if (edits === this.#edits && position === this.shown.position) this.#show(position, labels);
-      this.#tell("focus");
     } catch (error) {
       this.#tell("failure", error);
     }
+    this.#focusing--;
+    this.#tell("focus");
+    this.#tell("change");
   }
 
   #blank() {

@@ -42,11 +42,12 @@ function countFrames(...standings) {
 }
 
 function hint(done) {
-  const { standing, seeds } = editor.shown ?? {};
+  const { position, standing, seeds } = editor.shown ?? {};
   if (!status.ready) return "Getting the solver ready. The first time, it is compiled, which takes a while.";
   if (status.tracking) return `Tracking: ${done.toLocaleString("en")} of ${plural(clip.count, "frame")} are done.`;
   if (!status.objects.length) return "Draw a stroke inside the object, then background strokes where the outline spills.";
   if (standing === Standing.DOUBTFUL) return "The track is doubtful here. If the outline is wrong, paint over the mistake.";
+  if (standing === Standing.FINAL && done === clip.count && position < status.seeded[0]) return "Tracked backwards. A stroke here makes this the frame that tracking starts from.";
   if (standing === Standing.DRAFT && seeds) return "A draft, until Track has come through the frames before this one.";
   if (standing === Standing.DRAFT) return "Strokes have changed since this outline. Track brings it up to date.";
   if (done < clip.count && standing === Standing.FINAL) return "Add strokes until the outline is right, then Track.";
@@ -70,13 +71,13 @@ function render() {
   setText("command", status.command);
   setText("play", playing ? "Pause" : "Play");
   setText("track", status.tracking ? `Stop · ${Math.floor((100 * done) / clip.count)}%` : "Track");
-  setText("saved", editor.unsaved.size ? (editor.isBusy ? "Saving…" : "Not saved") : saved ? `Saved in ${status.folder}` : "");
+  setText("saved", editor.unsaved.size ? (editor.isBusy ? "Saving…" : "Not saved") : saved ? `Saved in ${status.folder}/` : "");
   $("track").disabled = !status.tracking && (!status.objects.length || done === clip.count);
   $("undo").disabled = !editor.undoable.length;
   $("redo").disabled = !editor.redoable.length;
   $("clear").disabled = !editor.shown?.seeds;
   $("retry").hidden = !editor.unsaved.size;
-  document.body.ariaBusy = editor.isBusy || polling;
+  document.body.ariaBusy = editor.isSettling || polling;
 }
 
 function renderBrushes() {
@@ -165,7 +166,7 @@ async function toggleTracking() {
   holdStill();
   showError(null);
   if (status.tracking) return update(api.stopTracking);
-  await editor.save();
+  if (editor.unsaved.size) await editor.save();
   if (editor.unsaved.size) return;
   following = true;
   await update(api.startTracking);
@@ -176,6 +177,7 @@ let updates = 0;
 async function update(request = api.status) {
   const own = ++updates;
   polling = true;
+  render();
   try {
     for (let ask = request; ; ask = api.status) {
       const [before, answer] = [status, await ask()];

@@ -1,5 +1,7 @@
 """Strokes and masks to paint seed files with."""
 
+import json
+
 import cv2
 import numpy as np
 from PIL import Image
@@ -52,6 +54,17 @@ def indexed(labels, palette=PALETTE):
     image = Image.fromarray(labels)
     image.putpalette(palette)
     return image
+
+
+def labelme_shape(label, kind, *points, **more):
+    return {"label": label, "points": list(points), "group_id": None, "shape_type": kind, "flags": {}, **more}
+
+
+def write_labelme(path, *shapes, encoding="utf-8", **more):
+    document = {"version": "5.5.0", "flags": {}, "shapes": shapes, "imagePath": "a.png", "imageData": None}
+    document |= {"imageHeight": 96, "imageWidth": 160, **more}
+    path.write_text(json.dumps(document, ensure_ascii=False), encoding)
+    return path
 
 
 def assert_close(labels, expected):

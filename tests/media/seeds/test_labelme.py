@@ -2,7 +2,6 @@
 
 import base64
 import io
-import json
 import os
 
 import numpy as np
@@ -13,25 +12,16 @@ from segflow.arrays import UNKNOWN
 from segflow.errors import SegflowError
 from segflow.media.frames import open_frames
 from segflow.media.seeds import open_seeds
+from tests.media.seeds.helpers import labelme_shape as shape
+from tests.media.seeds.helpers import write_labelme
 
 TRIANGLE = [[20.2, 20.0], [80.7, 20.0], [20.2, 80.0]]
-
-
-def shape(label, kind, *points, **more):
-    return {"label": label, "points": list(points), "group_id": None, "shape_type": kind, "flags": {}, **more}
-
-
-def write(path, *shapes, encoding="utf-8", **more):
-    document = {"version": "5.5.0", "flags": {}, "shapes": shapes, "imagePath": "a.png", "imageData": None}
-    document |= {"imageHeight": 96, "imageWidth": 160, **more}
-    path.write_text(json.dumps(document, ensure_ascii=False), encoding)
-    return path
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("background", ["background", "_background_", "Background"])
 def test_every_shape(tmp_path, frames, encoding, background):
-    path = write(
+    path = write_labelme(
         tmp_path / "seeds.json",
         shape("bär", "polygon", *TRIANGLE),
         shape(background, "rectangle", [150, 10], [100, 2]),
@@ -49,7 +39,7 @@ def test_every_shape(tmp_path, frames, encoding, background):
 
 
 def test_outlines_alone_are_a_whole_mask(tmp_path, frames):
-    path = write(tmp_path / "seeds.json", shape("cat", "polygon", *TRIANGLE))
+    path = write_labelme(tmp_path / "seeds.json", shape("cat", "polygon", *TRIANGLE))
     seeds = open_seeds(path, frames)
     assert set(np.unique(seeds[0])) == {0, 1}
     assert seeds[0].sum() == pytest.approx(61 * 61 / 2, rel=0.03)
@@ -58,7 +48,7 @@ def test_outlines_alone_are_a_whole_mask(tmp_path, frames):
 
 
 def test_a_japanese_code_page(tmp_path, frames):
-    path = write(tmp_path / "seeds.json", shape("表", "point", [20, 20]), encoding="cp932")
+    path = write_labelme(tmp_path / "seeds.json", shape("表", "point", [20, 20]), encoding="cp932")
     assert "'表' is object 1" in open_seeds(path, frames).description
 
 
@@ -66,20 +56,22 @@ def test_a_mask_shape(tmp_path, frames):
     patch, file = np.tri(10, 20, dtype=np.uint8), io.BytesIO()
     Image.fromarray(patch).save(file, "PNG")
     mask = shape("7", "mask", [30, 40], [49, 49], mask=base64.b64encode(file.getvalue()).decode())
-    labels = open_seeds(write(tmp_path / "seeds.json", mask), frames)[0]
+    labels = open_seeds(write_labelme(tmp_path / "seeds.json", mask), frames)[0]
     assert np.array_equal(labels[40:50, 30:50], 7 * patch) and labels.sum() == 7 * patch.sum()
 
 
 def test_it_belongs_to_the_frame_that_was_open_and_is_scaled(tmp_path, frames):
     more = {"imagePath": "..\\frames\\00003.png", "imageWidth": 320, "imageHeight": 192}
-    seeds = open_seeds(write(tmp_path / "cat.json", shape("cat", "point", [200, 100]), **more), frames)
+    seeds = open_seeds(
+        write_labelme(tmp_path / "cat.json", shape("cat", "point", [200, 100]), **more), frames
+    )
     assert list(seeds) == [3] and seeds[3][50, 100] == 1
 
 
 def test_files_beside_the_frames_share_their_labels(tmp_path, frames):
     folder = tmp_path / "frames"
-    write(folder / "00001.json", shape("dog", "point", [20, 20]))
-    write(folder / "00004.json", shape("cat", "point", [20, 20]), shape("dog", "point", [90, 20]))
+    write_labelme(folder / "00001.json", shape("dog", "point", [20, 20]))
+    write_labelme(folder / "00004.json", shape("cat", "point", [20, 20]), shape("dog", "point", [90, 20]))
     seeds = open_seeds(folder, open_frames(folder, ignore=[folder]))
     assert (seeds[1][20, 20], seeds[4][20, 20], seeds[4][20, 90]) == (1, 2, 1)
 
@@ -106,7 +98,7 @@ def test_files_beside_the_frames_share_their_labels(tmp_path, frames):
 )
 def test_bad_shapes(tmp_path, frames, shapes, more, message):
     with pytest.raises(SegflowError, match=message):
-        open_seeds(write(tmp_path / "seeds.json", *shapes, **more), frames)
+        open_seeds(write_labelme(tmp_path / "seeds.json", *shapes, **more), frames)
 
 
 @pytest.mark.parametrize(
@@ -121,6 +113,6 @@ def test_other_json(tmp_path, frames, text, message):
 
 
 def test_a_file_past_the_limit(tmp_path, frames):
-    os.truncate(write(tmp_path / "seeds.json"), 257 * 2**20)
+    os.truncate(write_labelme(tmp_path / "seeds.json"), 257 * 2**20)
     with pytest.raises(SegflowError, match="limit of 256 MB"):
         open_seeds(tmp_path / "seeds.json", frames)

@@ -1,0 +1,101 @@
+"""Using the painter as a person does."""
+
+import base64
+import io
+import shlex
+from contextlib import contextmanager
+
+import numpy as np
+from PIL import Image
+
+from segflow.media.seeds.painted import STROKE_COLORS
+from tests.runs.helpers import PATIENCE, started
+
+LAPTOP = {"width": 1366, "height": 768}
+
+
+class Painter:
+    """The page. Each action returns once the page has settled."""
+
+    def __init__(self, page):
+        self.page = page
+        self.settle()
+        self.size = page.evaluate("[frame.width, frame.height]")
+
+    def settle(self):
+        self.page.wait_for_selector("body[aria-busy=false]")
+        self.page.evaluate("new Promise(requestAnimationFrame)")
+
+    def on_screen(self, x, y):
+        """Where the centre of a pixel of the picture is."""
+        box = self.page.locator("#sheet").bounding_box()
+        scale = box["width"] / self.size[0]
+        return box["x"] + (x + 0.5) * scale, box["y"] + (y + 0.5) * scale
+
+    def stroke(self, *points, button="left"):
+        first, *rest = (self.on_screen(*point) for point in points)
+        self.page.mouse.move(*first)
+        self.page.mouse.down(button=button)
+        for point in rest:
+            self.page.mouse.move(*point)
+        self.page.mouse.up(button=button)
+        self.settle()
+
+    def press(self, *keys):
+        for key in keys:
+            self.page.keyboard.press(key)
+            self.settle()
+
+    def click(self, name):
+        self.page.get_by_role("button", name=name).click()
+        self.settle()
+
+    def scrub(self, position):
+        count = int(self.page.get_attribute("#scrub", "max")) + 1
+        box = self.page.locator("#timeline").bounding_box()
+        self.page.mouse.click(box["x"] + (position + 0.5) / count * box["width"], box["y"] + 20)
+        self.settle()
+
+    def reload(self):
+        self.page.reload()
+        self.settle()
+
+    def text(self, element):
+        return self.page.text_content(f"#{element}")
+
+    def arguments(self):
+        """Those of the command that the page shows."""
+        return shlex.split(self.text("command"))[1:]
+
+    def mask(self):
+        return self._labels("mask", 0)
+
+    def seeds(self):
+        return self._labels("strokes", 255)
+
+    def _labels(self, canvas, clear):
+        """Read labels back from the colours on a canvas."""
+        data = self.page.evaluate(f"document.getElementById('{canvas}').toDataURL()").partition(",")[2]
+        rgba = np.array(Image.open(io.BytesIO(base64.b64decode(data))).convert("RGBA"))
+        labels = np.full(rgba.shape[:2], clear, np.uint8)
+        for color in np.unique(rgba[rgba[..., 3] > 0], axis=0):
+            labels[(rgba == color).all(axis=2)] = STROKE_COLORS.index(tuple(color[:3]))
+        return labels
+
+
+@contextmanager
+def painting(browser, folder, *arguments, **page_options):
+    """Start `segflow paint` in `folder`, and open its page. A script error or a foreign request fails."""
+    with started("paint", *arguments, "--no-browser", cwd=folder) as process:
+        address = process.stdout.readline().strip()
+        assert address, process.stderr.read()
+        page, faults = browser.new_page(**{"viewport": LAPTOP, **page_options}), []
+        page.set_default_timeout(1000 * PATIENCE)
+        page.on("pageerror", faults.append)
+        page.on("request", lambda request: request.url.startswith(address) or faults.append(request.url))
+        try:
+            page.goto(address)
+            yield Painter(page)
+        finally:
+            page.close()
+        assert not faults

@@ -1,0 +1,174 @@
+"""The page, end to end, in headless Chromium."""
+
+import re
+import shutil
+
+import numpy as np
+import pytest
+
+from segflow.arrays import UNKNOWN
+from segflow.metrics import jaccard
+from tests.media.helpers import cut_short
+from tests.paint.helpers import painting
+from tests.runs.helpers import LONG, SHORT, pixels, succeed
+
+
+def along_the_fish(clip, number):
+    rows, columns = np.nonzero(pixels(clip / "truth" / f"{number:05d}.png"))
+    return [(x, np.median(rows[columns == x])) for x in np.percentile(columns, [10, 50, 90]).astype(int)]
+
+
+def every_mask(painter):
+    painter.press("Home")
+    masks = [painter.mask()]
+    for _ in range(SHORT - 1):
+        painter.press("ArrowRight")
+        masks.append(painter.mask())
+    return masks
+
+
+def masks_of_run(painter, clip, monkeypatch):
+    monkeypatch.chdir(clip)
+    succeed(*painter.arguments())
+    return [pixels(path) for path in sorted(clip.glob("segflow-out/masks/*"))]
+
+
+def test_paint_undo_track_correct_reload_and_run(browser, fish, monkeypatch):
+    with painting(browser, fish, "frames") as painter:
+        assert painter.page.is_disabled("#track")
+        painter.stroke(*along_the_fish(fish, 0))
+        first = painter.mask()
+        assert jaccard(first > 0, pixels(fish / "truth/00000.png")) > 0.5
+        assert painter.page.locator("#outline path").count() == 1
+        assert np.array_equal(pixels(fish / "seeds/00000.png"), painter.seeds())
+
+        painter.stroke((140, 10), (150, 20))
+        assert painter.mask()[15, 145] == 1
+        assert re.match(r"Stroke to outline \d+ ms.*warm cut", painter.text("timing"))
+        painter.press("Control+z")
+        assert np.array_equal(painter.mask(), first)
+        painter.click("Redo")
+        assert painter.mask()[15, 145] == 1
+        painter.click("Undo")
+
+        painter.click("Track")
+        assert painter.text("hint").startswith("All frames are tracked")
+        before = every_mask(painter)
+
+        painter.scrub(5)
+        painter.stroke(along_the_fish(fish, 5)[0], button="right")
+        painter.press("n")
+        painter.stroke((130, 12), (148, 14))
+        correction = painter.seeds()
+        assert set(np.unique(correction)) == {0, 2, UNKNOWN}
+        live = painter.mask()
+        painter.press("t")
+        shown = every_mask(painter)
+        assert np.array_equal(shown[:5], before[:5]) and np.array_equal(shown[5], live)
+        assert set(np.unique(shown[7])) == {0, 1, 2}
+
+        painter.reload()
+        painter.press("s")
+        assert painter.text("name") == "00005" and np.array_equal(painter.seeds(), correction)
+        assert np.array_equal(every_mask(painter), shown)
+        assert np.array_equal(masks_of_run(painter, fish, monkeypatch), shown)
+
+    with painting(browser, fish, "frames") as painter:
+        assert np.array_equal(painter.mask(), shown[0])
+        painter.scrub(5)
+        assert np.array_equal(painter.seeds(), correction)
+
+
+def test_options_reach_the_command_and_names_stay_text(browser, fish, monkeypatch):
+    folder = (fish / "frames").rename(fish / "<i>it's $(here)")
+    (folder / "00007.jpg").rename(folder / "<img src=x onerror=alert(1)>.jpg")
+    with painting(browser, fish, folder.name, "--model", "boundary", "--sigma", "25") as painter:
+        painter.scrub(3)
+        painter.stroke(*along_the_fish(fish, 3))
+        painter.click("Track")
+        shown = every_mask(painter)
+        assert painter.text("name") == "<img src=x onerror=alert(1)>"
+        assert painter.text("title") == folder.name
+        assert painter.page.locator("img, header i").count() == 0
+        assert shown[0].any() and np.array_equal(masks_of_run(painter, fish, monkeypatch), shown)
+
+
+def test_brush_eraser_zoom_pan_touch_and_pen(browser, fish):
+    with painting(browser, fish, "frames", "--model", "boundary", has_touch=True) as painter:
+        page = painter.page
+        painter.stroke((20, 20))
+        small = (painter.seeds() == 1).sum()
+        painter.press("]", "]", "]")
+        painter.stroke((20, 20))
+        assert (painter.seeds() == 1).sum() > 2 * small
+        painter.press("e", "]")
+        painter.stroke((20, 20))
+        assert not (fish / "seeds/00000.png").exists() and not painter.mask().any()
+
+        fitted = painter.on_screen(80, 45)
+        page.mouse.move(*painter.on_screen(70, 40))
+        page.mouse.wheel(0, -300)
+        page.keyboard.down("Shift")
+        painter.stroke((70, 40), (75, 42))
+        page.keyboard.up("Shift")
+        assert painter.on_screen(80, 45)[0] > fitted[0] + 50
+        painter.press("1", *"[[[[[[[")
+        painter.stroke((80, 45))
+        assert np.argwhere(painter.seeds() == 1).tolist() == [[45, 80]]
+        painter.press("0")
+        assert painter.on_screen(80, 45) == pytest.approx(fitted)
+
+        device = page.context.new_cdp_session(page)
+
+        def touch(kind, *points):
+            fingers = [{"x": x, "y": y, "id": index} for index, (x, y) in enumerate(points)]
+            device.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": fingers})
+
+        touch("Start", painter.on_screen(30, 70))
+        touch("Move", painter.on_screen(50, 70))
+        touch("End")
+        painter.settle()
+        for kind, x in [("Pressed", 100), ("Moved", 120), ("Released", 120)]:
+            point = dict(zip("xy", painter.on_screen(x, 20), strict=True))
+            device.send(
+                "Input.dispatchMouseEvent",
+                {"type": f"mouse{kind}", "button": "left", "pointerType": "pen", **point},
+            )
+        painter.settle()
+        seeds = painter.seeds()
+        assert seeds[70, 40] == seeds[20, 110] == 1
+
+        width = page.locator("#sheet").bounding_box()["width"]
+        touch("Start", (700, 300), (800, 300))
+        touch("Move", (650, 300), (850, 300))
+        touch("End")
+        painter.settle()
+        assert page.locator("#sheet").bounding_box()["width"] == pytest.approx(2 * width, rel=0.05)
+        assert np.array_equal(painter.seeds(), seeds)
+
+
+def test_stop_and_play(browser, long_fish, tmp_path):
+    shutil.copytree(long_fish / "seeds", tmp_path / "seeds")
+    with painting(browser, tmp_path, long_fish / "frames") as painter:
+        assert painter.text("name") == "00030"
+        painter.page.click("#track")
+        painter.click("Stop")
+        assert painter.text("track") == "Track" and painter.page.is_enabled("#track")
+        painter.scrub(LONG - 5)
+        assert painter.text("hint") == "This frame is not tracked yet."
+        painter.page.click("#play")
+        painter.page.wait_for_selector(f"#place:text-is('{LONG} of {LONG}')")
+        painter.page.wait_for_selector("#play:text-is('Play')")
+
+
+def test_failures_are_shown_and_cost_no_stroke(browser, fish):
+    cut_short(fish / "frames/00004.jpg")
+    with painting(browser, fish, "frames", "--model", "boundary") as painter:
+        (fish / "seeds").write_text("in the way")
+        painter.stroke(*along_the_fish(fish, 0))
+        assert "cannot write" in painter.text("error") and painter.text("saved") == "Not saved"
+        (fish / "seeds").unlink()
+        painter.click("Save again")
+        assert painter.page.is_hidden("#error") and (fish / "seeds/00000.png").exists()
+        painter.click("Track")
+        assert "00004.jpg: is truncated" in painter.text("error")
