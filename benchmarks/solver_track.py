@@ -35,10 +35,11 @@ def follow(clip: Path, length: int) -> Iterator[list[tuple[float, int]]]:
     models = {start: create_model(Options(model="track", cold=start == COLD)) for start in STARTS}
     by_odds = patch.object(tracker, "carry", lambda last, shift, odds: GridPrediction(mask=odds.values > 0))
     for index, frame in enumerate(frames.read(range(min(length, len(frames))))):
-        results = []
-        for start, model in models.items():
+        stepped = {}
+        for start in STARTS[index % 3 :] + STARTS[: index % 3]:  # whoever goes first warms the caches
             with by_odds if start == ODDS else nullcontext():
-                results.append(model.step(frame, None if index else seeds))
+                stepped[start] = models[start].step(frame, None if index else seeds)
+        results = [stepped[start] for start in STARTS]
         if not all(np.array_equal(result.labels, results[0].labels) for result in results):
             raise SystemExit(f"the masks differ on {clip}, frame {index}")
         if index:

@@ -38,6 +38,7 @@ from segflow.flow.grid.state import (
 from segflow.jit import helper, kernel
 
 _MIN_RELABELS = 100  # between two searches, to pay for setting one up
+_MAX_RELABELS_EACH = 5  # per active node: with more, a few of them only wander on stale labels
 
 
 @kernel
@@ -129,7 +130,7 @@ def _discharge(state: State, unpacked: int, active: int, search: Search) -> tupl
         arcs[FORWARD + DOWN],
         arcs[FORWARD + UP],
     )
-    budget = (search.steps + active) // 2 + _MIN_RELABELS
+    budget = _MIN_RELABELS + min((search.steps + active) // 2, _MAX_RELABELS_EACH * active)
     gap = population.size - 1  # no way to a deficit starts at or above this label
     top = search.top
     population[top] = 0

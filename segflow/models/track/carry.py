@@ -40,9 +40,9 @@ def _move(right: Flow, down: Flow, inside: Mask, odds: Field, x: int, y: int) ->
     """One kernel, because a dozen NumPy calls on cold caches would take a third as long as the solve."""
     rows, columns = odds.shape
     mask = _place(inside, x, y, rows, columns)
-    for row in range(rows):
-        for column in range(columns):
-            mask[row, column] = odds[row, column] > np.float32(-LOYALTY if mask[row, column] else LOYALTY)
+    sides, leanings, loyalty = mask.reshape(-1).view(np.uint8), odds.reshape(-1), np.float32(LOYALTY)
+    for pixel in range(sides.size):
+        sides[pixel] = (leanings[pixel] > loyalty) | (sides[pixel] & (leanings[pixel] > -loyalty))
     return _place(right, x, y, rows, columns - 1), _place(down, x, y, rows - 1, columns), mask
 
 
