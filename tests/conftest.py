@@ -3,9 +3,9 @@
 import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 from examples.render import write_clip
+from tests.browser import NAMES, chromium, find_chromium
 from tests.runs.helpers import LONG, SHORT, SIZE, succeed
 
 
@@ -36,12 +36,7 @@ def long_fish(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def browser():
-    """Headless Chromium, from the PATH, that makes no connections of its own."""
-    names = ("chromium", "chromium-browser", "google-chrome")
-    path = next(filter(None, map(shutil.which, names)), None)
-    if path is None:
-        pytest.skip(f"needs one of {', '.join(names)} on the PATH")
-    flags = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-    flags += ["--disable-background-networking", "--disable-component-update"]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=flags)
+    if not find_chromium():
+        pytest.skip(f"needs one of {', '.join(NAMES)} on the PATH")
+    with chromium() as started:
+        yield started

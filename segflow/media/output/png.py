@@ -1,7 +1,7 @@
 """PNG encoding at a small share of Pillow's cost, since a run writes two pictures for every frame.
 
 Each row is stored as its difference from the row above (PNG's filter "Up") and deflated by ISA-L. On
-footage that gives 1.05 to 1.3 times the size of Pillow's default. Drawings and other pictures with long
+footage that gives 1.05 to 1.4 times the size of Pillow's default. Drawings and other pictures with long
 repeats do far better under Pillow's slower search, so they are left to it.
 """
 
@@ -21,9 +21,11 @@ _COLOR_TYPES = {1: 3, 3: 2, 4: 6}  # channels to PNG's code for palette, RGB and
 _FILTER_UP = 2
 _LEVEL = 2  # of ISA-L's 0 to 3: as fast as the lower ones, and the smallest on footage
 
-_REPETITIVE = 5  # only pictures that shrink by more than this factor were ever far behind Pillow
-_TOLERANCE = 1.35  # times Pillow's size on the sample, which leaves a margin below the promised 1.5
-_STRIP, _STRIP_PERIOD = 16, 128  # rows; the sample is one strip from each period
+# How far a picture shrinks tells its kind. Textured footage shrinks by less than the first factor, and
+# drawings, which Pillow also encodes fairly quickly, by more than the second. Between them a sample decides.
+_TEXTURED, _DRAWN = 5, 20
+_TOLERANCE = 1.38  # times Pillow's size on the sample, which leaves a margin below the promised 1.5
+_STRIPS, _STRIP_SHARE, _MIN_STRIP = 4, 1 / 128, 16  # the sample: upright strips, as a share of the width
 
 
 def _chunk(kind: bytes, data: bytes) -> bytes:
@@ -53,15 +55,17 @@ def encode(pixels: NDArray[np.uint8]) -> bytes:
 def encode_compactly(picture: Frame) -> bytes:
     """Like `encode`, but through Pillow where that would be much smaller."""
     fast = encode(picture)
-    if len(fast) * _REPETITIVE > picture.size:
+    shrinkage = picture.size / len(fast)
+    if shrinkage < _TEXTURED or (shrinkage < _DRAWN and _is_close_to_pillow(picture)):
         return fast
-    if len(picture) > 2 * _STRIP_PERIOD:
-        sample = picture[np.arange(len(picture)) % _STRIP_PERIOD < _STRIP]
-        # The sample speaks for the picture only if it is no harder to encode than its share.
-        fast_size = max(len(encode(sample)), len(fast) * sample.size / picture.size)
-        if fast_size <= _TOLERANCE * len(_encode_with_pillow(sample)):
-            return fast
     return _encode_with_pillow(picture)
+
+
+def _is_close_to_pillow(picture: Frame) -> bool:
+    width = picture.shape[1]
+    period = max(1, width // _STRIPS)
+    sample = picture[:, (np.arange(width) - period // 2) % period < max(_MIN_STRIP, _STRIP_SHARE * width)]
+    return len(encode(sample)) <= _TOLERANCE * len(_encode_with_pillow(sample))
 
 
 def _encode_with_pillow(picture: Frame) -> bytes:

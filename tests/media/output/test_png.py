@@ -44,7 +44,7 @@ def footage():
         "gradient": np.dstack([0.3 * x, 0.5 * y, 0.15 * (x + y)]),
         "flat": (x // 50 + y // 70) % 3 * 90,
         "cells": cells,
-        "cells between the sampled rows": cells * (y % 128 > 30),
+        "cut cells": cells * (y % 128 > 30),
         "tiles": np.tile(rng.integers(0, 256, (15, 16, 3)), (20, 30, 1)),
         "dithered": Image.fromarray(fish).convert("1").convert("L"),
     }
@@ -58,3 +58,8 @@ def test_overlays_are_at_most_half_as_large_again_as_pillows():
         ours = png.encode_compactly(np.asarray(image))
         assert np.array_equal(decode(ours), image), name
         assert len(ours) <= 1.5 * default.tell(), name
+
+
+def test_large_smooth_footage_keeps_to_the_fast_encoder():
+    frame, _ = next(render((1920, 1080), 1))
+    assert png.encode_compactly(frame) == png.encode(frame)
