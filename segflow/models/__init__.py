@@ -12,6 +12,12 @@ def create_model(options: Options) -> Model:
         from segflow.models.track.tracker import Tracker
 
         return Tracker(options)
+    if options.model == "deep":
+        from segflow.models.deep.follower import DeepFollower
+        from segflow.models.deep.network import load_network
+        from segflow.models.track.tracker import Tracker
+
+        return Tracker(options, DeepFollower(load_network(options.weights, options.device)))
     if options.model == "boundary":
         from segflow.models.boundary import Boundary
 

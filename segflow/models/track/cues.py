@@ -42,8 +42,7 @@ def measure(memory: Memory, sighting: Sighting) -> Cues:
         "looks": vote(memory.appearance.forest, sighting.features).reshape(inside.shape),
         "colour": colour_odds(memory.appearance, sighting.features).reshape(inside.shape),
         "shrunk": np.full_like(sighting.carried, np.clip(np.log(memory.area / memory.last.area), -0.5, 1)),
-        "moves": distinct * movement,
-        "moves_nearby": distinct * pool(sighting.lab, 3 * movement),
+        "moves": distinct * pool(sighting.lab, 3 * movement),
         "uncovered": distinct * sighting.uncovered,
         **_against_backdrop(sighting, detail, away, distinct),
     }
@@ -58,7 +57,7 @@ def weigh(cues: Cues, lab: Frame, weights: Weights) -> Field:
 
 
 def _movement(drift: Field, core: Mask, away: Mask) -> tuple[Field, float]:
-    """Whether each pixel moves as the object (1) or the background (-1), and how far the two differ (0 to 1)."""
+    """Whether each pixel moves as the object (1) or background (-1), and how far those differ (0 to 1)."""
     x, y = cv2.split(drift)
     speed = cv2.magnitude(x, y)
     own = cv2.magnitude(x - _typical(x, core), y - _typical(y, core))
@@ -77,7 +76,6 @@ def _against_backdrop(sighting: Sighting, detail: Field, away: Mask, distinct: f
         "seen_before": known,
         "seen_moving": known * distinct,
         "changed": known * distinct * np.clip(np.log(change / usual), -2, 2),
-        "tinted": known * np.log1p(tint / NOISE),
         "shadow": known * np.clip(light / -20, 0, 1) * np.exp(tint / -MATCH),
         "shows_through": known * _correlation(detail, _detail(sighting.backdrop.lab)),
     }

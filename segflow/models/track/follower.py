@@ -6,8 +6,9 @@ import numpy as np
 
 from segflow.models.regions import Field, Mask
 from segflow.models.track import weights
+from segflow.models.track.appearance import foreignness
 from segflow.models.track.cues import Cues, measure, weigh
-from segflow.models.track.matching import locate
+from segflow.models.track.matching import Toll, locate
 from segflow.models.track.memory import Memory, begin, rewind
 from segflow.models.track.search import LookAlikes, is_look_alike, search, survey
 from segflow.models.track.sighting import Sighting, absorb, sight
@@ -48,6 +49,14 @@ class Estimate(NamedTuple):
         return self.area >= DWINDLED and self.likeness >= ALIKE * self.memory.likeness
 
     @property
+    def typical(self) -> bool:
+        return CLEARLY * self.likeness >= self.memory.likeness
+
+    @property
+    def merit(self) -> float:
+        return self.likeness * min(self.area, DWINDLED)
+
+    @property
     def steady(self) -> bool:
         now, before = self.odds > 0, self.sighting.carried > 0.5
         return np.count_nonzero(now & before) >= STEADY * np.count_nonzero(now | before)
@@ -71,28 +80,31 @@ class Follower:
 
     def start(self, picture: Picture, chance: Field, before: Track | None) -> Track:
         """Begin, or begin again, on a marked frame."""
-        return Track(begin(picture, chance, before.memory if before else None))
+        return Track(self.begin(picture, chance, before.memory if before else None))
 
     def dismiss(self, picture: Picture, track: Track) -> Track:
         """A person says that the object is not in `picture`: all that resembles it there is a look-alike."""
-        return track._replace(hidden=True, look_alikes=survey(picture, track.memory, visible=False))
+        return track._replace(hidden=True, look_alikes=self._survey(picture, track.memory, visible=False))
 
     def look(self, picture: Picture, previous: Picture, track: Track) -> Outlook:
         """Estimate the object's place in `picture`, the frame after `previous`."""
         memory = track.memory
         expected = np.zeros(2) if track.hidden else memory.velocity
-        estimate = self._estimate(picture, memory, locate(picture, memory.last, expected))
+        shift = locate(picture, memory.last, expected)
+        estimate = self._estimate(picture, memory, shift, in_doubt=track.hidden)
         seen = _believable(estimate, track)
         if seen and estimate.sound and not track.hidden:
             return Outlook(estimate, None, not estimate.steady)
 
-        known = survey(previous, memory, visible=True) if track.look_alikes is None else track.look_alikes
-        match, known = search(picture, memory, known)
+        known = track.look_alikes
+        if known is None:
+            known = self._survey(previous, memory, visible=True)
+        match, known = search(picture, memory, self.toll(picture, memory), known)
         seen = seen and not is_look_alike(estimate.centre, memory, known)
         if match and not (seen and estimate.sound):
-            found = self._estimate(picture, rewind(memory, match.view), match.shift)
-            better = not seen or found.likeness * found.area > CLEARLY * estimate.likeness * estimate.area
-            convincing = found.sound or (found.area >= PART and CLEARLY * found.likeness >= memory.likeness)
+            found = self._estimate(picture, rewind(memory, match.view), match.shift, in_doubt=True)
+            better = not seen or found.merit > CLEARLY * estimate.merit
+            convincing = found.sound or (found.area >= PART and found.typical)
             if convincing and better and _believable(found, track):
                 return Outlook(found, None, True)
         return Outlook(estimate if seen else None, known, True)
@@ -102,37 +114,59 @@ class Follower:
         estimate = outlook.estimate
         if estimate is None or found is None or not found.any():
             return track._replace(hidden=True, look_alikes=outlook.look_alikes)
-        memory = absorb(estimate.memory, estimate.sighting, found, estimate.sound and estimate.steady)
+        memory = self.absorb(estimate, found)
+        if estimate.memory is not track.memory or track.hidden:  # a jump in time, which is no motion
+            at_rest = memory.backdrop._replace(motion=np.eye(3))
+            memory = memory._replace(velocity=np.zeros(2), backdrop=at_rest)
         if estimate.sound:
-            rate = max(LIKENESS_RATE, 1 / memory.age)
-            memory = memory._replace(
-                likeness=max(FAINT, memory.likeness + rate * (estimate.likeness - memory.likeness))
-            )
+            change = max(LIKENESS_RATE, 1 / memory.age) * (estimate.likeness - memory.likeness)
+            memory = memory._replace(likeness=max(FAINT, memory.likeness + change))
         return Track(memory, False, outlook.look_alikes)
+
+    # The `deep` model adds its evidence by extending the methods from here on.
+
+    def begin(self, picture: Picture, chance: Field, before: Memory | None) -> Memory:
+        return begin(picture, chance, before)
+
+    def sight(self, picture: Picture, memory: Memory, shift: Point, in_doubt: bool) -> Sighting:
+        return sight(picture, memory, shift)
+
+    def measure(self, memory: Memory, sighting: Sighting) -> Cues:
+        return measure(memory, sighting)
+
+    def likeness(self, cues: Cues) -> Field:
+        """The log-odds from appearance alone."""
+        return cues["looks"]
+
+    def absorb(self, estimate: Estimate, found: Mask) -> Memory:
+        trusted = estimate.typical and estimate.steady
+        return absorb(estimate.memory, estimate.sighting, found, estimate.odds, trusted)
+
+    def toll(self, picture: Picture, memory: Memory) -> Toll:
+        return lambda lab, _: foreignness(memory.appearance, lab)
 
     def stroke_reader(self, picture: Picture, cut: Cut) -> StrokeReader:
         return StrokeReader(picture, cut)
 
-    def measure(self, picture: Picture, memory: Memory, sighting: Sighting) -> Cues:
-        return measure(memory, sighting)
-
-    def _estimate(self, picture: Picture, memory: Memory, shift: Point) -> Estimate:
-        sighting = sight(picture, memory, shift)
-        cues = self.measure(picture, memory, sighting)
+    def _estimate(self, picture: Picture, memory: Memory, shift: Point, in_doubt: bool) -> Estimate:
+        sighting = self.sight(picture, memory, shift, in_doubt)
+        cues = self.measure(memory, sighting)
         odds = weigh(cues, sighting.lab, self.weights)
-        looks = cues["looks"][odds > 0]
-        area = len(looks) / sighting.window.zoom**2 / memory.good.area
+        region = odds > 0
+        area = np.count_nonzero(region) / sighting.window.zoom**2 / memory.good.area
         if not area:
             return Estimate(memory, sighting, odds, 0.0, -np.inf, np.inf)
-        return Estimate(
-            memory, sighting, odds, area, float(looks.mean()), float(cues["flow_error"][odds > 0].mean())
-        )
+        likeness, surprise = (float(cue[region].mean()) for cue in (self.likeness(cues), cues["flow_error"]))
+        return Estimate(memory, sighting, odds, area, likeness, surprise)
+
+    def _survey(self, picture: Picture, memory: Memory, *, visible: bool) -> LookAlikes:
+        return survey(picture, memory, self.toll(picture, memory), visible=visible)
 
 
 def _believable(estimate: Estimate, track: Track) -> bool:
     """Whether the estimate shows the object at all, and not whatever has taken its place."""
     usual = track.memory.likeness
-    replaced = estimate.surprise > SURPRISING and estimate.likeness < usual / CLEARLY
+    replaced = estimate.surprise > SURPRISING and not estimate.typical
     return (
         estimate.area >= GONE
         and estimate.likeness >= (ALIKE * usual if track.hidden else UNLIKE)

@@ -18,6 +18,10 @@ POINTS = 300  # and at most about this many take part
 MISMATCH = 40.0  # Lab distance; a cell that differs more is simply wrong, as where the object is hidden
 
 
+Toll = Callable[[Frame, Matrix], Field]
+"""From 0 to 1, how foreign to the object each pixel of a Lab picture is, given where it lies in the frame."""
+
+
 class Template(NamedTuple):
     to_frame: Matrix  # from cells to where the object was
     cells: NDArray[np.int64]  # (x, y) of the cells on the object
@@ -46,10 +50,10 @@ class Template(NamedTuple):
     def centre(self) -> Point:
         return self.to_frame[:2, 2] + self.step * self.cells.mean(axis=0)
 
-    def slide(self, picture: Picture, shifts: Box, toll: Callable[[Frame], Field] | None = None) -> Field:
+    def slide(self, picture: Picture, shifts: Box, toll: Toll | None = None) -> Field:
         """The mean colour distance for shifts from the first corner of `shifts`, a `step` apart.
 
-        `toll` gives a further cost, up to `MISMATCH`, for each Lab pixel that a cell lands on.
+        A `toll` adds up to `MISMATCH` for each pixel that a cell lands on, whatever the object's pose.
         """
         columns, rows = np.round((shifts[2:] - shifts[:2]) / self.step).astype(int) + 1
         width, height = self.cells.max(axis=0) + np.array([columns, rows])
@@ -59,7 +63,11 @@ class Template(NamedTuple):
         x, y = (to_frame[axis, 2] + self.step * np.arange(n) for axis, n in enumerate((width, height)))
         within = np.outer((y >= 0) & (y < picture.frame.shape[0]), (x >= 0) & (x < picture.frame.shape[1]))
         image[0, ~within] = np.inf
-        extra = np.where(within, toll(lab), np.float32(MISMATCH)) if toll else np.zeros_like(image[0])
+        extra = (
+            np.where(within, MISMATCH * toll(lab, to_frame), np.float32(MISMATCH))
+            if toll
+            else np.zeros_like(image[0])
+        )
         costs = np.zeros((rows, columns), np.float32)
         _slide(image, extra, self.cells, self.colours, costs)
         return costs / len(self.cells)

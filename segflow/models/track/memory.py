@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from segflow.models.regions import Field, Mask
 from segflow.models.track.appearance import Appearance, describe, learn_appearance
 from segflow.models.track.view import View
 from segflow.models.track.window import Box, Matrix, Picture, Point, Window, box_of, widen
 
-WINDOW_PIXELS = 40_000
+WINDOW_PIXELS = 28_000
 MARGIN_PER_SIZE = 0.55  # the window's margin: room for a limb to swing, and background to learn from
 MARGIN_PER_PICTURE = 0.016
 SURE = 0.3  # from strokes, only pixels whose chance is this near to 0 or 1 are learnt
@@ -22,6 +23,15 @@ class Backdrop(NamedTuple):
     lab: Field
     known: Field  # 1 where just seen, fading to 0
     motion: Matrix  # from the last frame to the one before
+
+
+class Bank(NamedTuple):
+    """Patches of past frames, as a network describes them. Only `deep` keeps one."""
+
+    features: NDArray[np.float16]  # a row a patch: those of the marked frame, then the newest first
+    shares: Field  # how much of each patch was object
+    marked: int  # the number of rows from the marked frame
+    votes: Field  # the network's last evidence, carried along the flow
 
 
 class Memory(NamedTuple):
@@ -38,6 +48,7 @@ class Memory(NamedTuple):
     area: float  # a running mean, in frame pixels
     velocity: Point  # frame pixels per frame
     likeness: float = 2.0  # a running mean of the forest's vote on the object
+    bank: Bank | None = None
 
 
 def window_for(box: Box, area: float, picture: Picture) -> Window:

@@ -10,10 +10,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from segflow.arrays import Frame
-from segflow.models.regions import Field
-from segflow.models.track.appearance import foreignness
-from segflow.models.track.matching import MISMATCH, Template
+from segflow.models.track.matching import Template, Toll
 from segflow.models.track.memory import Memory
 from segflow.models.track.view import View
 from segflow.models.track.window import Picture, Point
@@ -35,21 +32,23 @@ class Match(NamedTuple):
     shift: Point  # from where `view` had the object
 
 
-def survey(picture: Picture, memory: Memory, *, visible: bool) -> LookAlikes:
+def survey(picture: Picture, memory: Memory, toll: Toll, *, visible: bool) -> LookAlikes:
     """List what resembles the object in a picture, but for the object itself if it is `visible` there."""
     box = memory.last.box
     reach = 0.5 * SAME_PLACE * memory.good.area**0.5
     rows = [
         (*match.centre, match.cost)
-        for match in _matches(picture, memory)
+        for match in _matches(picture, memory, toll)
         if not visible or (match.centre < box[:2] - reach).any() or (match.centre > box[2:] + reach).any()
     ]
     return np.array(rows, np.float64).reshape(-1, 3)
 
 
-def search(picture: Picture, memory: Memory, known: LookAlikes) -> tuple[Match | None, LookAlikes]:
+def search(
+    picture: Picture, memory: Memory, toll: Toll, known: LookAlikes
+) -> tuple[Match | None, LookAlikes]:
     """Give the best match that is new and stands out, if any, and where the look-alikes are now."""
-    matches = _matches(picture, memory)
+    matches = _matches(picture, memory, toll)
     if not matches:
         return None, known
     centres, costs = np.array([m.centre for m in matches]), np.array([m.cost for m in matches])
@@ -72,12 +71,8 @@ def is_look_alike(centre: Point, memory: Memory, known: LookAlikes) -> bool:
     return bool((near & (known[:, 2] < BETTER * np.quantile(known[:, 2], 0.75))).any())
 
 
-def _matches(picture: Picture, memory: Memory) -> list[Match]:
+def _matches(picture: Picture, memory: Memory, toll: Toll) -> list[Match]:
     """The places that fit a remembered view better than their surroundings do, best first."""
-
-    def toll(lab: Frame) -> Field:  # colour alone counts too, in case the pose has changed
-        return MISMATCH * foreignness(memory.appearance, lab)
-
     found = []
     for view in memory.good, *(memory.marked.scaled(scale) for scale in SCALES):
         template = Template.of(view, CELLS)

@@ -18,6 +18,7 @@ BELIEF_RATE = 0.3  # the newest frame's share in each running mean
 EXTENT_RATE = 0.2
 AREA_RATE = 0.1
 BACKDROP_FADE = 0.97  # per frame unseen, as errors in the camera's motion add up
+SURELY_BACKGROUND = -2.0  # log-odds; a missed part of the object must not be learnt as background
 WHOLE = 0.9  # of the usual area: an object this large is taken to be in full view
 
 
@@ -29,6 +30,7 @@ class Sighting(NamedTuple):
     features: Features
     shift: Point  # the object's rough motion, in frame pixels
     flow: Field  # to the last frame, apart from `shift`
+    to_last: Field  # each pixel's (x, y) in the last view
     drift: Field  # the part of the flow that the background's motion does not explain
     previous: Frame  # the last frame, moved along the flow
     carried: Field  # the last mask, likewise
@@ -36,6 +38,8 @@ class Sighting(NamedTuple):
     to_marked: Field
     backdrop: Backdrop
     uncovered: Field  # the last mask, moved with the background: where the object would have stayed
+    votes: Field | None = None  # `deep` only: the network's evidence
+    patches: Field | None = None  # and its features, if it saw this frame
 
 
 def sight(picture: Picture, memory: Memory, shift: Point) -> Sighting:
@@ -74,6 +78,7 @@ def sight(picture: Picture, memory: Memory, shift: Point) -> Sighting:
         features=describe(lab, (shifted > 0.5).astype(np.float32)),
         shift=shift,
         flow=flow,
+        to_last=in_last,
         drift=origins - move(grid, camera),
         previous=fetch(last.lab, in_last, repeat=True),
         carried=fetch(last.mask, in_last),
@@ -84,14 +89,14 @@ def sight(picture: Picture, memory: Memory, shift: Point) -> Sighting:
     )
 
 
-def absorb(memory: Memory, sighting: Sighting, found: Mask, sound: bool) -> Memory:
+def absorb(memory: Memory, sighting: Sighting, found: Mask, odds: Field, trusted: bool) -> Memory:
     """Remember that the object is `found`: a mask, not empty, of the frame pixels in the window.
 
-    Only a `sound` sighting may serve to find the object again.
+    Only a `trusted` sighting may serve to find the object again.
     """
     window, backdrop = sighting.window, sighting.backdrop
     view = View(window, sighting.lab, window.shrink(found.astype(np.float32)), sighting.to_marked)
-    area, clear = float(np.count_nonzero(found)), clear_of(view.mask)
+    area, clear = float(np.count_nonzero(found)), clear_of(view.mask) & (odds < SURELY_BACKGROUND)
     flow = sighting.flow.reshape(-1, 2)[np.flatnonzero(view.mask >= 0.5 * view.mask.max())[::5]]
     velocity = sighting.shift - np.median(flow, axis=0) / window.zoom
     box = box_of(found) + np.array([window.left, window.top] * 2)
@@ -99,7 +104,7 @@ def absorb(memory: Memory, sighting: Sighting, found: Mask, sound: bool) -> Memo
     return memory._replace(
         age=memory.age + 1,
         last=view,
-        good=view if sound and area >= WHOLE * memory.area else memory.good,
+        good=view if trusted and area >= WHOLE * memory.area else memory.good,
         belief=sighting.belief + BELIEF_RATE * (view.mask - sighting.belief),
         appearance=refresh_appearance(memory.appearance, sighting.features, clear, memory.age + 1),
         backdrop=backdrop._replace(

@@ -91,12 +91,10 @@ class StrokeReader:
         """The cues that do not change from round to round."""
         straight = [distance_to(side) for side in marks]
         colours = planes(np.asarray(cv2.GaussianBlur(lab, (3, 3), 0), np.uint8))
-        extent = far_distance(marks.own)
         return {
             "constant": np.ones(marks.own.shape, np.float32),
             "nearer": _contest(*straight, 2),
             "smoother": _contest(*(geodesic(colours, side, 0.2) for side in marks), 10),
-            "reach": np.minimum(straight[0] / extent, 2),
         }
 
     def weigh(self, cues: Cues, window: Window, lab: Frame, marks: Marks) -> Field:

@@ -1,37 +1,34 @@
-"""How much each cue counts, in log-odds. `python -m benchmarks.fit` fits these by logistic regression."""
+"""How much each cue counts, in log-odds. docs/accuracy.md says how these were fitted."""
 
 TRACKING = {
-    "constant": 0.15,
+    "constant": 0.0,
     # Where the object was, carried along the flow.
-    "depth": 1.5,  # how far inside the last mask
-    "bulk": -1.2,  # how much of the neighbourhood it covers; negative, which spares thin parts
-    "gap": -0.3,  # how far outside it, over the first few pixels
-    "distance": -1.5,  # and in object sizes
-    "flow_error": -0.45,  # the last frame does not explain this pixel
-    "followed": 0.98,  # its texture does, and says what earlier masks said
+    "depth": 1.4,  # how far inside the last mask
+    "bulk": -0.85,  # how much of the neighbourhood that covers; negative, which spares thin parts
+    "gap": -0.4,  # how far outside it, over the first few pixels
+    "distance": -0.9,  # and in object sizes
+    "flow_error": -0.3,  # the last frame does not explain this pixel
+    "followed": 0.9,  # its texture does, so what earlier masks said still holds
+    "shrunk": 0.6,  # the last mask was smaller than usual
     # The marked frame.
-    "marked": 5.1,  # the label there, as far as the colours still match
-    "looks": 0.68,  # the forest's vote
-    "colour": 0.15,
-    "shrunk": 0.75,
-    # Motion. Each of these fades as the object's motion nears the background's.
-    "moves": 0.75,  # with the object and not with the background
-    "moves_nearby": 0.3,  # the same, among neighbours of like colour
-    "uncovered": -0.9,  # the object has just left this piece of background
+    "marked": 3.8,  # the label there, as far as the colours still match
+    "looks": 0.5,  # the forest's vote
+    "colour": 0.2,  # the same from colour alone
+    # Motion. These fade as the object's motion nears the background's.
+    "moves": 0.6,  # with the object and not with the background
+    "uncovered": -1.2,  # the object has just left this piece of background
     # The background as it was last seen here.
-    "seen_before": 0.45,  # there is such a memory
-    "seen_moving": -1.12,  # and the object moves
-    "changed": 0.98,  # the pixel differs from it
-    "tinted": 0.6,  # in hue, too
-    "shadow": -0.83,  # it is only darker
-    "shows_through": -0.9,  # its texture is still there
+    "seen_before": 0.65,  # there is such a memory
+    "seen_moving": -1.0,  # and the object moves
+    "changed": 1.5,  # the pixel differs from it
+    "shadow": -0.5,  # but is only darker
+    "shows_through": -0.85,  # its texture is still there
 }
 
 STROKES = {
-    "constant": 0.0,
-    "nearer": 0.75,  # to the object's strokes than to the background's, as the crow flies
-    "smoother": 0.75,  # the same, counting the colour edges on the way
-    "likelier": 0.75,  # the same, counting the changes in the forest's vote
-    "reach": -0.45,  # the distance from the object's strokes, against their extent
-    "looks": 0.6,  # the forest's vote
+    "constant": -0.4,
+    "smoother": 2.0,  # the way to the object's strokes crosses fewer edges than that to the background's
+    "nearer": -0.7,  # it is shorter; negative, since `smoother` counts length as well
+    "likelier": 0.2,  # it crosses fewer changes in the forest's vote
+    "looks": 0.45,  # that vote
 }

@@ -1,0 +1,1 @@
+"""`deep`: `track`, with the features of a pretrained network as one more source of evidence."""
