@@ -22,6 +22,7 @@ Size = tuple[int, int]  # width, height
 SIZE = (640, 360)
 LENGTH = 36
 SCENERY_WIDTH = 3  # picture heights, after which each layer repeats
+MAX_PAINTED = 720  # pixels of height; larger scenery is enlarged, since painting it would take minutes
 PAN = 0.012  # picture heights per frame, at the depth of the reef
 FISH_SIDE = 0.62  # picture heights that the fish's square sprite covers
 
@@ -155,7 +156,12 @@ def swim(fish: np.ndarray, time: int, size: Size) -> np.ndarray:
 def render(size: Size = SIZE, length: int = LENGTH) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield each RGB frame with its true mask of 0 and 1."""
     rng = np.random.default_rng(7)
-    water, reef, kelp, fish = (f(rng, size[1]) for f in (paint_water, paint_reef, paint_kelp, paint_fish))
+    height = size[1]
+    water, reef, kelp = (
+        cv2.resize(paint(rng, min(height, MAX_PAINTED)), (SCENERY_WIDTH * height, height))
+        for paint in (paint_water, paint_reef, paint_kelp)
+    )
+    fish = paint_fish(rng, height)
     for time in range(length):
         swimmer, fronds = swim(fish, time, size), pan(kelp, 1.5 * PAN * time, size)
         picture = Image.fromarray(pan(water, 0.4 * PAN * time, size))
