@@ -4,7 +4,7 @@
 
 FOLDER holds clips as for `benchmarks.paper`, which are rendered by default. Where it has a `cuts.csv`,
 every frame must match it. All solvers must agree, and each runs on one thread. Times are means over all
-frames but the first. For each frame, segflow and PyMaxflow take turns and their median of three counts.
+frames but the first. On each frame, segflow and PyMaxflow count with their median of three solves.
 """
 
 import argparse
@@ -207,7 +207,7 @@ def show_times(by_size: dict[int, list[Film]]) -> None:
     show_table("solver", header, rows)
     compiling, loading = time_start_up()
     rows = [
-        [f"Building, {solver.split()[0]}", f"{cell(by_size[size], solver, 'build')} ms"]
+        [f"Building for {solver.split()[0]}, ms", cell(by_size[size], solver, "build")]
         for solver in SOLVERS[1:]
     ]
     rows += [[f"Pushes, {solver}", cell(by_size[size], solver, "pushes")] for solver in (WARM, COLD)]

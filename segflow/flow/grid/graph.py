@@ -10,7 +10,7 @@ from segflow.errors import SegflowError
 
 Integers = NDArray[np.integer[Any]]
 
-_TYPES = (np.int16, np.int32, np.int64)  # each is compiled when a grid first needs it
+_NARROW_TYPES = (np.int16, np.int32)  # the solver is compiled for each type when a grid first needs it
 _MAX_TOTAL = 2**62  # half of int64, which leaves room for the rounding of a sum of floats
 
 
@@ -51,42 +51,25 @@ class Grid:
             raise SegflowError(f"source must have at least one row and one column, not shape {shape}")
         height, width = shape
         across, along = (height, width - 1), (height - 1, width)
-        given = {
-            "right": (right, across),
-            "down": (down, along),
-            "source": (source, shape),
-            "sink": (sink, shape),
+        given = {"right": right, "left": left, "down": down, "up": up, "source": source, "sink": sink}
+        shapes = dict(zip(given, (across, across, along, along, shape, shape), strict=True))
+        arrays = {
+            name: integers(name, values, shapes[name])
+            for name, values in given.items()
+            if values is not None or name not in ("left", "up")
         }
-        if left is not None:
-            given["left"] = left, across
-        if up is not None:
-            given["up"] = up, along
-        arrays = {name: integers(name, *details) for name, details in given.items()}
-        largest = {name: _largest(name, array) for name, array in arrays.items()}
-        _refuse_overflow(list(arrays.values()), max(largest.values()))
-
-        # A pixel's excess strays from its terminal capacity by at most what its four edges carry.
-        terminal = max(largest.pop("source"), largest.pop("sink"))
-        edges = min(4 * max(largest.values()), _MAX_TOTAL)
-        pinning = min(terminal, edges + 1)  # any greater surplus ties a pixel to its terminal just the same
-        dtype = _narrowest(min(max(pinning, edges) + edges, _MAX_TOTAL))
-        fits = terminal + edges <= np.iinfo(dtype).max
-        flat = {
-            name: _frozen(array, dtype if fits or name in largest else np.int64)
-            for name, array in arrays.items()
-        }
+        flat, surplus_limit = _narrow(arrays)
         flat = {"left": flat["right"], "up": flat["down"]} | flat
 
         self.shape: tuple[int, int] = (height, width)
-        self.right, self.left = (flat[name].reshape(across) for name in ("right", "left"))
-        self.down, self.up = (flat[name].reshape(along) for name in ("down", "up"))
-        self.source, self.sink = (flat[name].reshape(shape) for name in ("source", "sink"))
-        self._through = 0  # flow straight from source to sink that `_capacities` leave out
-        if not fits:
-            surplus = np.clip(self.source - self.sink, -pinning, pinning)
-            flat["source"], flat["sink"] = (
-                _frozen(np.maximum(part, 0), dtype) for part in (surplus, -surplus)
-            )
+        self.right, self.left, self.down, self.up, self.source, self.sink = (
+            flat[name].reshape(shapes[name]) for name in given
+        )
+        self._through = 0  # flow straight from source to sink, which `_capacities` leave out
+        if surplus_limit is not None:
+            surplus = np.clip(self.source - self.sink, -surplus_limit, surplus_limit)
+            flat["source"] = _frozen(np.maximum(surplus, 0), self.right.dtype)
+            flat["sink"] = _frozen(np.maximum(-surplus, 0), self.right.dtype)
             self._through = int(np.minimum(self.source, self.sink).sum())
         self._capacities = Capacities(height, width, **flat)
 
@@ -128,6 +111,24 @@ def integers(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Integers:
     return array
 
 
+def _narrow(arrays: dict[str, Integers]) -> tuple[dict[str, Integers], int | None]:
+    """Flat copies in the narrowest type that the edges allow.
+
+    Terminal capacities that do not fit it stay wide, and come with a limit for their difference. That
+    is more than a pixel's edges carry, so any greater one ties the pixel to its terminal just the same.
+    """
+    largest = {name: _largest(name, array) for name, array in arrays.items()}
+    _refuse_overflow(list(arrays.values()), max(largest.values()))
+    terminal = max(largest.pop("source"), largest.pop("sink"))
+    edges = min(4 * max(largest.values()), _MAX_TOTAL)  # the most by which flow changes a pixel's excess
+    dtype = next((dtype for dtype in _NARROW_TYPES if 2 * edges < np.iinfo(dtype).max), np.int64)
+    fits = terminal + edges <= np.iinfo(dtype).max
+    flat = {
+        name: _frozen(array, dtype if fits or name in largest else np.int64) for name, array in arrays.items()
+    }
+    return flat, None if fits else edges + 1
+
+
 def _frozen(array: Integers, dtype: Any) -> Integers:
     flat = array.astype(dtype, order="C").reshape(-1)
     flat.flags.writeable = False
@@ -145,7 +146,3 @@ def _refuse_overflow(arrays: list[Integers], largest: int) -> None:
         return
     if sum(array.sum(dtype=float) for array in arrays) >= _MAX_TOTAL:
         raise SegflowError("the capacities would overflow: together they must stay under 2**62")
-
-
-def _narrowest(bound: int) -> Any:
-    return next(dtype for dtype in _TYPES if bound <= np.iinfo(dtype).max)

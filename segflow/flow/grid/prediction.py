@@ -75,7 +75,7 @@ def saturate_cut(flow: Vector, most: Vector, least: Vector, tails: int, heads: i
 def clip_flow(state: State, grid: Capacities, guess: Guess) -> bool:
     """Clip the guessed flow to the capacities and saturate the guessed cut.
 
-    Return whether most rows of most blocks have no terminal arc.
+    Return whether terminal arcs are few: whether most runs of 32 pixels have none.
     """
     stride, residual, excess, width = state.stride, state.residual, state.excess, grid.width
     nodes = excess.size
@@ -87,10 +87,8 @@ def clip_flow(state: State, grid: Capacities, guess: Guess) -> bool:
         row = (y + 1) * stride
         for x in range(0, stride, LANES):
             pixel, edge, inside = y * width + x, y * (width - 1) + x, first_lanes(width - 1 - x)
-            tails, heads = (
-                positive(load_padded(guess.mask, pixel)),
-                positive(load_padded(guess.mask, pixel + 1)),
-            )
+            tails = positive(load_padded(guess.mask, pixel))
+            heads = positive(load_padded(guess.mask, pixel + 1))
             most = where(inside, load_padded(grid.right, edge), zero)
             least = where(inside, zero - load_padded(grid.left, edge), zero)
             flow = minimum(maximum(load_padded(guess.right, edge), least), most)
@@ -100,10 +98,8 @@ def clip_flow(state: State, grid: Capacities, guess: Guess) -> bool:
             store(across, x + 1, flow)
         for x in range(0, stride, LANES):
             pixel, inside = y * width + x, first_lanes(width - x)
-            tails, heads = (
-                positive(load_padded(guess.mask, pixel)),
-                positive(load_padded(guess.mask, pixel + width)),
-            )
+            tails = positive(load_padded(guess.mask, pixel))
+            heads = positive(load_padded(guess.mask, pixel + width))
             most = where(inside, load_padded(grid.down, pixel), zero)
             least = where(inside, zero - load_padded(grid.up, pixel), zero)
             flow = minimum(maximum(load_padded(guess.down, pixel), least), most)
@@ -124,11 +120,9 @@ def _reset(state: State) -> None:
     arcs, residual, excess, stride = state.arcs, state.residual, state.excess, state.stride
     nodes, zero = excess.size, load(excess, 0) & 0
     for way, step in enumerate((wide(1), wide(-1), stride, -stride)):
-        arcs[FORWARD + way], arcs[BACKWARD + way], arcs[HEAD + way] = (
-            way * nodes,
-            (way ^ 1) * nodes + step,
-            step,
-        )
+        arcs[FORWARD + way] = way * nodes
+        arcs[BACKWARD + way] = (way ^ 1) * nodes + step
+        arcs[HEAD + way] = step
     for x in range(0, stride, LANES):
         for row in (wide(0), stride, nodes - stride):
             store(excess, row + x, zero)
@@ -141,18 +135,16 @@ def _reset(state: State) -> None:
 def survey(state: State) -> tuple[int, bool]:
     """List the blocks with excess on the sink side or a deficit on the source side, and count them.
 
-    Also tell whether the prediction is worse than none: whether that outweighs the excess that is in place.
-    Weights are squares, as the many small amounts that clipping leaves mostly cancel close by.
+    Also tell whether these amounts outweigh the excess on the source side, which makes the prediction worse
+    than none. Weights are squares, as the many small amounts that clipping leaves mostly cancel close by.
     """
     bits, excess, stride = state.bits, state.excess, state.stride
     listed, weight = 0, 0.0
     for block in range(state.blocks):
         corner, before = corner_of(block, state.column, stride), weight
         for row in range(LANES):
-            amounts, outside = (
-                load(excess, corner + row * stride),
-                wide(bits[unsigned(block * BLOCK_WORDS + LIVE + row)]),
-            )
+            amounts = load(excess, corner + row * stride)
+            outside = wide(bits[unsigned(block * BLOCK_WORDS + LIVE + row)])
             misplaced = positive(amounts) & outside | negative(amounts) & ~outside
             if misplaced:
                 weight += _weigh(excess, corner + row * stride, misplaced)
@@ -164,10 +156,8 @@ def survey(state: State) -> tuple[int, bool]:
         while rows and weight > 0:
             row = lowest_bit(rows)
             rows &= rows - 1
-            placed = positive(load(excess, corner + row * stride)) & ~wide(
-                bits[block * BLOCK_WORDS + LIVE + row]
-            )
-            weight -= _weigh(excess, corner + row * stride, placed)
+            start, outside = corner + row * stride, wide(bits[block * BLOCK_WORDS + LIVE + row])
+            weight -= _weigh(excess, start, positive(load(excess, start)) & ~outside)
     return listed, weight > 0
 
 
@@ -197,10 +187,8 @@ def spread_flow(state: State, count: int) -> None:
                 most, least = load(residual, node + ahead[0]), load(residual, node + behind[0])
                 slack, zero = most - least, most & 0
                 for edge in range(1, 4):
-                    forward, backward = (
-                        load(residual, node + ahead[edge]),
-                        load(residual, node + behind[edge]),
-                    )
+                    forward = load(residual, node + ahead[edge])
+                    backward = load(residual, node + behind[edge])
                     most, least = minimum(most, forward), minimum(least, backward)
                     slack = slack + forward - backward
                 # An eighth of the slack would even this square. Half as much again spreads further.

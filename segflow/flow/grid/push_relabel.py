@@ -111,7 +111,7 @@ def _enqueue(state: State, waiting: int) -> tuple[int, int]:
 def _rank(label: int, residual: int, direction: int) -> int:
     """Order arcs by their head's label, then by their residual, with saturated ones last of all.
 
-    Taking the narrowest arc first keeps flow together, and spares a sixth of the pushes.
+    Taking the narrowest arc first keeps flow together, and spares a seventh of the pushes.
     """
     return unsigned((wide(label) << 32) | ((min(wide(residual), 1 << 29) - 1) * 4 + direction))
 

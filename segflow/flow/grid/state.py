@@ -57,6 +57,8 @@ _UINT8, _INT32, _UINT32, _INT64 = (np.dtype(name) for name in ("uint8", "int32",
 
 
 class State(NamedTuple):
+    """Sizes and flat arrays. `start_from` fills what the solver reads before it writes."""
+
     stride: int  # nodes in a padded row
     column: int  # blocks in a column
     blocks: int
@@ -95,7 +97,7 @@ def allocate(shape: tuple[int, int], dtype: np.dtype[Any]) -> State:
     if _kept.state is None or _kept.key != key:
         _kept.state = None
         state = _lay_out(*key)
-        if state.excess.base is not _kept.memory:
+        if state.excess.base is not _kept.memory:  # too large to keep
             return state
         _kept.key, _kept.state = key, state
     return _kept.state
@@ -126,7 +128,7 @@ def _lay_out(column: int, columns: int, dtype: np.dtype[Any]) -> State:
     start, arrays = -memory.ctypes.data % _CACHE_LINE, {}
     for name, (count, kind) in layout.items():
         arrays[name] = np.ndarray(count, kind, memory, start)
-        start -= -count * kind.itemsize // _CACHE_LINE * _CACHE_LINE
+        start += count * kind.itemsize + -count * kind.itemsize % _CACHE_LINE
     arrays["label"].fill(PACKED)
     arrays["frontier"].fill(0)
     return State(stride, column, blocks, **arrays)
@@ -154,4 +156,4 @@ def block_of(node: int, column: int, stride: int) -> int:
 @helper
 def live_word(y: int, x: int, column: int) -> int:
     """Where `State.bits` has the LIVE word of the 32 pixels that start at (y, x)."""
-    return unsigned(((x >> 5) * column + (y >> 5)) * BLOCK_WORDS + LIVE + (y & 31))
+    return unsigned((x // LANES * column + y // LANES) * BLOCK_WORDS + LIVE + y % LANES)
