@@ -131,7 +131,9 @@ def from_pillow(opened: Image.Image) -> Picture:
     if image.has_transparency_data:
         alpha = _unless_opaque(np.array(image.convert("RGBA").getchannel("A")))
     if image.mode == "P":
-        return Picture(np.array(image), alpha, np.array(image.getpalette(), np.uint8).reshape(-1, 3))
+        return Picture(
+            np.array(image), alpha, np.array(image.getpalette() or [0, 0, 0], np.uint8).reshape(-1, 3)
+        )
     if image.mode == "CMYK" and image.info.get("icc_profile"):
         image = _through_profile(image)
     mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
@@ -154,7 +156,12 @@ def _through_profile(image: Image.Image) -> Image.Image:
 
 def from_opencv(path: Path, page: int) -> Picture:
     data = np.memmap(path, np.uint8, "r")  # OpenCV cannot open every file name itself
-    found, pages = cv2.imdecodemulti(data, cv2.IMREAD_UNCHANGED, None, (page, page + 1))
+    log = cv2.utils.logging  # it would print a warning for each of a microscope's private tags
+    level = log.setLogLevel(log.LOG_LEVEL_SILENT)
+    try:
+        found, pages = cv2.imdecodemulti(data, cv2.IMREAD_UNCHANGED, None, (page, page + 1))
+    finally:
+        log.setLogLevel(level)
     if not found:
         raise ValueError("its pixels cannot be decoded")
     values: NDArray[Any] = pages[0]

@@ -3,11 +3,12 @@
 The directory of each page is read here, since Pillow opens no file whose kind of sample it cannot decode.
 """
 
+import io
 import os
 import re
 from array import array
 from dataclasses import replace
-from functools import cached_property
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -47,13 +48,16 @@ class TiffPages:
 
     def __init__(self, path: Path, file: BinaryIO) -> None:
         self._path, self._file = path, file
-        self._length = os.fstat(file.fileno()).st_size
+        status = os.fstat(file.fileno())
+        self._length = status.st_size
         header = file.read(16)
         self._header = header if header[2] == 43 else header[:8]  # 43 marks BigTIFF
-        self._indices, self._offsets = self._find_pages()
+        self._indices, self._offsets = _find_pages(
+            path, self._header, (status.st_ino, status.st_size, status.st_mtime_ns)
+        )
         self.count = len(self._offsets)
 
-        first = self._directory(self._offsets[0])
+        first = _directory(self._file, self._header, self._offsets[0])
         description = str(first.get(tiff.IMAGEDESCRIPTION, ""))
         self.interleaved = self._interleaved(description, first.get(tiff.SAMPLESPERPIXEL, 1))
         if self.count == 1 and (promised := _stated(r"(?m)^images=(\d+)", description)) > 1:
@@ -62,47 +66,20 @@ class TiffPages:
                 "save it as an image sequence or as OME-TIFF"
             )
 
-    def _find_pages(self) -> "tuple[array[int], array[int]]":
-        """Follow the chain of directories. A broken link counts as a page, which fails when it is read."""
-        indices, offsets = array("q"), array("q")
-        seen: set[int] = set()
-        offset = tiff.ImageFileDirectory_v2(self._header).next
-        while offset and offset not in seen:
-            directory = self._directory(offset)
-            if not directory.get(_SUBFILE_TYPE, 0) & 1:
-                indices.append(len(seen))
-                offsets.append(offset)
-            seen.add(offset)
-            offset = directory.next
-        if not offsets:
-            raise ValueError("it has no full-size page")
-        return indices, offsets
-
-    def _directory(self, offset: int) -> tiff.ImageFileDirectory_v2:
-        directory = tiff.ImageFileDirectory_v2(self._header)
-        directory.next = 0  # `load` leaves it alone where the file ends early
-        self._file.seek(offset)
-        directory.load(self._file)
-        return directory
-
     def _interleaved(self, description: str, samples: int) -> dict[str, int]:
         sizes = {axis: _stated(pattern, description) for axis, pattern in _AXES.items()}
         sizes["channels"] //= samples  # OME counts red, green and blue, which share a page
         axes = [axis for axis, size in sizes.items() if size > 1]
         return {axis: sizes[axis] for axis in axes[:-1]} if self.count > 1 else {}
 
-    @cached_property
-    def _image(self) -> Image.Image:
-        return Image.open(self._file, formats=["TIFF"])
-
     def read(self, page: int) -> Picture:
         with reading(page_name(self._path, page, self.count)):
-            directory = self._directory(self._offsets[page])
+            directory = _directory(self._file, self._header, self._offsets[page])
             self._check(directory)
             if self._needs_opencv(directory):
                 return self._read_deep(directory, page)
-            self._image.seek(self._indices[page])
-            picture = from_pillow(self._image)
+            with _StartingAt(self._path, self._header, self._offsets[page]) as file:
+                picture = from_pillow(Image.open(file, formats=["TIFF"]))
             if picture.is_deep and directory.get(tiff.PHOTOMETRIC_INTERPRETATION) == _WHITE_IS_ZERO:
                 values = picture.values  # Pillow inverts only up to 8 bits
                 return replace(picture, values=~values if values.dtype == np.uint16 else -values)
@@ -151,6 +128,51 @@ class TiffPages:
             return bits == 32
         # Pillow swaps the bytes of these once too often after decompressing them.
         return self._header[:2] == tiff.MM and directory.get(tiff.COMPRESSION, _UNCOMPRESSED) != _UNCOMPRESSED
+
+
+class _StartingAt(io.BufferedReader):
+    """A TIFF file whose header points to a chosen page. Pillow would parse every page before it."""
+
+    def __init__(self, path: Path, header: bytes, offset: int) -> None:
+        super().__init__(io.FileIO(path))
+        half = len(header) // 2  # the second half is the offset of the first page
+        self._header = header[:half] + offset.to_bytes(half, "big" if header[:2] == tiff.MM else "little")
+
+    def read(self, size: int | None = -1) -> bytes:
+        start = self.tell()
+        data = super().read(size)
+        patch = self._header[start : start + len(data)]
+        return patch + data[len(patch) :] if patch else data
+
+
+@lru_cache(maxsize=2)
+def _find_pages(path: Path, header: bytes, version: object) -> "tuple[array[int], array[int]]":
+    """Each full-size page's place in the chain of directories, and in the file.
+
+    A broken link counts as a page, which fails when it is read. `version` only keys the cache.
+    """
+    indices, offsets = array("q"), array("q")
+    seen: set[int] = set()
+    offset = tiff.ImageFileDirectory_v2(header).next
+    with path.open("rb") as file:
+        while offset and offset not in seen:
+            directory = _directory(file, header, offset)
+            if not directory.get(_SUBFILE_TYPE, 0) & 1:
+                indices.append(len(seen))
+                offsets.append(offset)
+            seen.add(offset)
+            offset = directory.next
+    if not offsets:
+        raise ValueError("it has no full-size page")
+    return indices, offsets
+
+
+def _directory(file: BinaryIO, header: bytes, offset: int) -> tiff.ImageFileDirectory_v2:
+    directory = tiff.ImageFileDirectory_v2(header)
+    directory.next = 0  # `load` leaves it alone where the file ends early
+    file.seek(offset)
+    directory.load(file)
+    return directory
 
 
 def _first(directory: tiff.ImageFileDirectory_v2, tag: int, default: int) -> int:

@@ -77,6 +77,8 @@ def _indices_are_meant(picture: Picture, palette: NDArray[np.uint8], seed_format
     start = palette[:_TELLING_ENTRIES].astype(int)
     if np.abs(start - _MASK_COLORS[: len(start)]).max() <= 1:  # DAVIS has 191 for 192
         return True
+    if not palette.any() and picture.alpha is None:  # saved from an array, with no palette given
+        return True
     present = present_levels(picture.values)
     # Other data sets have other palettes. Their masks are solid shapes on a black index 0.
     objects = [index for index in present if index not in (BACKGROUND, UNKNOWN) and index < len(palette)]

@@ -155,7 +155,13 @@ def assert_one_range(frames, shown):
 @pytest.mark.parametrize("compression", [None, "zlib"])
 def test_deep_stacks_share_one_range(tmp_path, capfd, dtype, compression):
     stack, shown = fading(dtype)
-    tifffile.imwrite(tmp_path / "a.tif", stack, byteorder=dtype[0], compression=compression)
+    tifffile.imwrite(
+        tmp_path / "a.tif",
+        stack,
+        byteorder=dtype[0],
+        compression=compression,
+        extratags=[(50_001, "s", 0, "private", False)],
+    )
     assert_one_range(read_all(tmp_path / "a.tif"), shown)
     assert capfd.readouterr().err == ""
 

@@ -1,0 +1,71 @@
+"""How long the painter takes from the end of a stroke to the outline, warm and with `--cold`.
+
+    python -m benchmarks.painter [FOLDER] [--model NAME]
+
+FOLDER holds clips, each with `frames/` and `truth/`. Without it a rendered clip of 854×480 stands in.
+Headless Chromium paints on the first frame and on a tracked one; the times are those that the page shows.
+"""
+
+import argparse
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from benchmarks.processes import show_table
+from examples.render import write_clip
+from segflow.models.regions import distance_to
+from tests.browser import chromium
+from tests.paint.helpers import painting
+
+STROKES = 6  # on each of the two frames, on the object and on the background in turn
+CORRECTED = 4  # the position of the tracked frame
+CLIPS = 4  # spread over FOLDER
+
+
+def time_strokes(painter, truth_file, random):
+    """Milliseconds for each stroke: to the outline, in the model, and in its last cut."""
+    inside = np.array(Image.open(truth_file)) > 0
+    depth, gap = distance_to(~inside), distance_to(inside)
+    places = {"left": depth > depth.max() / 2, "right": (gap > 20) & (gap < 40)}
+    for button in list(places) * (STROKES // 2):
+        y, x = random.choice(np.argwhere(places[button]))
+        painter.stroke((x - 4, y), (x + 4, y), button=button)
+        yield [float(number) for number in re.findall(r"([\d.]+) ms", painter.text("timing"))]
+
+
+def measure(browser, clip, *options):
+    random, truths = np.random.default_rng(0), sorted((clip / "truth").iterdir())
+    arguments = [clip.resolve() / "frames", "--frames", f":{CORRECTED + 1}", *options]
+    with tempfile.TemporaryDirectory() as folder, painting(browser, folder, *arguments) as painter:
+        first = list(time_strokes(painter, truths[0], random))
+        painter.click("Track")
+        painter.scrub(CORRECTED)
+        return first, list(time_strokes(painter, truths[CORRECTED], random))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", nargs="?", type=Path)
+    parser.add_argument("--model", default="track")
+    arguments = parser.parse_args()
+    rows = []
+    with tempfile.TemporaryDirectory() as scratch, chromium() as browser:
+        if arguments.folder:
+            clips = sorted(truth.parent for truth in arguments.folder.glob("*/truth"))
+            clips = clips[:: max(1, len(clips) // CLIPS)][:CLIPS]
+        else:
+            clips = [write_clip(scratch, (854, 480), CORRECTED + 1)]
+        for start, flags in [("warm", []), ("cold", ["--cold"])]:
+            measured = [measure(browser, clip, "--model", arguments.model, *flags) for clip in clips]
+            for frame, times in zip(["first", "tracked"], zip(*measured, strict=True), strict=True):
+                total, model, cut = np.concatenate(times).T
+                figures = np.median(total), total.max(), np.median(model), np.median(cut)
+                rows.append([frame, start, str(len(total)), *(f"{figure:.1f}" for figure in figures)])
+    show_table("painter", ["Frame", "Start", "Strokes", "Median ms", "Worst ms", "Model ms", "Cut ms"], rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,119 @@
+"""Draw the pictures of `seeds.md` and `paint.md` from the example clip.
+
+    python -m docs.pictures
+
+Each kind of seeds is saved as a file and read by segflow, so the pictures show what it really understands.
+"""
+
+import json
+import shutil
+import tempfile
+from pathlib import Path
+
+import cv2
+import numpy as np
+from PIL import Image, ImageDraw
+
+from segflow.media.frames import open_frames
+from segflow.media.output.draw import draw_overlay, find_regions
+from segflow.media.seeds import open_seeds
+from segflow.models import create_model
+from segflow.models.base import Options
+from tests.browser import chromium
+from tests.paint.helpers import painting
+
+CLIP = Path(__file__).parents[1] / "examples" / "clip"
+IMAGES = Path(__file__).parent / "images"
+TILE = (240, 135)
+CORRECTED = 12  # the frame that the screenshot shows
+
+
+def true_mask(number):
+    return np.array(Image.open(CLIP / "truth" / f"{number:05d}.png")).astype(np.uint8)
+
+
+def along(mask, count):
+    """Points on the object's middle line, from left to right."""
+    rows, columns = np.nonzero(mask)
+    xs = np.percentile(columns, np.linspace(4, 96, count)).astype(int)
+    return [(int(x), int(np.median(rows[columns == x]))) for x in xs]
+
+
+def chequered(size):
+    rows, columns = np.indices(size[::-1]) // 20
+    return Image.fromarray(np.uint8(255 - 30 * ((rows + columns) % 2))).convert("RGBA")
+
+
+def seed_files(frame, folder):
+    """For each kind: its name, its file, and how it looks in the program that made it."""
+    mask, strokes = true_mask(0), Image.open(CLIP / "seeds.png").convert("RGBA")
+    left, top, width, height = cv2.boundingRect(mask)
+    clicks = Image.new("RGBA", frame.size)
+    for point in along(mask, 4):
+        ImageDraw.Draw(clicks).circle(point, 6, "red")
+    for x, y in [(left - 25, top), (left + width + 25, top + height), (left + width, top - 25)]:
+        ImageDraw.Draw(clicks).circle((x, y), 6, "blue")
+    pen = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (21, 21))
+    pictures = {
+        "layer": strokes,
+        "copy": Image.alpha_composite(frame, strokes),
+        "clicks": clicks,
+        "mask": Image.fromarray(255 * mask),
+        "trimap": Image.fromarray(128 * cv2.dilate(mask, pen) + 127 * cv2.erode(mask, pen)),
+    }
+    for name, picture in pictures.items():
+        picture.save(folder / f"{name}.png")
+        yield (
+            name,
+            folder / f"{name}.png",
+            Image.alpha_composite(chequered(frame.size), picture.convert("RGBA")),
+        )
+
+    contour = max(cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0], key=len)
+    points = cv2.approxPolyDP(contour, 3, closed=True)[:, 0].tolist()
+    shape = {"label": "fish", "shape_type": "polygon", "points": points}
+    (folder / "labelme.json").write_text(json.dumps({"shapes": [shape]}))
+    shown = frame.copy()
+    ImageDraw.Draw(shown).polygon(points, outline="lime", width=3)
+    for point in points:
+        ImageDraw.Draw(shown).circle(point, 5, "lime")
+    yield "labelme", folder / "labelme.json", shown
+
+
+def draw_seed_kinds(folder):
+    frames = open_frames(CLIP / "frames")
+    frame = next(frames.read(range(1)))
+    for name, file, shown in seed_files(Image.fromarray(frame).convert("RGBA"), folder):
+        labels = create_model(Options()).step(frame, open_seeds(file, frames)[0]).labels
+        cut = Image.fromarray(draw_overlay(frame, find_regions(labels, [1])))
+        pair = Image.new("RGB", (2 * TILE[0] + 6, TILE[1]), "white")
+        pair.paste(shown.resize(TILE), (0, 0))
+        pair.paste(cut.resize(TILE), (TILE[0] + 6, 0))
+        pair.save(IMAGES / f"seeds-{name}.jpg", quality=85, subsampling=0)
+
+
+def photograph_painter(folder):
+    shutil.copytree(CLIP / "frames", folder / "fish")
+    window = {"width": 1280, "height": 720}
+    with chromium() as browser, painting(browser, folder, "fish", viewport=window) as painter:
+        for number in (0, CORRECTED):
+            mask = true_mask(number)
+            left, top, width, height = cv2.boundingRect(mask)
+            painter.scrub(number)
+            xs, ys = np.transpose(along(mask, 12))
+            painter.stroke(*zip(xs, np.polyval(np.polyfit(xs, ys, 3), xs), strict=True))
+            turns = np.linspace(0.5, 2.6, 16)
+            arc = [left + width * (0.5 + 0.6 * np.cos(turns)), top + height * (0.5 + 0.8 * np.sin(turns))]
+            painter.stroke(*np.transpose(arc), button="right")
+            painter.click("Track")
+        painter.scrub(CORRECTED)
+        painter.page.screenshot(path=folder / "page.png")
+    page = Image.open(folder / "page.png").convert("RGB")
+    palette = page.quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=8)
+    page.quantize(palette=palette).save(IMAGES / "paint.png", optimize=True)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        draw_seed_kinds(Path(scratch))
+        photograph_painter(Path(scratch))
