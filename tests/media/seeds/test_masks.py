@@ -82,11 +82,9 @@ def test_the_palette_of_another_data_set(read):
     assert np.array_equal(read(indexed(labels, palette))[0], labels)
 
 
-def test_indices_without_a_palette(read):
+def test_indices_with_a_blank_palette(read):
     labels = labels_of((DISC, 1), (BOX, 2), rest=0)
-    assert np.array_equal(
-        read(Image.frombytes("P", labels.shape[::-1], labels.tobytes()), saving={"bits": 8})[0], labels
-    )
+    assert np.array_equal(read(indexed(labels, bytes(768)))[0], labels)
 
 
 def test_paints_own_palette_holds_strokes(read):
