@@ -222,11 +222,10 @@ def show_cases(films: list[Film], cases: list[str]) -> None:
     named = {"The next frame": ["solve"], "One added stroke of either kind": strokes}
     rows = []
     for name, figures in (named | {case: [case] for case in cases}).items():
-        times = [mean(mean(values(films, start, figure)) for figure in figures) for start in (WARM, COLD)]
         each = [ratio([film], COLD, WARM, *figures) for film in films]
         gains = f"{ratio(films, COLD, WARM, *figures):.2f}×", f"{min(each):.2f}× to {max(each):.2f}×"
-        rows.append([name, *(f"{time:.2f}" for time in times), *gains])
-    show_table("solver-cases", ["Change", "Warm, ms", "Cold, ms", "Warm vs cold", "By clip"], rows)
+        rows.append([name, *gains])
+    show_table("solver-cases", ["Change", "Warm vs cold", "By clip"], rows)
 
 
 def plot(by_size: dict[int, list[Film]]) -> None:

@@ -14,7 +14,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call, and cache the result where a folder is writable.
 
-    The cache misses changes in other files, so a kernel and its helpers share one file.
+    The cache misses changes in other files. After editing a helper that lives in one, clear it.
     """
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))

@@ -99,7 +99,7 @@ class GridCut:
     phase_ms: dict[str, float]  # wall time, by the names in PHASES
 
 
-def integers(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Integers:
+def integers(name: str, values: object, shape: tuple[int, ...]) -> Integers:
     """Check that `values` are integers of `shape`."""
     array = np.asarray(values)
     if array.shape != shape:
