@@ -7,8 +7,9 @@ decoded frames, the video is decoded once to count it, and reading always starts
 
 import struct
 from array import array
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager, suppress
+from functools import partial
 from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any
@@ -131,7 +132,10 @@ class Video(Source):
         return count - self._cut_short  # the decoder patches up a last frame that is partly there
 
     def pictures(self, numbers: range) -> Iterator[Picture]:
-        converter = self._av.video.reformatter.VideoReformatter()  # costly to set up for each frame
+        reformatter, flags = self._av.video.reformatter, self._av.video.reformatter.Interpolation
+        # The default is a little darker, and gives each 2×2 block one hue, which moves coloured edges.
+        accurately = flags.BILINEAR | flags.FULL_CHR_H_INT | flags.ACCURATE_RND
+        convert = partial(reformatter.VideoReformatter().reformat, interpolation=accurately)
         frames, reached = self._frames_from(numbers.start), numbers.start
         try:
             for number in numbers:
@@ -144,7 +148,7 @@ class Video(Source):
                         f"{self.subject(number)}: the video is truncated or damaged here; "
                         f"--frames :{number} stops before it"
                     )
-                yield Picture(_upright(_pixels(converter, frame), self._matrix))
+                yield Picture(_upright(_pixels(convert, frame), self._matrix))
         finally:
             frames.close()
 
@@ -205,11 +209,11 @@ def _lacks_its_end(path: Path) -> bool:
     return size != unknown and start + width + size > path.stat().st_size
 
 
-def _pixels(converter: Any, frame: Any) -> NDArray[Any]:
+def _pixels(convert: Callable[..., Any], frame: Any) -> NDArray[Any]:
     """RGB, or all the bits of a scientific camera's grey."""
     components = frame.format.components
     deep_grey = len(components) == 1 and components[0].bits > 8
-    return converter.reformat(frame, format="gray16le" if deep_grey else "rgb24").to_ndarray()
+    return convert(frame, format="gray16le" if deep_grey else "rgb24").to_ndarray()
 
 
 def _upright(values: NDArray[Any], matrix: tuple[int, ...] | None) -> NDArray[Any]:

@@ -16,15 +16,16 @@ export class Editor extends EventTarget {
   redoable = [];
   unsaved = new Map(); // { seeds, since } by position, oldest first
   #stroke = null;
+  #ahead = null;
   #loading = null;
   #saving = null;
   #focusTimer = 0;
   #focusing = 0; // requests under way
   #edits = 0; // counts edits and saves, to tell an answer that either has overtaken
 
-  constructor(stage) {
+  constructor(stage, count) {
     super();
-    this.stage = stage;
+    Object.assign(this, { stage, count });
   }
 
   get isBusy() {
@@ -59,7 +60,7 @@ export class Editor extends EventTarget {
     while (position !== this.wanted) {
       position = this.wanted;
       const edits = this.#edits;
-      const [picture, labels] = await Promise.allSettled([api.picture(position), api.labels(position)]);
+      const [picture, labels] = await Promise.allSettled([this.#picture(position), api.labels(position)]);
       if (picture.reason || labels.reason) this.#tell("failure", picture.reason ?? labels.reason);
       if (this.#stroke || !labels.value) {
         this.wanted = this.shown?.position ?? position;
@@ -69,9 +70,21 @@ export class Editor extends EventTarget {
         position = null;
         continue;
       }
+      if (position === this.shown?.position + 1) this.#fetchAhead(position + 1);
       this.stage.showPicture(picture.value);
       this.#show(position, labels.value);
     }
+  }
+
+  // While frames come in order, the next picture loads as this one is drawn.
+  #fetchAhead(position) {
+    if (position < this.count) this.#ahead = { position, picture: api.picture(position).catch(() => null) };
+  }
+
+  async #picture(position) {
+    const ahead = this.#ahead;
+    this.#ahead = null;
+    return (ahead?.position === position && (await ahead.picture)) || api.picture(position);
   }
 
   #show(position, { name, standing, mask, seeds }) {
@@ -140,7 +153,10 @@ export class Editor extends EventTarget {
     while (same < after.length && before[same] === after[same]) same++;
     if (same === after.length) return;
     this.#set(after, since);
-    this.undoable = [...this.undoable.slice(1 - HISTORY), { position: this.shown.position, runs: compress(before) }];
+    this.undoable = [
+      ...this.undoable.slice(1 - HISTORY),
+      { position: this.shown.position, runs: compress(before) },
+    ];
     this.redoable = [];
     this.#tell("change");
   }

@@ -28,7 +28,7 @@ let following = false; // whether the view moves along with tracking
 let polling = false;
 
 const stage = new Stage($("stage"), clip);
-const editor = new Editor(stage);
+const editor = new Editor(stage, clip.count);
 const timeline = new Timeline($("timeline"), $("scrub"), clip.count, seek);
 const longSide = Math.max(clip.width, clip.height);
 const largestBrush = Math.max(8, longSide / 6);
@@ -38,22 +38,34 @@ const objects = new Set([brush.label]);
 // What the page shows
 
 function countFrames(...standings) {
-  return status.runs.reduce((sum, [start, stop, standing]) => sum + standings.includes(standing) * (stop - start), 0);
+  return status.runs.reduce(
+    (sum, [start, stop, standing]) => sum + standings.includes(standing) * (stop - start),
+    0,
+  );
 }
 
 function hint(done) {
   const { position, standing, seeds } = editor.shown ?? {};
   if (!status.ready) return "Getting the solver ready. The first time, it is compiled, which takes a while.";
-  if (status.tracking) return `Tracking: ${done.toLocaleString("en")} of ${plural(clip.count, "frame")} are done.`;
-  if (!status.objects.length) return "Draw a stroke inside the object, then background strokes where the outline spills.";
-  if (standing === Standing.DOUBTFUL) return "The track is doubtful here. If the outline is wrong, paint over the mistake.";
-  if (standing === Standing.FINAL && done === clip.count && position < status.seeded[0]) return "Tracked backwards. A stroke here makes this the frame that tracking starts from.";
-  if (standing === Standing.DRAFT && seeds) return "A draft, until Track has come through the frames before this one.";
-  if (standing === Standing.DRAFT) return "Strokes have changed since this outline. Track brings it up to date.";
-  if (done < clip.count && standing === Standing.FINAL) return "Add strokes until the outline is right, then Track.";
+  if (status.tracking)
+    return `Tracking: ${done.toLocaleString("en")} of ${plural(clip.count, "frame")} are done.`;
+  if (!status.objects.length)
+    return "Draw a stroke inside the object, then background strokes where the outline spills.";
+  if (standing === Standing.DOUBTFUL)
+    return "The track is doubtful here. If the outline is wrong, paint over the mistake.";
+  if (standing === Standing.FINAL && done === clip.count && position < status.seeded[0])
+    return "Tracked backwards. A stroke here makes this the frame that tracking starts from.";
+  if (standing === Standing.DRAFT && seeds)
+    return "A draft, until Track has come through the frames before this one.";
+  if (standing === Standing.DRAFT)
+    return "Strokes have changed since this outline. Track brings it up to date.";
+  if (done < clip.count && standing === Standing.FINAL)
+    return "Add strokes until the outline is right, then Track.";
   if (done < clip.count) return "This frame is not tracked yet.";
   const doubtful = countFrames(Standing.DOUBTFUL);
-  const advice = doubtful ? `D goes through the ${plural(doubtful, "doubtful frame")}.` : "Paint on any to correct it.";
+  const advice = doubtful
+    ? `Press D to see the ${plural(doubtful, "doubtful frame")}.`
+    : "Paint on any to correct it.";
   return `All frames are tracked. ${advice}`;
 }
 
@@ -67,11 +79,23 @@ function render() {
   timeline.show(editor.wanted, status);
   setText("hint", hint(done));
   setText("name", editor.shown?.name ?? "");
-  setText("place", `${((editor.shown?.position ?? 0) + 1).toLocaleString("en")} of ${clip.count.toLocaleString("en")}`);
+  setText(
+    "place",
+    `${((editor.shown?.position ?? 0) + 1).toLocaleString("en")} of ${clip.count.toLocaleString("en")}`,
+  );
   setText("command", status.command);
   setText("play", playing ? "Pause" : "Play");
   setText("track", status.tracking ? `Stop · ${Math.floor((100 * done) / clip.count)}%` : "Track");
-  setText("saved", editor.unsaved.size ? (editor.isBusy ? "Saving…" : "Not saved") : saved ? `Saved in ${status.folder}/` : "");
+  setText(
+    "saved",
+    editor.unsaved.size
+      ? editor.isBusy
+        ? "Saving…"
+        : "Not saved"
+      : saved
+        ? `Saved in ${status.folder}/`
+        : "",
+  );
   $("track").disabled = !status.tracking && (!status.objects.length || done === clip.count);
   $("undo").disabled = !editor.undoable.length;
   $("redo").disabled = !editor.redoable.length;
@@ -186,7 +210,8 @@ async function update(request = api.status) {
       const worked = before.tracking || ask === api.startTracking || !before.ready;
       if (worked && status.error) showError(new Error(status.error));
       if (following && status.latest !== null) editor.goTo(status.latest);
-      else if (worked && !playing && standingOf(editor.wanted) !== editor.shown?.standing) editor.goTo(editor.wanted);
+      else if (worked && !playing && standingOf(editor.wanted) !== editor.shown?.standing)
+        editor.goTo(editor.wanted);
       if (status.ready && !status.tracking) break;
       render();
       await pause(POLL);
@@ -253,7 +278,8 @@ function actionFor(event) {
   const key = event.key.toLowerCase();
   // Many keyboards make brackets with AltGr, which counts as Ctrl and Alt, or with Option.
   if (key === "[" || key === "]") return event.metaKey ? null : KEYS[key];
-  if (event.ctrlKey || event.metaKey) return { z: event.shiftKey ? CLICKS.redo : CLICKS.undo, y: CLICKS.redo }[key];
+  if (event.ctrlKey || event.metaKey)
+    return { z: event.shiftKey ? CLICKS.redo : CLICKS.undo, y: CLICKS.redo }[key];
   // A control that was reached with Tab keeps its own keys.
   const isOwn = event.target.matches(key === " " ? "button" : "input") && (key === " " || key.length > 1);
   return event.altKey || isOwn ? null : KEYS[key];

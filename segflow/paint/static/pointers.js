@@ -31,7 +31,8 @@ export function watchPointers(stage, editor, brush) {
     down.set(event.pointerId, point);
     if (painter) {
       const steps = event.getCoalescedEvents?.() ?? [];
-      for (const step of steps.length ? steps : [event]) editor.extendStroke(stage.toPicture(stage.locate(step)));
+      for (const step of steps.length ? steps : [event])
+        editor.extendStroke(stage.toPicture(stage.locate(step)));
       return;
     }
     stage.pan((point.x - last.x) / down.size, (point.y - last.y) / down.size);

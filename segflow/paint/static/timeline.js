@@ -20,7 +20,10 @@ export class Timeline {
       strip.setPointerCapture(event.pointerId);
       scrub(event);
     });
-    strip.addEventListener("pointermove", (event) => strip.hasPointerCapture(event.pointerId) && scrub(event));
+    strip.addEventListener(
+      "pointermove",
+      (event) => strip.hasPointerCapture(event.pointerId) && scrub(event),
+    );
     new ResizeObserver(() => this.#draw()).observe(canvas);
   }
 
