@@ -15,6 +15,7 @@ import click
 from segflow import __version__
 from segflow.cli.batch import batch
 from segflow.cli.console import ARGUMENTS
+from segflow.cli.eval import evaluate
 from segflow.cli.maxflow import maxflow
 from segflow.cli.paint import paint
 from segflow.cli.run import run
@@ -63,6 +64,7 @@ def main() -> None:
 
 
 main.add_command(run)
+main.add_command(evaluate)
 main.add_command(batch)
 main.add_command(paint)
 main.add_command(maxflow)

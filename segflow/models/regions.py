@@ -1,5 +1,7 @@
 """Measures of boolean masks that the models share."""
 
+from typing import Any
+
 import cv2
 import numpy as np
 from numpy.typing import NDArray
@@ -7,8 +9,8 @@ from numpy.typing import NDArray
 from segflow.arrays import BACKGROUND, UNKNOWN, Labels
 
 Mask = NDArray[np.bool_]
-Field = NDArray[np.float32]
-"""A number, or a few, per pixel."""
+Field = NDArray[Any]
+"""A float32, or a few, per pixel. The stubs of NumPy and OpenCV lose that type in arithmetic."""
 
 # Without background strokes, background starts this far from the object's strokes: a share of
 # their extent, since long strokes mean a large object, but at least a share of the picture, for clicks.

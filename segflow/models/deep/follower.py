@@ -21,7 +21,7 @@ from segflow.models.track.window import Matrix, Picture, Point, Window, warp
 
 EVERY = 2  # the network sees one frame in this many; in between, its votes are carried along the flow
 RECENT = 4 * PATCHES  # rows of the bank beside the marked frame's
-VOTES = ("nearest", "anchored", "linear")
+VOTES = ("anchored", "linear")
 ODDS_PER_VOTE = 3.0  # a unanimous vote, on the scale of the forest's log-odds
 
 
@@ -55,26 +55,23 @@ class DeepFollower(Follower):
         return cues
 
     def likeness(self, cues: Cues) -> Field:
-        return (super().likeness(cues) + ODDS_PER_VOTE * (cues["nearest"] + cues["anchored"])) / 2
+        return (super().likeness(cues) + ODDS_PER_VOTE * (cues["linear"] + cues["anchored"])) / 2
 
     def absorb(self, estimate: Estimate, found: Mask) -> Memory:
         memory, sighting = super().absorb(estimate, found), estimate.sighting
         assert sighting.votes is not None
         bank = _bank(memory)._replace(votes=sighting.votes)
         if sighting.patches is not None and estimate.sound:
-            features, shares = (
-                np.insert(old, bank.marked, new, axis=0)[: bank.marked + RECENT]
-                for old, new in (
-                    (bank.features, _rows(sighting.patches)),
-                    (bank.shares, _shares(memory.last.mask, sighting.patches)),
-                )
+            rows, shares = _rows(sighting.patches), _shares(memory.last.mask, sighting.patches)
+            bank = bank._replace(
+                features=np.insert(bank.features, bank.marked, rows, axis=0)[: bank.marked + RECENT],
+                shares=np.insert(bank.shares, bank.marked, shares)[: bank.marked + RECENT],
             )
-            bank = bank._replace(features=features, shares=shares)
         return memory._replace(bank=bank)
 
     def toll(self, picture: Picture, memory: Memory) -> Toll:
         features = self._network.embed(picture.frame)
-        against = np.clip(0.5 - 0.5 * self._vote(features, _bank(memory))[..., :2].mean(axis=2), 0, 1)
+        against = np.clip(0.5 - 0.5 * self._vote(features, _bank(memory)).mean(axis=2), 0, 1)
         height, width = picture.frame.shape[:2]
         to_patches = Window(0, 0, width, height, features.shape[1], features.shape[0]).from_frame
 
@@ -90,10 +87,9 @@ class DeepFollower(Follower):
     def _vote(self, features: Field, bank: Bank) -> Field:
         """`VOTES` for each patch."""
         rows, known = _rows(features), bank.features.astype(np.float32)
-        similarity, marked = self._network.similarities(rows, known), slice(bank.marked)
+        marked = slice(bank.marked)
         cast = [
-            votes.nearest(similarity, bank.shares),
-            votes.margin(similarity[:, marked], bank.shares[marked]),
+            votes.margin(self._network.similarities(rows, known[marked]), bank.shares[marked]),
             votes.linear(self._network, rows, known, bank.shares),
         ]
         return np.stack(cast, axis=1, dtype=np.float32).reshape(*features.shape[:2], -1)

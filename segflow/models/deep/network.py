@@ -14,10 +14,8 @@ from segflow.models.regions import Field
 
 PATCHES = 500  # per picture; the cost grows a little faster than this
 DEPTH = 10 / 12  # of the layers; the last ones serve classification and blur where things are
-MEAN, SPREAD = (
-    np.float32([0.485, 0.456, 0.406]),
-    np.float32([0.229, 0.224, 0.225]),
-)  # ImageNet's, as in training
+MEAN = np.array([0.485, 0.456, 0.406], np.float32)  # ImageNet's colours, as in training
+SPREAD = np.array([0.229, 0.224, 0.225], np.float32)
 FAMILIES = ("dinov2", "dinov2_with_registers")
 
 _log = logging.getLogger(__name__)

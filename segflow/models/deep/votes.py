@@ -6,25 +6,15 @@ import numpy as np
 from segflow.models.deep.network import Network
 from segflow.models.regions import Field
 
-NEIGHBOURS = 10
-SHARPNESS = 30.0  # a neighbour's weight falls by e for each 1/30 of cosine that it lies behind the nearest
+GAIN = 4.0  # a lead of a quarter in cosine is a nearly unanimous vote
 RIDGE = 0.1  # features have length 1
-
-
-def nearest(similarity: Field, shares: Field) -> Field:
-    """From -1 to 1 for each row of `similarity`: the weighted label of its nearest columns."""
-    count = min(NEIGHBOURS, len(shares))
-    best = np.argpartition(similarity, -count, axis=1)[:, -count:]
-    cosines = np.take_along_axis(similarity, best, axis=1)
-    weights = np.exp(SHARPNESS * (cosines - cosines.max(axis=1, keepdims=True)))
-    return 2 * (weights * shares[best]).sum(axis=1) / weights.sum(axis=1) - 1
 
 
 def margin(similarity: Field, shares: Field) -> Field:
     """About -1 to 1: how much nearer the nearest object patch is than the nearest background one."""
     inside, outside = shares >= 0.5 * shares.max(), shares < 0.5 * shares.max()
     lead = similarity.max(axis=1, where=inside, initial=0) - similarity.max(axis=1, where=outside, initial=0)
-    return np.tanh(4 * lead)
+    return np.tanh(GAIN * lead)
 
 
 def linear(network: Network, features: Field, known: Field, shares: Field) -> Field:

@@ -4,7 +4,7 @@ Object samples come only from frames that a person marked, so the model cannot d
 something else. Background samples are renewed, since the object moves into new surroundings.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from segflow.arrays import Frame
 from segflow.models.regions import Field, Mask
-from segflow.models.track.forest import Features, Forest, grow, renew
+from segflow.models.track.forest import Features, Forest, grow, renew, vote
 
 TREES = 8
 KEPT = 3000  # samples of each class kept from marked frames
 DRAWN = 2000  # samples of the object, of the old background and of the new one, for each tree
+DISOWNED = -1.0  # log-odds; an old sample that a correction puts below this was a mistake
 RARE = 3e-5  # the share granted to a colour that was never seen
 PLACE_LEVELS = 50  # feature levels per object size
 
@@ -56,12 +57,16 @@ def draw(features: Features, where: Mask | None, count: int, rng: np.random.Gene
 def learn_appearance(
     features: Features, inside: Mask, outside: Mask, before: Appearance | None
 ) -> Appearance:
-    """Learn from a marked frame. A third of the object's samples stay from `before`."""
+    """Learn from a marked frame. Up to a third of the object's samples stay from `before`."""
     rng = np.random.default_rng(0)
     objects, others = draw(features, inside, KEPT, rng), draw(features, outside, KEPT, rng)
+    against = draw(others, None, 2 * DRAWN, rng)
+    forest = grow(objects[:DRAWN], against, TREES, seed=0)
     if before is not None:
-        objects[: KEPT // 3] = draw(before.inside, None, KEPT // 3, rng)
-    forest = grow(objects[:DRAWN], draw(others, None, 2 * DRAWN, rng), TREES, seed=0)
+        old = draw(before.inside, None, KEPT // 3, rng)
+        old = old[vote(forest, old) > DISOWNED]
+        objects[: len(old)] = old
+        forest = grow(objects[:DRAWN], against, TREES, seed=0)
     return Appearance(objects, others, forest, np.stack([_histogram(objects), _histogram(others)]))
 
 
@@ -88,10 +93,10 @@ def foreignness(appearance: Appearance, lab: Frame) -> Field:
     return (everywhere / (everywhere + appearance.colours[0])).take(_bins(pixels)).reshape(lab.shape[:2])
 
 
-def _bins(features: Features) -> NDArray[np.uint16]:
+def _bins(features: Features) -> NDArray[np.integer[Any]]:
     """Bins of 4 levels for a and b, over the range that real colours take, and of 16 for lightness."""
-    light, red, yellow = (features[:, channel].astype(np.uint16) for channel in range(3))
-    red, yellow = ((np.clip(axis, 64, 191) - 64) >> 2 for axis in (red, yellow))
+    light = features[:, 0]
+    red, yellow = ((np.clip(features[:, axis].astype(np.uint16), 64, 191) - 64) >> 2 for axis in (1, 2))
     return (red << 9) | (yellow << 4) | (light >> 4)
 
 

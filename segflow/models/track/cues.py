@@ -10,13 +10,14 @@ from segflow.models.track.filters import blur, difference, pool
 from segflow.models.track.forest import vote
 from segflow.models.track.memory import Memory
 from segflow.models.track.motion import fetch
-from segflow.models.track.sighting import HALO, Sighting
+from segflow.models.track.sighting import HALO, SURELY_BACKGROUND, WHOLE, Sighting
 
 Cues = dict[str, Field]
 Weights = dict[str, float]
 
 NOISE = 3.0  # Lab distance that compression and resampling alone cause
 MATCH = 12.0  # Lab distance at which a match counts 1/e as much as a perfect one
+FAMILIAR = 1.7  # a region with less `flow_error` than this was in view on the last frame already
 OWN_SAY, NEIGHBOURS_SAY = 0.65, 0.6  # a pixel's final odds, from its own and from its neighbours'
 
 
@@ -54,6 +55,26 @@ def weigh(cues: Cues, lab: Frame, weights: Weights) -> Field:
     for name, weight in weights.items():
         total += weight * cues[name]
     return OWN_SAY * total + NEIGHBOURS_SAY * pool(lab, total)
+
+
+def shun_bystanders(odds: Field, cues: Cues, memory: Memory, sighting: Sighting) -> Field:
+    """Rule out regions apart from the carried mask, unless they may be a missing part coming into view.
+
+    A neighbour that looks and moves like the object has nearly every cue on its side.
+    """
+    leaning = odds > 0
+    count, labels = cv2.connectedComponents(leaning.view(np.uint8))
+    parts = np.asarray(labels, np.intp)[leaning]
+    areas, carried, errors = (
+        np.bincount(parts, weights, count)
+        for weights in (None, sighting.carried[leaning], cues["flow_error"][leaning])
+    )
+    apart = carried < 0.5
+    whole = areas[~apart].sum() >= WHOLE * memory.area * sighting.window.zoom**2
+    shunned = apart & (whole | (errors < FAMILIAR * areas))
+    odds = odds.copy()
+    odds[leaning] = np.where(shunned[parts], 2 * SURELY_BACKGROUND, odds[leaning])
+    return odds
 
 
 def _movement(drift: Field, core: Mask, away: Mask) -> tuple[Field, float]:

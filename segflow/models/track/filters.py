@@ -44,15 +44,13 @@ def pool(lab: Frame, odds: Field) -> Field:
     turn = np.arange(POOL_SAMPLES)  # a sunflower spiral covers a disc evenly
     spiral = POOL_RADIUS * (turn / turn[-1]) ** 0.75 * np.exp(1j * turn * np.pi * (3 - 5**0.5))
     offsets = np.round([spiral.real, spiral.imag]).astype(np.int64) + POOL_RADIUS
-    colours, chance = (
-        cv2.copyMakeBorder(image, *[POOL_RADIUS] * 4, cv2.BORDER_REFLECT) for image in (lab, sigmoid(odds))
-    )
+    colours, chance = _bordered(lab), _bordered(sigmoid(odds))
     yes, total = _pool(planes(colours), chance, offsets)
     doubt = 0.03  # of one neighbour's weight; keeps the odds finite
     return np.log((yes + doubt) / (np.maximum(total - yes, 0) + doubt))
 
 
-def geodesic(values: Field, sources: Mask, stride: float) -> Field:
+def geodesic(values: Field, stride: float, sources: Mask) -> Field:
     """The cheapest way from `sources` to each pixel.
 
     A step costs `stride` plus the change that it crosses in `values`, (planes, rows, columns).
@@ -62,6 +60,11 @@ def geodesic(values: Field, sources: Mask, stride: float) -> Field:
     distance = np.where(sources, np.float32(0), np.float32(1e4))
     _sweep(distance, across, down)
     return distance
+
+
+def _bordered(image: NDArray[Any]) -> NDArray[Any]:
+    side = POOL_RADIUS
+    return cv2.copyMakeBorder(image, side, side, side, side, cv2.BORDER_REFLECT)
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from segflow.models.regions import Field, Mask
 from segflow.models.track import weights
 from segflow.models.track.appearance import foreignness
-from segflow.models.track.cues import Cues, measure, weigh
+from segflow.models.track.cues import Cues, measure, shun_bystanders, weigh
 from segflow.models.track.matching import Toll, locate
 from segflow.models.track.memory import Memory, begin, rewind
 from segflow.models.track.search import LookAlikes, is_look_alike, search, survey
@@ -25,6 +25,7 @@ PART = 0.2  # of the same: this much is enough to pick the object up, if it look
 GONE = 0.02  # of the same
 SURPRISING = 3.0  # a mean `flow_error` that motion alone does not cause: a Lab distance of 57
 CLEARLY = 1.4  # the factor by which one likeness must exceed another to count as greater
+LEAP = 0.5  # object sizes from the expected place: beyond this, the track may be on a look-alike
 STEADY = 0.6  # the overlap of a mask with the one carried to it, below which a person should look
 
 
@@ -59,7 +60,7 @@ class Estimate(NamedTuple):
     @property
     def steady(self) -> bool:
         now, before = self.odds > 0, self.sighting.carried > 0.5
-        return np.count_nonzero(now & before) >= STEADY * np.count_nonzero(now | before)
+        return bool(np.count_nonzero(now & before) >= STEADY * np.count_nonzero(now | before))
 
     @property
     def centre(self) -> Point:
@@ -93,7 +94,8 @@ class Follower:
         shift = locate(picture, memory.last, expected)
         estimate = self._estimate(picture, memory, shift, in_doubt=track.hidden)
         seen = _believable(estimate, track)
-        if seen and estimate.sound and not track.hidden:
+        leapt = np.hypot(*(shift - expected)) > LEAP * memory.good.area**0.5
+        if seen and estimate.sound and not track.hidden and not leapt:
             return Outlook(estimate, None, not estimate.steady)
 
         known = track.look_alikes
@@ -151,7 +153,7 @@ class Follower:
     def _estimate(self, picture: Picture, memory: Memory, shift: Point, in_doubt: bool) -> Estimate:
         sighting = self.sight(picture, memory, shift, in_doubt)
         cues = self.measure(memory, sighting)
-        odds = weigh(cues, sighting.lab, self.weights)
+        odds = shun_bystanders(weigh(cues, sighting.lab, self.weights), cues, memory, sighting)
         region = odds > 0
         area = np.count_nonzero(region) / sighting.window.zoom**2 / memory.good.area
         if not area:

@@ -4,7 +4,8 @@ A tree is a complete binary heap, so that a walk down it has no branch to mispre
 children `2i` and `2i + 1`. A node that is not split sends everything left.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,7 +50,8 @@ def grow(inside: Features, outside: Features, trees: int, seed: int) -> Forest:
 def renew(forest: Forest, young: Forest) -> Forest:
     """Replace the oldest trees."""
     count = len(young.share)
-    return Forest(*(np.concatenate([old[count:], new]) for old, new in zip(forest, young, strict=True)))
+    pairs: Iterable[tuple[Any, Any]] = zip(forest, young, strict=True)
+    return Forest(*(np.concatenate([old[count:], new]) for old, new in pairs))
 
 
 def vote(forest: Forest, samples: Features) -> NDArray[np.float32]:
@@ -97,7 +99,7 @@ def _grow(
                 level = samples[order[start + dice[node, trial, 1] % count], column]
                 right, right_objects, all_objects = 0, 0, 0
                 for i in range(start, start + judged):
-                    above = np.int64(samples[order[i], column] > level)
+                    above = 1 if samples[order[i], column] > level else 0
                     right += above
                     right_objects += above & is_object[order[i]]
                     all_objects += is_object[order[i]]
@@ -107,7 +109,7 @@ def _grow(
             middle, moved = start, 0
             for i in range(start, stop):
                 row = order[i]
-                above = np.int64(samples[row, feature[node]] > threshold[node])
+                above = 1 if samples[row, feature[node]] > threshold[node] else 0
                 order[middle], spare[moved] = row, row
                 middle += 1 - above
                 moved += above

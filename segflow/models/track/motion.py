@@ -52,4 +52,4 @@ def move(points: Field, matrix: Matrix) -> Field:
 def fetch(image: NDArray[Any], points: Field, *, repeat: bool = False) -> NDArray[Any]:
     """Sample `image` at a field of (x, y). Beyond its edge lies zero, or with `repeat` the edge again."""
     border = cv2.BORDER_REPLICATE if repeat else cv2.BORDER_CONSTANT
-    return cv2.remap(image, points, None, cv2.INTER_LINEAR, borderMode=border)  # type: ignore[call-overload]
+    return cv2.remap(image, points, None, cv2.INTER_LINEAR, borderMode=border)

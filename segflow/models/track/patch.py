@@ -27,3 +27,12 @@ class Patch(NamedTuple):
             target.append(slice(start - theirs.start, stop - theirs.start))
         result[tuple(target)] = self.values[tuple(source)]
         return result
+
+    def whole(self, shape: tuple[int, ...], fill: float = 0) -> NDArray[Any]:
+        """The values on a whole frame of `shape`."""
+        return self.over(np.s_[0 : shape[0], 0 : shape[1]], fill)
+
+    def meets(self, other: "Patch") -> bool:
+        return all(
+            a.start < b.stop and b.start < a.stop for a, b in zip(self.slices, other.slices, strict=True)
+        )

@@ -16,6 +16,7 @@ from segflow.models.track.view import View
 from segflow.models.track.window import Picture, Point
 
 CELLS = 12  # per object size; coarse, so that a change of pose matters little
+FINEST = 400  # cells per picture size at most, which bounds the cost of searching for a small object
 SCALES = (0.7, 1.0, 1.4)  # of the marked view, since the object may come back nearer or farther
 MOST_MATCHES = 100
 SAME_PLACE = 0.75  # object sizes
@@ -74,8 +75,9 @@ def is_look_alike(centre: Point, memory: Memory, known: LookAlikes) -> bool:
 def _matches(picture: Picture, memory: Memory, toll: Toll) -> list[Match]:
     """The places that fit a remembered view better than their surroundings do, best first."""
     found = []
+    cells = float(np.clip(memory.good.area**0.5 * FINEST / picture.size, CELLS / 3, CELLS))
     for view in memory.good, *(memory.marked.scaled(scale) for scale in SCALES):
-        template = Template.of(view, CELLS)
+        template = Template.of(view, cells)
         first = -template.centre
         costs = template.slide(picture, np.concatenate([first, first + picture.frame.shape[1::-1]]), toll)
         y, x = np.nonzero(costs == cv2.erode(costs, np.ones((CELLS | 1, CELLS | 1), np.uint8)))

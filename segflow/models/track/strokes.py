@@ -1,6 +1,7 @@
 """From strokes to log-odds, by fitting the object's appearance and cutting in turn, as GrabCut does."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import cv2
@@ -66,8 +67,7 @@ class StrokeReader:
 
     def correct(self, tracked: Guess, marks: Marks) -> Guess:
         """Mend what the tracker found, near the strokes that contradict it and nowhere else."""
-        rows, columns = marks.own.shape
-        before = tracked.patch.over(np.s_[0:rows, 0:columns], -CERTAIN)
+        before = tracked.patch.whole(marks.own.shape, -CERTAIN)
         held = before > 0
         size = np.count_nonzero(held) ** 0.5
         missed, wrong = marks.own & ~held, marks.other & held
@@ -89,12 +89,11 @@ class StrokeReader:
 
     def measure(self, window: Window, marks: Marks, lab: Frame) -> Cues:
         """The cues that do not change from round to round."""
-        straight = [distance_to(side) for side in marks]
         colours = planes(np.asarray(cv2.GaussianBlur(lab, (3, 3), 0), np.uint8))
         return {
             "constant": np.ones(marks.own.shape, np.float32),
-            "nearer": _contest(*straight, 2),
-            "smoother": _contest(*(geodesic(colours, side, 0.2) for side in marks), 10),
+            "nearer": _contest(distance_to, marks, 2),
+            "smoother": _contest(partial(geodesic, colours, 0.2), marks, 10),
         }
 
     def weigh(self, cues: Cues, window: Window, lab: Frame, marks: Marks) -> Field:
@@ -113,7 +112,7 @@ class StrokeReader:
             samples = draw(features, inside, DRAWN // 2, rng), draw(features, outside, DRAWN, rng)
             cues["looks"] = vote(grow(*samples, TREES, turn), features).reshape(inside.shape)
             chance = blur(sigmoid(cues["looks"]), 3)[None]
-            cues["likelier"] = _contest(*(geodesic(chance, side, 0.005) for side in marks), 0.2)
+            cues["likelier"] = _contest(partial(geodesic, chance, 0.005), marks, 0.2)
             odds = self.weigh(cues, window, lab, marks) + (0 if prior is None else prior)
             cut = self._cut(lab, odds, marks)
             found = _attached(cut, marks.own)
@@ -132,13 +131,13 @@ def _shrink(marks: Marks, window: Window) -> Marks:
     return Marks(kept, (other > 0) & (other >= 0.5 * other.max()) & ~kept)
 
 
-def _contest(to_own: Field, to_other: Field, slack: float) -> Field:
+def _contest(distance: Callable[[Mask], Field], marks: Marks, slack: float) -> Field:
     """Positive where the object's strokes are nearer. `slack` is a distance too short to matter."""
-    return np.clip(np.log((to_other + slack) / (to_own + slack)), -4, 4)
+    return np.clip(np.log((distance(marks.other) + slack) / (distance(marks.own) + slack)), -4, 4)
 
 
 def _attached(mask: Mask, strokes: Mask) -> Mask:
     """The connected parts of `mask` that hold a stroke."""
     count, parts = cv2.connectedComponents(mask.view(np.uint8))
     keep = np.bincount(parts[strokes & mask], minlength=count) > 0
-    return keep[parts]
+    return keep.take(np.asarray(parts, np.intp))

@@ -2,46 +2,33 @@
 
 On each frame, each object gets log-odds per pixel: from its `Follower`, from a `StrokeReader` where a
 person painted, or from a whole mask. Those are the terminal capacities of Boykov and Jolly's graph, and
-the object's mask is that graph's exact minimum cut. The graph covers the box in which any pixel leans
-towards object; all else is background.
+the object's mask is that graph's exact minimum cut.
 """
 
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
-from typing import NamedTuple
 
 import numpy as np
 
 from segflow.arrays import UNKNOWN, Frame, Labels
 from segflow.errors import SegflowError
+from segflow.flow.grid import GridCut
 from segflow.models.base import ObjectStats, Options, Segmentation, State
 from segflow.models.cutting import cut_object
 from segflow.models.regions import Field, Mask, object_ids
 from segflow.models.track.carry import Solved, carry
-from segflow.models.track.filters import sigmoid
+from segflow.models.track.evidence import Evidence, from_mask, from_strokes, from_track, marks_for
 from segflow.models.track.follower import Follower, Outlook, Track
-from segflow.models.track.graph import CERTAIN, Marks, build_grid
-from segflow.models.track.patch import Patch
+from segflow.models.track.graph import Marks, build_grid
 from segflow.models.track.snapshot import pack, unpack
-from segflow.models.track.strokes import Guess, StrokeReader
-from segflow.models.track.window import Picture, box_of, widen
-
-BORDER = 4  # window pixels of graph round those that lean towards object
-
-
-class Evidence(NamedTuple):
-    """What speaks for one object on one frame."""
-
-    odds: Patch  # in frame pixels
-    zoom: float  # of the window that they come from
-    marked: bool  # a person's marks decided, so tracking starts afresh from the answer
-
-
-NOWHERE = Patch(0, 0, np.full((1, 1), -CERTAIN, np.float32))
+from segflow.models.track.strokes import Cut, Guess
+from segflow.models.track.window import Picture, Point
 
 
 class Tracker:
+    """A `Model` that keeps one `Track` for each object."""
+
     def __init__(self, options: Options, follower: Follower | None = None) -> None:
         self._options = options
         self._follower = follower or Follower()
@@ -50,7 +37,7 @@ class Tracker:
         self._solved: dict[int, Solved] = {}  # only speeds up the next cut, so it is no part of the state
         self._picture: Picture | None = None  # the frame in hand, and what is known of it
         self._outlooks: dict[int, Outlook] = {}
-        self._moved: set[int] = set()  # objects whose entry in `_solved` is of the frame in hand
+        self._shifts: dict[int, Point] = {}  # motion that an entry of `_solved` has yet to follow
 
     def preview(self, frame: Frame, seeds: Labels | None) -> Segmentation:
         return self._segment(self._take(frame), seeds)[0]
@@ -58,10 +45,10 @@ class Tracker:
     def step(self, frame: Frame, seeds: Labels | None) -> Segmentation:
         picture = self._take(frame)
         result, evidence = self._segment(picture, seeds)
-        objects = []
+        introducing, objects = len(evidence) > len(self._tracks), []
         for stats in result.objects:
-            started = perf_counter()
-            self._learn(picture, stats.object, evidence[stats.object], result.labels)
+            started, label = perf_counter(), stats.object
+            self._tracks[label] = self._learn(picture, label, evidence[label], result.labels, introducing)
             objects.append(replace(stats, build_ms=stats.build_ms + 1000 * (perf_counter() - started)))
         self._previous, self._picture = picture, None
         return replace(result, objects=tuple(objects))
@@ -82,7 +69,7 @@ class Tracker:
 
     def _take(self, frame: Frame) -> Picture:
         if self._picture is None or self._picture.frame is not frame:
-            self._picture, self._outlooks, self._moved = Picture(frame), {}, set()
+            self._picture, self._outlooks, self._shifts = Picture(frame), {}, {}
         return self._picture
 
     def _segment(self, picture: Picture, seeds: Labels | None) -> tuple[Segmentation, dict[int, Evidence]]:
@@ -96,30 +83,19 @@ class Tracker:
         labels = np.zeros(picture.frame.shape[:2], np.uint8)
         objects = []
         for label, own in evidence.items():
-            stats = self._cut(picture, seeds, label, evidence, labels)
+            stats = self._cut(picture.frame, seeds, label, evidence, labels)
             outlook = self._outlooks.get(label)
             doubtful = not own.marked and outlook is not None and outlook.doubtful
             objects.append(replace(stats, build_ms=stats.build_ms + 1000 * seconds[label], doubtful=doubtful))
         return Segmentation(labels=labels, objects=tuple(objects)), evidence
 
     def _gather(self, picture: Picture, seeds: Labels | None, label: int) -> Evidence:
-        if seeds is not None and not (seeds == UNKNOWN).any():
-            odds = np.where(seeds == label, np.float32(CERTAIN), np.float32(-CERTAIN))
-            return Evidence(_trim(Patch(0, 0, odds), 1), 1.0, marked=True)
-        guess, marked = self._follow(picture, label), False
-        if seeds is not None:
-            marks = _marks(seeds, label)
-            if _contradicted(guess, marks):
-                reader = self._stroke_reader(picture, label)
-                guess, marked = reader.correct(guess, marks) if guess else reader.find(marks), True
-        if guess is None:
-            return Evidence(NOWHERE, 1.0, marked)
-        odds_patch = guess.patch
-        if seeds is not None and (seeds == label).any():
-            rows, columns = seeds.shape
-            everywhere = odds_patch.over(np.s_[0:rows, 0:columns], -CERTAIN)
-            odds_patch = Patch(0, 0, np.where(seeds == label, np.float32(CERTAIN), everywhere))
-        return Evidence(_trim(odds_patch, BORDER / guess.window.zoom), guess.window.zoom, marked)
+        if seeds is None:
+            return from_track(self._follow(picture, label))
+        if not (seeds == UNKNOWN).any():
+            return from_mask(seeds == label)
+        reader = self._follower.stroke_reader(picture, self._trial_cuts(label))
+        return from_strokes(self._follow(picture, label), marks_for(seeds, label), reader)
 
     def _follow(self, picture: Picture, label: int) -> Guess | None:
         track = self._tracks.get(label)
@@ -127,85 +103,51 @@ class Tracker:
             return None
         if label not in self._outlooks:
             self._outlooks[label] = self._follower.look(picture, self._previous, track)
+            if estimate := self._outlooks[label].estimate:
+                self._shifts[label] = estimate.sighting.shift
         estimate = self._outlooks[label].estimate
         return Guess(estimate.sighting.window, estimate.odds) if estimate else None
 
-    def _stroke_reader(self, picture: Picture, label: int) -> StrokeReader:
-        last = None
+    def _trial_cuts(self, label: int) -> Cut:
+        """Solves the rounds of a `StrokeReader`, each warm-started from the one before."""
+        cuts: list[GridCut] = []
 
         def cut(lab: Frame, odds: Field, marks: Marks) -> Mask:
-            nonlocal last
-            before = last if last is not None and last.mask.shape == odds.shape else None
-            build = partial(build_grid, lab, odds, 1.0, marks)
-            last, _ = cut_object(label, build, before and (lambda: before), self._options)
-            return last.mask
+            predict = cuts.pop if cuts and cuts[-1].mask.shape == odds.shape else None
+            solved, _ = cut_object(label, partial(build_grid, lab, odds, 1.0, marks), predict, self._options)
+            cuts.append(solved)
+            return solved.mask
 
-        return self._follower.stroke_reader(picture, cut)
+        return cut
 
     def _cut(
-        self,
-        picture: Picture,
-        seeds: Labels | None,
-        label: int,
-        evidence: dict[int, Evidence],
-        labels: Labels,
+        self, frame: Frame, seeds: Labels | None, label: int, evidence: dict[int, Evidence], labels: Labels
     ) -> ObjectStats:
-        """Draw one object into `labels`, which holds those with lower ids."""
-        patch, zoom, _ = evidence[label]
-        where, odds = patch.slices, patch.values
-        marks = None if seeds is None else _marks(seeds[where], label)
-        if len(evidence) > 1:
-            # Where several objects claim a pixel, each must beat the others as well as the background.
-            rivals = [other.odds.over(where) for key, other in evidence.items() if key != label]
-            odds = odds - np.max(rivals, axis=0, initial=0)
-            taken = labels[where] != 0
+        """Draw one object into `labels`. Those with lower ids are there already, and keep their pixels."""
+        own = evidence[label]
+        where = own.odds.slices
+        odds = own.against(other for key, other in evidence.items() if key > label)
+        marks = None if seeds is None else marks_for(seeds[where], label)
+        if (taken := labels[where] != 0).any():
             marks = Marks(marks.own, marks.other | taken) if marks else Marks(np.zeros_like(taken), taken)
-        last, outlook = self._solved.get(label), self._outlooks.get(label)
-        moving = outlook and outlook.estimate and label not in self._moved
-        shift = outlook.estimate.sighting.shift if moving and outlook and outlook.estimate else np.zeros(2)
-        build = partial(build_grid, picture.frame[where], odds, zoom, marks)
-        cut, stats = cut_object(label, build, last and partial(carry, last, shift, patch), self._options)
-        self._solved[label] = Solved(patch.left, patch.top, cut)
-        self._moved.add(label)
+        last, shift = self._solved.get(label), self._shifts.pop(label, np.zeros(2))
+        build = partial(build_grid, frame[where], odds, own.zoom, marks)
+        cut, stats = cut_object(label, build, last and partial(carry, last, shift, own.odds), self._options)
+        self._solved[label] = Solved(own.odds.left, own.odds.top, cut)
         np.putmask(labels[where], cut.mask, label)
         return stats
 
-    def _learn(self, picture: Picture, label: int, evidence: Evidence, labels: Labels) -> None:
-        track, outlook = self._tracks.get(label), self._outlooks.get(label)
+    def _learn(
+        self, picture: Picture, label: int, evidence: Evidence, labels: Labels, introducing: bool
+    ) -> Track | None:
+        track = self._tracks.get(label)
         if evidence.marked and (found := labels == label).any():
-            # The cut decides the side, and the odds how sure that is.
-            chance = sigmoid(evidence.odds.over(np.s_[0 : len(labels), 0 : labels.shape[1]], -CERTAIN))
-            track = self._follower.start(
-                picture, np.where(found, np.maximum(chance, 0.51), np.minimum(chance, 0.49)), track
-            )
-        elif track and (evidence.marked or outlook is None):
-            track = self._follower.dismiss(picture, track)
-        elif track and outlook:
-            window = outlook.estimate.sighting.window if outlook.estimate else None
-            track = self._follower.advance(track, outlook, labels[window.slices] == label if window else None)
-        self._tracks[label] = track
-
-
-def _marks(seeds: Labels, label: int) -> Marks:
-    own = seeds == label
-    return Marks(own, ~own & (seeds != UNKNOWN))
-
-
-def _contradicted(guess: Guess | None, marks: Marks) -> bool:
-    """Whether the strokes say more than the tracker knew."""
-    if guess is None:
-        return bool(marks.own.any())
-    patch = guess.patch
-    held = patch.values > 0
-    strokes = np.count_nonzero(marks.own)
-    missed = strokes - np.count_nonzero(held & marks.own[patch.slices])
-    return bool(missed or (held & marks.other[patch.slices]).any())
-
-
-def _trim(odds: Patch, border: float) -> Patch:
-    """Keep the box in which some pixel leans towards object, and a `border` round it."""
-    leaning = odds.values > 0
-    if not leaning.any():
-        return NOWHERE
-    left, top, right, bottom = (max(0, int(side)) for side in widen(box_of(leaning), np.ceil(border)))
-    return Patch(odds.left + left, odds.top + top, odds.values[top:bottom, left:right])
+            return self._follower.start(picture, evidence.chance(found), track)
+        if track is None:
+            return None
+        if evidence.marked:
+            # A mask that brings in a new object often leaves out the others, though they are still there.
+            return track if introducing else self._follower.dismiss(picture, track)
+        outlook = self._outlooks[label]
+        window = outlook.estimate.sighting.window if outlook.estimate else None
+        return self._follower.advance(track, outlook, labels[window.slices] == label if window else None)

@@ -1,0 +1,50 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+# Folders of real clips for the benchmarks, which fall back to rendered ones.
+CLIPS ?=
+SQUARES ?=
+
+.PHONY: demo test lint bench accuracy paper clean
+
+demo: $(VENV)/core.stamp $(VENV)/kernels.stamp
+	$(BIN)/segflow run examples/clip/frames --seeds examples/clip/seeds.png
+
+test: $(VENV)/dev.stamp $(VENV)/kernels.stamp
+	$(BIN)/pytest $(PYTEST_ARGS)
+
+lint: $(VENV)/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/dev.stamp $(VENV)/kernels.stamp
+	$(BIN)/python -m benchmarks.solver $(SQUARES)
+	$(BIN)/python -m benchmarks.solver_track $(CLIPS)
+	$(BIN)/python -m benchmarks.whole_run $(CLIPS)
+
+accuracy: $(VENV)/dev.stamp $(VENV)/kernels.stamp
+	$(BIN)/python -m benchmarks.accuracy $(CLIPS)
+
+paper: $(VENV)/dev.stamp $(VENV)/kernels.stamp
+	$(BIN)/python -m benchmarks.paper $(SQUARES)
+
+clean:
+	rm -rf $(VENV) build bench-out segflow.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/core.stamp: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/dev.stamp: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	@touch $@ $(VENV)/core.stamp
+
+# numba's cache misses a change in a helper that lies in another file than its kernel.
+$(VENV)/kernels.stamp: segflow/jit.py $(wildcard segflow/flow/*/*.py) | $(BIN)/python
+	@find segflow -name '*.nb[ic]' -delete
+	@touch $@
