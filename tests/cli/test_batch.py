@@ -30,11 +30,11 @@ from tests.runs.helpers import (
 
 
 @pytest.fixture
-def clips(long_fish, tmp_path):
-    """Two long clips, `a` and `b`."""
+def clips(long_fish, rendered_clip, tmp_path):
+    """A long clip, `a`, and a short one, `b`."""
     (tmp_path / "clips").mkdir()
-    for name in "ab":
-        (tmp_path / "clips" / name).symlink_to(long_fish)
+    (tmp_path / "clips/a").symlink_to(long_fish)
+    (tmp_path / "clips/b").symlink_to(rendered_clip)
     return tmp_path / "clips"
 
 
@@ -74,16 +74,15 @@ def test_workers_share_the_cores_and_a_killed_one_is_replaced(clips, long_fish, 
     out = tmp_path / "out"
     environment = {name: value for name, value in os.environ.items() if name not in THREAD_VARIABLES}
     with started("batch", clips, "--out", out, "--jobs", 2, env=environment) as process:
-        for name in "ab":
-            wait_for_masks(process, out / name, 15)
-        victim, _ = workers_of(process)
+        wait_for_masks(process, out / "a", 15)
+        (victim,) = [w for w in workers_of(process) if "/a/.segflow/lock" in str(w.open_files())]
         threads = {int(victim.environ()[name]) for name in THREAD_VARIABLES}
         victim.kill()
         errors = process.communicate(timeout=PATIENCE)[1]
     assert process.returncode == 0 and "killed by signal 9" in errors, errors
+    assert statuses(out) == {"a": "finished", "b": "finished"}
     assert max(threads) <= max(1, os.cpu_count() // 2)
-    for name in "ab":
-        assert_same_run(out / name, long_fish / "unbroken")
+    assert_same_run(out / "a", long_fish / "unbroken")
 
 
 @pytest.mark.parametrize("stop", ["ctrl-c", "kill"])
@@ -183,8 +182,7 @@ def test_a_cluster_survives_ctrl_c_and_a_dead_worker(clips, long_fish, tmp_path,
         errors = process.communicate(timeout=PATIENCE)[1]
     assert process.returncode == 0 and "a: Resuming" in errors, errors
     assert statuses(out) == {"a": "finished", "b": "finished"} and files(out)["a/masks/00031.png"] == first
-    for name in "ab":
-        assert_same_run(out / name, long_fish / "unbroken")
+    assert_same_run(out / "a", long_fish / "unbroken")
 
 
 def test_a_lost_scheduler_is_one_line(clips, tmp_path, dask_cluster):

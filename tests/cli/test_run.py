@@ -5,17 +5,18 @@ import sys
 from dataclasses import replace
 
 import av
+import numba
 import numpy as np
 import pytest
 from PIL import Image
 from pycocotools.coco import COCO
 
 from segflow import __version__
+from segflow.cli.console import Console, announce_compiling
 from segflow.flow.certificate import CertificateError
 from segflow.flow.grid import PHASES
 from segflow.models.boundary import Boundary
 from tests.runs.helpers import (
-    PATIENCE,
     SHORT,
     SIZE,
     files,
@@ -24,7 +25,6 @@ from tests.runs.helpers import (
     record,
     refusal,
     run_of,
-    started,
     succeed,
     table,
 )
@@ -137,12 +137,12 @@ def test_a_failed_certificate_is_one_line_and_status_1(fish, monkeypatch):
     assert not record(fish / "out")["finished"]
 
 
-def test_only_a_run_that_compiles_says_so(fish):
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(fish / "cache")}
+def test_compiling_is_announced_once_and_only_when_it_happens(capsys):
+    double = numba.njit(lambda x: 2 * x)
     for notices in (1, 0):
-        with started(*run_of(fish, "--model", "boundary"), env=environment) as process:
-            errors = process.communicate(timeout=PATIENCE)[1]
-        assert (process.returncode, errors.count("Compiling")) == (0, notices), errors
+        with announce_compiling(Console(quiet=False)):
+            double(1), double(1.5)
+        assert capsys.readouterr().err.count("Compiling") == notices
 
 
 def test_without_seeds_it_points_to_the_painter():

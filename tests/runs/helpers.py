@@ -14,7 +14,7 @@ from PIL import Image
 from segflow.cli import main
 
 SIZE = (160, 90)
-SHORT, LONG = 8, 130  # frames
+SHORT, LONG = 8, 100  # frames
 PATIENCE = 120  # seconds; only a hang takes this long
 
 

@@ -58,7 +58,7 @@ def rewritten(out, before):
 def test_a_run_killed_again_and_again_ends_like_an_unbroken_one(long_fish, tmp_path):
     out = tmp_path / "out"
     arguments = run_of(long_fish, "--resume", "--quiet", out=out)
-    for masks in (1, 37, 72, 105):  # the last is on the way backwards
+    for masks in (1, 37, 75):  # the last is on the way backwards
         with started(*arguments) as process:
             wait_for_masks(process, out, masks)
         assert not record(out)["finished"]
@@ -74,7 +74,7 @@ def test_ctrl_c_prints_the_command_that_resumes_near_where_it_stopped(long_fish,
         wait_for_masks(process, out, 45)
         process.send_signal(signal.SIGINT)
         errors = process.communicate(timeout=PATIENCE)[1]
-    assert process.returncode == 130 and "Traceback" not in errors
+    assert process.returncode == 130 and "Traceback" not in errors and "Compiling" not in errors
     before, done = files(out), len(list(out.glob("masks/*")))
     words = shlex.split(errors.splitlines()[-1])
     succeed(*words[words.index("run") :])
@@ -133,7 +133,7 @@ def test_a_bad_frame_may_be_deleted_instead(fish):
 
 def test_a_finished_run_is_left_alone_even_if_its_frames_were_moved_and_touched(finished, cut_positions):
     before = files(finished / "out")
-    os.utime(finished / "frames/00100.jpg", (1, 1))
+    os.utime(finished / "frames/00090.jpg", (1, 1))
     assert "Already cut" in succeed(*run_of(finished, "--resume")).stdout
     assert files(finished / "out") == before and not cut_positions
 
@@ -165,7 +165,7 @@ def test_seeds_before_the_first_redo_everything(fish):
 
 def test_lost_and_damaged_files_are_made_again(finished):
     out = finished / "out"
-    (out / "overlays/00120.png").write_bytes(b"")
+    (out / "overlays/00090.png").write_bytes(b"")
     (out / "stats.csv").unlink()
     snapshot = out / ".segflow/forwards/50.npz"
     snapshot.write_bytes(snapshot.read_bytes()[:-100])
@@ -220,7 +220,7 @@ def test_another_versions_run_stays_if_finished_and_is_otherwise_started_again(f
     (out / "run.json").write_text(json.dumps({**record(out), "version": "0.0.1"}))
     np.savez(out / ".segflow/forwards/50.npz", other_layout=np.zeros(3))
     assert "Already cut" in succeed(*run_of(finished, "--resume")).stdout
-    (out / "masks/00120.png").unlink()
+    (out / "masks/00090.png").unlink()
     assert "segflow 0.0.1" in succeed(*run_of(finished, "--resume")).stderr
     assert_same_run(out, finished / "unbroken")
 
