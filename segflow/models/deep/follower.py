@@ -109,15 +109,9 @@ class DeepStrokeReader(StrokeReader):
         own, other = (_shares(side.astype(np.float32), features) for side in marks)
         painted = (own > 0.15 * own.max()) | (other > 0.15 * other.max())  # more than grazed by a stroke
         rows, shares = _rows(features), own[painted] / (own + other)[painted]
-        cast = {
-            "anchored": votes.margin(self._network.similarities(rows, rows[painted]), shares),
-            "linear": votes.linear(self._network, rows, rows[painted], shares),
-        }
-        cues = super().measure(window, marks, lab)
-        for name, vote in cast.items():
-            grid = vote.reshape(features.shape[:2])
-            cues[name] = np.asarray(cv2.resize(grid, window.size, interpolation=cv2.INTER_CUBIC))
-        return cues
+        cast = votes.linear(self._network, rows, rows[painted], shares).reshape(features.shape[:2])
+        linear = cv2.resize(cast, window.size, interpolation=cv2.INTER_CUBIC)
+        return super().measure(window, marks, lab) | {"linear": linear}
 
 
 def _bank(memory: Memory) -> Bank:

@@ -1,12 +1,26 @@
-"""How much each cue counts beside the network's votes. `track.weights` says what the shared ones mean."""
+"""How much each cue counts beside the network's votes, where that differs from `track.weights`."""
 
 from segflow.models.track import weights
 
-TRACKING = {name: 0.6 * weight for name, weight in weights.TRACKING.items()} | {
-    "nearest": 1.0,  # the nearest patches of the marked frame and of recent ones
-    "anchored": 1.0,  # those of the marked frame alone, which cannot drift
-    "linear": 1.0,  # a linear fit to all of them
-    "voted_nearby": 0.0,  # that fit, among neighbours of like colour
+TRACKING = weights.TRACKING | {
+    "anchored": 1.35,  # the nearest patch of the marked frame is object, and clearly so
+    "voted_nearby": 0.65,  # a linear fit to marked and recent patches, among neighbours of like colour
+    # The votes know roughly where the object is, so the last mask counts for less.
+    "constant": 0.0,
+    "depth": 1.1,
+    "bulk": -1.9,
+    "distance": -0.3,
+    "moves": 0.2,
+    # They cannot tell the object from its shadow, which falls in the same patches.
+    "shadow": -1.3,
+    "seen_before": 0.95,
+    "seen_moving": -1.25,
 }
 
-STROKES = {name: 0.6 * weight for name, weight in weights.STROKES.items()} | {"anchored": 1.5, "linear": 1.0}
+STROKES = weights.STROKES | {
+    "linear": 2.1,  # a linear fit to the patches under the strokes
+    "constant": 0.0,
+    "nearer": -1.7,
+    "likelier": 0.1,
+    "looks": 0.35,
+}

@@ -107,7 +107,7 @@ class Follower:
             found = self._estimate(picture, rewind(memory, match.view), match.shift, in_doubt=True)
             better = not seen or found.merit > CLEARLY * estimate.merit
             convincing = found.sound or (found.area >= PART and found.typical)
-            if convincing and better and _believable(found, track):
+            if convincing and better and (match.striking or _believable(found, track)):
                 return Outlook(found, None, True)
         return Outlook(estimate if seen else None, known, True)
 

@@ -21,6 +21,7 @@ SCALES = (0.7, 1.0, 1.4)  # of the marked view, since the object may come back n
 MOST_MATCHES = 100
 SAME_PLACE = 0.75  # object sizes
 BETTER = 0.8  # a match that costs less than this share of another's is a different thing
+STRIKING = 0.6  # of the clutter's cost
 
 LookAlikes = NDArray[np.float64]
 """A row for each: x, y, and the cost of its match."""
@@ -31,6 +32,7 @@ class Match(NamedTuple):
     cost: float
     view: View
     shift: Point  # from where `view` had the object
+    striking: bool = False  # it fits far better than the clutter does
 
 
 def survey(picture: Picture, memory: Memory, toll: Toll, *, visible: bool) -> LookAlikes:
@@ -60,8 +62,9 @@ def search(
         nearest = distance.argmin()
         if distance[nearest] < SAME_PLACE * memory.good.area**0.5:
             row[:2], new[nearest] = centres[nearest], False
-    best = np.flatnonzero(new & (costs < BETTER * np.quantile(costs, 0.75)))
-    return (matches[best[0]] if len(best) else None), moved
+    clutter = _clutter(costs)
+    best = next((matches[index] for index in np.flatnonzero(new & (costs < BETTER * clutter))), None)
+    return best and best._replace(striking=best.cost < STRIKING * clutter), moved
 
 
 def is_look_alike(centre: Point, memory: Memory, known: LookAlikes) -> bool:
@@ -69,7 +72,12 @@ def is_look_alike(centre: Point, memory: Memory, known: LookAlikes) -> bool:
     if not len(known):
         return False
     near = np.hypot(*(known[:, :2] - centre).T) < 0.5 * SAME_PLACE * memory.good.area**0.5
-    return bool((near & (known[:, 2] < BETTER * np.quantile(known[:, 2], 0.75))).any())
+    return bool((near & (known[:, 2] < BETTER * _clutter(known[:, 2]))).any())
+
+
+def _clutter(costs: NDArray[np.float64]) -> float:
+    """What a match with nothing in particular costs, even where half of them are look-alikes."""
+    return float(np.quantile(costs, 0.75))
 
 
 def _matches(picture: Picture, memory: Memory, toll: Toll) -> list[Match]:

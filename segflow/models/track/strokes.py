@@ -53,6 +53,9 @@ class StrokeReader:
     def find(self, marks: Marks) -> Guess:
         """Find an object from its strokes alone. `marks` cover the frame."""
         margin = far_distance(marks.own)
+        if marks.other.any():  # short strokes may lie on a large object, which can reach up to the others
+            reach = np.median(distance_to(marks.own)[marks.other]) / RIM
+            margin = float(np.clip(reach, margin, GROWTH * margin))
         for _ in range(TRIES):
             window = self._window(marks.own, margin)
             local = _shrink(marks, window)

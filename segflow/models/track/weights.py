@@ -26,9 +26,9 @@ TRACKING = {
 }
 
 STROKES = {
-    "constant": -0.4,
+    "constant": -0.3,
     "smoother": 2.0,  # the way to the object's strokes crosses fewer edges than that to the background's
-    "nearer": -0.7,  # it is shorter; negative, since `smoother` counts length as well
-    "likelier": 0.2,  # it crosses fewer changes in the forest's vote
+    "nearer": -0.9,  # it is shorter; negative, since `smoother` counts length as well
+    "likelier": 0.3,  # it crosses fewer changes in the forest's vote
     "looks": 0.45,  # that vote
 }

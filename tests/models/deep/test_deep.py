@@ -1,0 +1,109 @@
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+
+from examples.render import write_clip
+from segflow.models import create_model
+from segflow.models.base import Options
+from tests.models.scenes import BROWN, ORANGE, Thing, film, overlaps, run, strokes
+from tests.runs.helpers import assert_same_run, refusal, run_of, succeed
+
+
+@pytest.fixture
+def torch():
+    return pytest.importorskip("torch", reason="needs the deep extra")
+
+
+@pytest.fixture
+def saved_weights(torch, tmp_path):
+    from huggingface_hub import hf_hub_download
+
+    folder = tmp_path / "weights"
+    folder.mkdir()
+    for name in "config.json", "model.safetensors":
+        (folder / name).symlink_to(Path(hf_hub_download(Options.weights, name)).resolve())
+    return folder
+
+
+def striped(frames, truths):
+    """Give the object stripes, which leave its mean colour as it is."""
+    for frame, truth in zip(frames, truths, strict=True):
+        columns = np.arange(truth.shape[1]) - cv2.boundingRect(truth)[0]
+        stripes = (truth > 0) * 25 * np.sign(np.sin(columns * np.pi / 4 + 0.1))
+        frame[:] = np.clip(frame + stripes[..., None], 0, 255)
+    return frames, truths
+
+
+def test_an_object_is_followed_through_an_occlusion_among_its_own_colours(torch):
+    wall = Thing(0, BROWN, lambda t: (120, 60), (34, 55), 3)
+    decoy = Thing(0, ORANGE, lambda t: (150 - 3 * t, 135), texture=4)
+    things = [Thing(1, ORANGE, lambda t: (40 + 8 * t, 60)), decoy, wall]
+    frames, truths = striped(*film(things, 22, ground=ORANGE, pan=0))
+    scores = overlaps(run(frames, truths[0], model="deep", verify=True), truths)
+    assert not truths[10].any()
+    assert scores[:4].min() > 0.85
+    assert scores[10] == 1
+    assert scores[-4:].min() > 0.8
+
+
+def test_memory_is_bounded_and_a_restored_state_goes_on_unchanged(torch):
+    frames, truths = film([Thing(1, ORANGE, lambda t: (40 + 5 * t, 60))], 15)
+    model, rows = create_model(Options(model="deep")), []
+    for index, frame in enumerate(frames):
+        before = model.state()
+        result = model.step(frame, None if index else strokes(truths[0]))
+        rows.append(len(model.state()["track1.memory.bank.features"]))
+    assert rows[0] < rows[-5] == rows[-1]
+    assert overlaps([result], truths[-1:]) > 0.9
+    resumed = create_model(Options(model="deep", cold=True))
+    resumed.restore(before)
+    assert np.array_equal(resumed.step(frames[-1], None).labels, result.labels)
+
+
+def test_batch_and_a_resumed_run_match_a_run_with_weights_from_a_folder(saved_weights, tmp_path):
+    clip = write_clip(tmp_path / "clips" / "fish", (160, 90), 13)
+    succeed(*run_of(clip, "--model", "deep", "--weights", saved_weights, out=tmp_path / "whole"))
+    succeed("batch", clip.parent, "--model", "deep", "--out", tmp_path / "batch", "--jobs", 1)
+    assert_same_run(tmp_path / "batch" / "fish", tmp_path / "whole")
+    last = sorted((clip / "frames").iterdir())[-1]
+    intact = last.read_bytes()
+    last.write_bytes(intact[:200])
+    assert last.name in refusal(*run_of(clip, "--model", "deep", "--quiet"))
+    last.write_bytes(intact)
+    succeed(*run_of(clip, "--model", "deep", "--resume"))
+    assert_same_run(clip / "out", tmp_path / "whole")
+
+
+def test_unusable_weights_and_devices_get_one_line(torch, fish, saved_weights, tmp_path):
+    def refused(*options):
+        return refusal(*run_of(fish, "--quiet", "--model", "deep", *options))
+
+    assert "--device abacus" in refused("--device", "abacus")
+    assert "cannot load these weights" in refused("--weights", tmp_path / "nowhere")
+    pickled = tmp_path / "pickled"
+    pickled.mkdir()
+    shutil.copy(saved_weights / "config.json", pickled)
+    torch.save({}, pickled / "pytorch_model.bin")
+    assert "model.safetensors" in refused("--weights", pickled)
+    (pickled / "config.json").write_text(json.dumps({"model_type": "bert"}))
+    assert "needs a DINOv2 model" in refused("--weights", pickled)
+    assert not (fish / "out" / "masks").exists()
+
+
+def test_without_the_extra_one_line_says_what_to_install(fish, monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    assert 'pip install ".[deep]"' in refusal(*run_of(fish, "--quiet", "--model", "deep", "--weights", "a/b"))
+
+
+def test_a_default_run_never_imports_torch(fish):
+    script = (
+        "import sys, segflow.cli; segflow.cli.main(standalone_mode=False); sys.exit('torch' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script, *run_of(fish)], check=True, capture_output=True)
+    assert (fish / "out" / "stats.csv").exists()
