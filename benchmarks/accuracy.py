@@ -23,7 +23,7 @@ from segflow.media.masks import list_masks, read_mask
 from segflow.media.seeds import open_seeds
 from segflow.metrics import boundary_f, jaccard
 from segflow.models import MODELS, create_model
-from segflow.models.base import Model, Options
+from segflow.models.base import Options
 from segflow.pipeline import Step, follow, sweeps
 
 KINDS = ("mask", "strokes", "every-20th", "scribbles")
@@ -42,10 +42,9 @@ def seedings(clip: Path, kind: str, frames: Frames, truths: list[Path]) -> dict[
     return {clip.name: {position: read_mask(truths[position]) for position in positions}}
 
 
-def steps(model: Model, frames: Frames, seeds: Mapping[int, Labels]) -> Iterator[Step]:
-    fresh = model.state()
+def steps(options: Options, frames: Frames, seeds: Mapping[int, Labels]) -> Iterator[Step]:
     for sweep in sweeps(len(frames), seeds):
-        model.restore(fresh)
+        model = create_model(options)
         yield from follow(model, zip(sweep, frames.read(sweep), strict=True), seeds)
 
 
@@ -61,7 +60,7 @@ def tile(frame: Frame, mask: np.ndarray, truth: np.ndarray, caption: str) -> Fra
 
 
 def score_run(
-    model: Model,
+    options: Options,
     frames: Frames,
     seeds: Mapping[int, Labels],
     truths: list[Path],
@@ -72,7 +71,7 @@ def score_run(
     shown = np.linspace(0, len(frames) - 1, TILES).round().astype(int).tolist()
     rows, tiles = {}, {}
     started = perf_counter()
-    for position, frame, result in steps(model, frames, seeds):
+    for position, frame, result in steps(options, frames, seeds):
         milliseconds = 1000 * (perf_counter() - started)
         mask, truth = result.labels > 0, read_mask(truths[position]) > 0
         j, doubtful = jaccard(mask, truth), any(stats.doubtful for stats in result.objects)
@@ -87,13 +86,13 @@ def score_run(
     return np.mean(list(rows.values()), axis=0)
 
 
-def score_clips(model: Model, clips: list[Path], kind: str, title: str) -> None:
+def score_clips(options: Options, clips: list[Path], kind: str, title: str) -> None:
     results = {}
     for clip in clips:
         frames, truths = open_frames(clip / "frames"), list(list_masks(clip / "truth").values())
         for name, seeds in seedings(clip, kind, frames, truths).items():
             given = {0, len(frames) - 1, *(seeds if kind == "every-20th" else ())}
-            results[name] = score_run(model, frames, seeds, truths, given, OUT / title / f"{name}.jpg")
+            results[name] = score_run(options, frames, seeds, truths, given, OUT / title / f"{name}.jpg")
     if not results:
         return
     runs = list(results.values())
@@ -122,9 +121,9 @@ def main() -> None:
         clips = [clip for clip in clips if not arguments.clips or clip.name in arguments.clips]
         if not clips:
             parser.error(f"no clip with frames/ and truth/ in {arguments.folder}")
-        model = create_model(Options(model=arguments.model))
+        options = Options(model=arguments.model)
         for kind in arguments.seeds:
-            score_clips(model, clips, kind, f"accuracy-{arguments.model}-{kind}")
+            score_clips(options, clips, kind, f"accuracy-{arguments.model}-{kind}")
 
 
 if __name__ == "__main__":

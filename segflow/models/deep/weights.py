@@ -18,9 +18,9 @@ TRACKING = weights.TRACKING | {
 }
 
 STROKES = weights.STROKES | {
-    "linear": 2.1,  # a linear fit to the patches under the strokes
-    "constant": 0.0,
-    "nearer": -1.7,
-    "likelier": 0.1,
+    "linear": 2.3,  # a linear fit to the patches under the strokes
+    "constant": -0.35,
+    "nearer": -1.5,
+    "likelier": 0.05,
     "looks": 0.35,
 }

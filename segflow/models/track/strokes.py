@@ -23,6 +23,7 @@ ROUNDS = 3
 GROWTH = 1.8  # an object that reaches the window's rim is tried again with this much more room
 TRIES = 3
 RIM = 0.8  # of the window's margin: from here outwards is background
+NEAR_RIM = 6  # window pixels
 CORRECTION_REACH = 0.5  # a correction frees the mask this far from it, in object sizes or its own extents
 TRACKED_WEIGHT = 0.2  # of the tracker's own evidence, within that reach
 
@@ -53,20 +54,21 @@ class StrokeReader:
     def find(self, marks: Marks) -> Guess:
         """Find an object from its strokes alone. `marks` cover the frame."""
         margin = far_distance(marks.own)
-        if marks.other.any():  # short strokes may lie on a large object, which can reach up to the others
+        if _surrounded(marks):  # a large object under short strokes can reach up to the others
             reach = np.median(distance_to(marks.own)[marks.other]) / RIM
             margin = float(np.clip(reach, margin, GROWTH * margin))
+        first = None
         for _ in range(TRIES):
             window = self._window(marks.own, margin)
             local = _shrink(marks, window)
-            rim = far_from(local.own, RIM * margin * window.zoom)
-            odds = self._fit(window, Marks(local.own, local.other | rim), None)
-            found = odds > 0
-            touching = np.count_nonzero(found & (distance_to(rim) < 6))
-            if touching < 0.5 * np.count_nonzero(found) ** 0.5:
-                break
+            rim = _rim(local.own, RIM * margin * window.zoom)
+            guess = Guess(window, self._fit(window, Marks(local.own, local.other | rim), None))
+            first, found = first or guess, guess.odds > 0
+            if np.count_nonzero(found & (distance_to(rim) < NEAR_RIM)) < 0.5 * np.count_nonzero(found) ** 0.5:
+                return guess
             margin *= GROWTH
-        return Guess(window, odds)
+        assert first is not None
+        return first  # what grows with every window is a leak into plain background
 
     def correct(self, tracked: Guess, marks: Marks) -> Guess:
         """Mend what the tracker found, near the strokes that contradict it and nowhere else."""
@@ -122,6 +124,18 @@ class StrokeReader:
             odds[cut & ~found] = -CERTAIN  # a look-alike nearby
             inside, outside = marks.own | (found & (odds > 0.5)), marks.other | (~found & (odds < -0.5))
         return np.where(marks.own, CERTAIN, np.where(marks.other, -CERTAIN, odds)).astype(np.float32)
+
+
+def _surrounded(marks: Marks) -> bool:
+    """Whether the other strokes lie round the object's, and not just to one side."""
+    middle, around = box_of(marks.own).reshape(2, 2).mean(axis=0), box_of(marks.other)
+    return bool((around[:2] < middle).all() and (middle < around[2:]).all())
+
+
+def _rim(strokes: Mask, reach: float) -> Mask:
+    """What is taken for background: all beyond `reach`, and the picture's edge from half as far."""
+    edge = np.pad(np.zeros((len(strokes) - 2, strokes.shape[1] - 2), bool), 1, constant_values=True)
+    return far_from(strokes, reach) | (edge & (distance_to(strokes) > reach / 2))
 
 
 def _shrink(marks: Marks, window: Window) -> Marks:
