@@ -81,7 +81,7 @@ def _find_path(
     origin: int,
 ) -> tuple[bool, int, int]:
     """Search from `origin`. Returns success, the queue's length and the scans. A path ends the queue."""
-    first, head, opposite, _ = adjacency
+    first, head, opposite = adjacency[:3]
     via, queue = tree
     via[origin] = 0
     queue[0] = origin
@@ -112,7 +112,7 @@ def _augment(
     origin: int,
 ) -> tuple[int, int, int, int]:
     """Augment from `origin` and the nodes after it. Returns where to go on, pushes, searches and scans."""
-    _, head, opposite, _ = adjacency
+    head, opposite = adjacency.head, adjacency.opposite
     via, queue = tree
     pushes = searches = scans = 0
     while origin < len(excess) and scans < _SCANS_PER_CALL:

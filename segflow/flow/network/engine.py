@@ -30,7 +30,7 @@ import numpy as np
 from segflow.flow.network.graph import Adjacency, Amounts, Indices, Side
 from segflow.flow.network.pseudoflow import PseudoFlow
 from segflow.flow.network.work import Work
-from segflow.jit import inline, kernel
+from segflow.jit import helper, inline, kernel
 
 _NONE = 0xFFFFFFFF  # ends a list, and is the height of a node that a search has yet to reach
 _RELABEL_COST = 12  # in arc scans: what a relabel costs apart from its scan
@@ -62,23 +62,21 @@ def drain(
 
     No residual arc may lead from a node of `out` to another node.
     """
-    if not ((excess > 0) & ~out).any():
+    if not has_excess(excess, out):
         return out
-    nodes = len(excess)
-    sizes = [nodes] * 6 + [2 * nodes] * 2  # the log has an entry per node, and room for n relabels
-    labels = _Labels(*(np.empty(size, np.uint32) for size in sizes))
-    np.multiply(out, np.uint32(nodes), out=labels.height)
-    graph = flow._adjacency, flow._residual, mirrored
+    out = out.copy()
+    memory = np.empty((10, len(excess)), np.uint32)
+    memory[0] = 0  # the heights
     finished = False
     while not finished:
-        scans = _search(*graph, excess, target, labels.height, labels.arrived, True)
-        allowance = _RELABEL_SHARE * (scans + nodes)
-        finished, pushes, relabels, local_scans = _discharge(*graph, excess, target, labels, allowance)
+        finished, pushes, relabels, scans = _round(
+            flow._adjacency, flow._residual, mirrored, excess, target, out, memory
+        )
         work.searches += 1
         work.pushes += int(pushes)
         work.relabels += int(relabels)
-        work.scans += int(scans) + int(local_scans)
-    return labels.height == nodes
+        work.scans += int(scans)
+    return out
 
 
 def distances(
@@ -94,6 +92,46 @@ def distances(
 
 
 @kernel
+def has_excess(excess: Amounts, out: Side) -> bool:
+    """Whether any node that is not `out` has excess."""
+    found = False
+    for node in range(len(excess)):
+        found |= (excess[node] > 0) & (not out[node])
+    return found
+
+
+@kernel
+def _round(
+    adjacency: Adjacency,
+    residual: Amounts,
+    mirrored: bool,
+    excess: Amounts,
+    target: int,
+    out: Side,
+    memory: Indices,
+) -> tuple[bool, int, int, int]:
+    """A global relabel and the pushes up to the next. Updates `out`, and returns as `_discharge` does.
+
+    `memory` holds the labels from round to round: a row per array, and two for each half of the log,
+    which has an entry per node and room for n relabels.
+    """
+    nodes = len(excess)
+    log = memory[6:].reshape(2, 2 * nodes)
+    labels = _Labels(memory[0], memory[1], memory[2], memory[3], memory[4], memory[5], log[0], log[1])
+    height = labels.height
+    for node in range(nodes):
+        height[node] = nodes if out[node] else height[node]
+    stop_early = np.True_  # a plain True would compile the search a second time
+    searched = _search(adjacency, residual, mirrored, excess, target, height, labels.arrived, stop_early)
+    finished, pushes, relabels, scans = _discharge(
+        adjacency, residual, mirrored, excess, target, labels, _RELABEL_SHARE * (searched + nodes)
+    )
+    for node in range(nodes):
+        out[node] = height[node] == nodes
+    return finished, pushes, relabels, searched + scans
+
+
+@kernel
 def _search(
     adjacency: Adjacency,
     residual: Amounts,
@@ -102,10 +140,10 @@ def _search(
     target: int,
     height: Indices,
     queue: Indices,
-    stop_early: bool,
+    stop_early: bool | np.bool_,
 ) -> int:
     """Set the heights of the nodes that are in by breadth-first search. Returns the arcs scanned."""
-    first, head, opposite, _ = adjacency
+    first, head, opposite = adjacency[:3]
     nodes = len(height)
     before = height.copy()
     queued = waiting = unseen = 0
@@ -173,7 +211,7 @@ def _arrive(labels: _Labels, entry: int, node: int, level: int) -> None:
     labels.arrival[level] = entry
 
 
-@kernel
+@helper
 def _file_by_height(first: Indices, excess: Amounts, labels: _Labels) -> int:
     """Rebuild every list from the heights. Returns the greatest height below n."""
     nodes = len(excess)
@@ -192,7 +230,7 @@ def _file_by_height(first: Indices, excess: Amounts, labels: _Labels) -> int:
     return top
 
 
-@kernel
+@helper
 def _close_gap(labels: _Labels, gap: int, top: int) -> None:
     """Put out every node from height `gap` to `top`: none of them has a way down."""
     for level in range(gap, top + 1):
@@ -204,7 +242,7 @@ def _close_gap(labels: _Labels, gap: int, top: int) -> None:
         labels.population[level] = 0
 
 
-@kernel
+@helper
 def _discharge(
     adjacency: Adjacency,
     residual: Amounts,
@@ -218,7 +256,7 @@ def _discharge(
 
     Returns whether it finished, then its pushes, relabels and scans.
     """
-    first, head, opposite, _ = adjacency
+    first, head, opposite = adjacency[:3]
     height, current, active, next_active, population = labels[:5]
     nodes = len(excess)
     level = top = _file_by_height(first, excess, labels)

@@ -26,7 +26,9 @@ class Adjacency(NamedTuple):
     first: Indices  # the slots of node u are first[u]:first[u + 1]
     head: Indices  # per slot: the node that it leads to
     opposite: Indices  # per slot: opposite[opposite[a]] == a
-    slot: Indices  # per arc: its slot at its tail
+    forward: Indices  # per arc: its slot at its tail
+    backward: Indices  # per arc: its slot at its head
+    incoming: Indices  # per node: its slots before this one are at tails, and the rest at heads
 
 
 class Network:
@@ -90,7 +92,7 @@ def adjacency_of(network: Network) -> Adjacency:
     """Build the adjacency lists of `network` on first use."""
     if network._adjacency is None:
         slots = 2 * network.arcs
-        sizes = network.nodes + 1, slots, slots, network.arcs
+        sizes = network.nodes + 1, slots, slots, network.arcs, network.arcs, network.nodes
         adjacency = Adjacency(*(np.zeros(size, np.uint32) for size in sizes))
         _link(network.tails.view(np.uint32), network.heads.view(np.uint32), adjacency)
         network._adjacency = adjacency
@@ -112,7 +114,8 @@ def without_isolated_nodes(network: Network) -> tuple[Network, NDArray[np.int32]
 
 def exact_sum(amounts: Amounts) -> int:
     """Add up 64-bit integers, whose total may not fit 64 bits."""
-    return (int((amounts >> 32).sum()) << 32) + int((amounts & 0xFFFFFFFF).sum())
+    high, low = _sum_halves(amounts)
+    return (int(high) << 32) + int(low)
 
 
 def as_vector(name: str, values: ArrayLike, length: int | None, per: str = "arc") -> NDArray[Any]:
@@ -167,9 +170,18 @@ def _whole_numbers(
 
 
 @kernel
+def _sum_halves(amounts: Amounts) -> tuple[int, int]:
+    high = low = 0
+    for amount in amounts:
+        high += amount >> 32
+        low += amount & 0xFFFFFFFF
+    return high, low
+
+
+@kernel
 def _link(tails: Indices, heads: Indices, adjacency: Adjacency) -> None:
     """Counting sort of the slots by node, into zeroed arrays. A node's outgoing arcs come first."""
-    first, head, opposite, slot = adjacency
+    first, head, opposite, forward, backward, incoming = adjacency
     for arc in range(len(tails)):
         first[tails[arc]] += 1
         first[heads[arc]] += 1
@@ -178,10 +190,12 @@ def _link(tails: Indices, heads: Indices, adjacency: Adjacency) -> None:
     # Each list fills from its end, which leaves `first` at its start.
     for arc in range(len(tails) - 1, -1, -1):
         first[heads[arc]] -= 1
-        slot[arc] = first[heads[arc]]
+        backward[arc] = first[heads[arc]]
+    for node in range(len(incoming)):
+        incoming[node] = first[node]
     for arc in range(len(tails) - 1, -1, -1):
         first[tails[arc]] -= 1
-        forward, backward = first[tails[arc]], slot[arc]
-        head[forward], head[backward] = heads[arc], tails[arc]
-        opposite[forward], opposite[backward] = backward, forward
-        slot[arc] = forward
+        forward[arc] = first[tails[arc]]
+    for arc in range(len(tails)):
+        head[forward[arc]], head[backward[arc]] = heads[arc], tails[arc]
+        opposite[forward[arc]], opposite[backward[arc]] = backward[arc], forward[arc]

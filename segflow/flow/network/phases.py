@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from segflow.errors import SegflowError
-from segflow.flow.network.engine import distances, drain
+from segflow.flow.network.engine import distances, drain, has_excess
 from segflow.flow.network.graph import MAX_AMOUNT, Adjacency, Amounts, Side, as_vector, exact_sum
 from segflow.flow.network.pseudoflow import FlowOverflowError, PseudoFlow, imbalance, residuals_from
 from segflow.flow.network.work import Work, timed
@@ -29,8 +29,8 @@ def push_relabel(flow: PseudoFlow) -> Work:
     arcs. It selects the highest label, and relabels by gaps and globally. The last step of both
     algorithms, which returns excess to the source, is `restore_conservation`.
     """
-    if (flow.excess < 0).any():
-        raise SegflowError(f"push_relabel needs a pre-flow, but node {flow.excess.argmin()} has a deficit")
+    if flow.excess[lowest := flow.excess.argmin()] < 0:
+        raise SegflowError(f"push_relabel needs a pre-flow, but node {lowest} has a deficit")
     network = flow.network
     if flow.source_side is not None:
         start = Work()
@@ -89,7 +89,7 @@ def saturate_predicted_cut(flow: PseudoFlow, source_side: ArrayLike) -> Work:
         room = MAX_AMOUNT - imbalance(flow)
         flow.source_side = None
         fits, pushes, scans = _saturate(flow._adjacency, flow._residual, flow.excess, side, scanned, room)
-        flow.excess[[network.source, network.sink]] = 0
+        flow.excess[network.source] = flow.excess[network.sink] = 0
         if not fits:
             raise FlowOverflowError("the flow across the predicted cut")
         flow.source_side = side
@@ -121,9 +121,10 @@ def restore_conservation(flow: PseudoFlow) -> Work:
     """The last phase: return excess to the source and deficit to the sink, which gives a maximum flow."""
     with timed() as work:
         side = _saturated_side(flow)
-        if np.where(side, flow.excess < 0, flow.excess > 0).any():
+        beyond = ~side
+        if has_excess(flow.excess, side) or has_excess(-flow.excess, beyond):
             raise SegflowError("restore_conservation needs a minimum cut: move the excess and deficit first")
-        drain(flow, flow.excess, flow.network.source, ~side, work)
+        drain(flow, flow.excess, flow.network.source, beyond, work)
         _drain_deficits(flow, flow.network.sink, side, work)
     return work
 
@@ -157,7 +158,7 @@ def _saturate(
     adjacency: Adjacency, residual: Amounts, excess: Amounts, side: Side, scanned: bool, room: int
 ) -> tuple[bool, int, int]:
     """Use up every residual arc that leaves `side`. Returns whether `room` sufficed, pushes and scans."""
-    first, head, opposite, _ = adjacency
+    first, head, opposite = adjacency[:3]
     pushes = scans = 0
     for node in range(len(side)):
         if side[node] != scanned:

@@ -1,13 +1,13 @@
 """The state that the phases of a solve hand to each other."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from segflow.errors import SegflowError
-from segflow.flow.network.graph import MAX_AMOUNT, Amounts, Indices, Network, Side, adjacency_of
+from segflow.flow.network.graph import MAX_AMOUNT, Adjacency, Amounts, Indices, Network, Side, adjacency_of
 from segflow.flow.network.prediction import whole_flows
-from segflow.jit import inline, kernel
+from segflow.jit import kernel
 
 
 class FlowOverflowError(SegflowError):
@@ -15,17 +15,6 @@ class FlowOverflowError(SegflowError):
 
     def __init__(self, what: str) -> None:
         super().__init__(f"{what} would overflow: the limit is 2**63 - 1")
-
-
-class _Arcs(NamedTuple):
-    """A network in the form that kernels take."""
-
-    tails: Indices
-    heads: Indices
-    capacities: Amounts
-    slot: Indices
-    source: int
-    sink: int
 
 
 class PseudoFlow:
@@ -45,14 +34,16 @@ class PseudoFlow:
         self.excess: Amounts = np.zeros(network.nodes, np.int64)
         self.source_side: Side | None = None
         self._adjacency = adjacency_of(network)
-        ends = network.tails.view(np.uint32), network.heads.view(np.uint32)
-        self._arcs = _Arcs(*ends, network.capacities, self._adjacency.slot, network.source, network.sink)
         # Per slot. An arc's two slots add up to its capacity, and the one at its head is its flow.
         self._residual: Amounts = np.zeros(2 * network.arcs, np.int64)
         flows = np.zeros(0, np.int64) if prediction is None else whole_flows(network, prediction)
-        if not _load(self._arcs, self._adjacency.opposite, flows, self._residual, self.excess):
+        clipped = np.empty(len(flows), np.uint32)
+        arcs = network.tails.view(np.uint32), network.heads.view(np.uint32), network.capacities, flows
+        terminals = network.source, network.sink
+        count = _load(arcs, terminals, self._adjacency, self._residual, self.excess, clipped)
+        if count < 0:
             raise FlowOverflowError("the prediction's excess")
-        self.excess[[network.source, network.sink]] = 0
+        self._clipped: Indices = clipped[:count]  # the slots of the arcs whose prediction did not fit
         if _imbalance(self.excess) < 0:
             raise FlowOverflowError("the prediction's total excess and deficit")
 
@@ -60,7 +51,7 @@ class PseudoFlow:
     def flow(self) -> Amounts:
         """A new array of the flow on each arc."""
         flow = np.empty(self.network.arcs, np.int64)
-        _unload(self._arcs, self._residual, flow)
+        _unload(self._adjacency.backward, self._residual, flow)
         return flow
 
 
@@ -78,37 +69,47 @@ def residuals_from(flow: PseudoFlow, node: int) -> Amounts:
     return flow._residual[first[node] : first[node + 1]]
 
 
-@inline
-def _is_useful(arcs: _Arcs, arc: int) -> bool:
-    tail, head = arcs.tails[arc], arcs.heads[arc]
-    return (tail != head) & (head != arcs.source) & (tail != arcs.sink)
-
-
 @kernel
-def _load(arcs: _Arcs, opposite: Indices, flows: Amounts, residual: Amounts, excess: Amounts) -> bool:
-    """Fill the zeroed `residual` and `excess`. `flows` may be empty. False if an excess overflows."""
-    tails, heads, capacities, slot, _, _ = arcs
+def _load(
+    arcs: tuple[Indices, Indices, Amounts, Amounts],
+    terminals: tuple[int, int],
+    adjacency: Adjacency,
+    residual: Amounts,
+    excess: Amounts,
+    clipped: Indices,
+) -> int:
+    """Fill the zeroed `residual` and `excess`, and list the `clipped` slots. `flows` may be empty.
+
+    Returns the length of that list, or -1 if an excess overflows.
+    """
+    (tails, heads, capacities, flows), (source, sink) = arcs, terminals
+    forward, backward = adjacency.forward, adjacency.backward
+    count = 0
     for arc in range(len(tails)):
-        if not _is_useful(arcs, arc):
-            continue
         tail, head = tails[arc], heads[arc]
-        amount = min(flows[arc], capacities[arc]) if len(flows) else 0
-        if amount <= 0:
-            residual[slot[arc]] = capacities[arc]
+        if (tail == head) | (head == source) | (tail == sink):
             continue
+        if not len(flows) or flows[arc] <= 0:
+            residual[forward[arc]] = capacities[arc]
+            continue
+        amount = min(flows[arc], capacities[arc])
         if excess[head] > MAX_AMOUNT - amount or excess[tail] < amount - MAX_AMOUNT:
-            return False
-        residual[slot[arc]] = capacities[arc] - amount
-        residual[opposite[slot[arc]]] = amount
+            return -1
+        if amount < flows[arc]:
+            clipped[count] = forward[arc]
+            count += 1
+        residual[forward[arc]] = capacities[arc] - amount
+        residual[backward[arc]] = amount
         excess[tail] -= amount
         excess[head] += amount
-    return True
+    excess[source] = excess[sink] = 0
+    return count
 
 
 @kernel
-def _unload(arcs: _Arcs, residual: Amounts, flow: Amounts) -> None:
+def _unload(backward: Indices, residual: Amounts, flow: Amounts) -> None:
     for arc in range(len(flow)):
-        flow[arc] = arcs.capacities[arc] - residual[arcs.slot[arc]] if _is_useful(arcs, arc) else 0
+        flow[arc] = residual[backward[arc]]
 
 
 @kernel

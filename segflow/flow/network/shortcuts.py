@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from segflow.flow.network.engine import drain
+from segflow.flow.network.engine import drain, has_excess
 from segflow.flow.network.graph import Adjacency, Amounts, Side, exact_sum
 from segflow.flow.network.pseudoflow import PseudoFlow, imbalance, residuals_from
 from segflow.flow.network.work import Work, timed
 from segflow.jit import kernel
 
-_NEARLY_FULL = 8  # an arc with under 1/8 of its flow to spare may have been saturated before the change
+_NEARLY_FULL = 8  # an arc with up to 1/8 of its flow to spare, rounded, may have been saturated before
 _SMALL_SHARE = 4  # an imbalance under 1/4 of the flow is cheaper to send again than to match up
 
 
@@ -46,24 +46,24 @@ def shed_excess(flow: PseudoFlow) -> Work:
 
 def _shed(flow: PseudoFlow, sign: int, terminal: int, out: Side) -> Work:
     with timed() as work:
-        inside = sign * flow.excess * ~out
-        part = np.maximum(inside, 0)
-        value = exact_sum(residuals_from(flow, flow.network.sink))
+        signed = sign * flow.excess
         # With nothing for the algorithm to move, a caller who wants only the cut need not pay for this.
-        if inside.min() < 0 < _SMALL_SHARE * int(part.sum()) < value:
-            flow.excess -= sign * part
-            drain(flow, part, terminal, out, work, mirrored=sign < 0)
-            flow.excess += sign * part
+        if has_excess(signed, out) and has_excess(-signed, out):
+            part = np.maximum(signed, 0) * ~out
+            if _SMALL_SHARE * exact_sum(part) < exact_sum(residuals_from(flow, flow.network.sink)):
+                flow.excess -= sign * part
+                drain(flow, part, terminal, out, work, mirrored=sign < 0)
+                flow.excess += sign * part
     return work
 
 
 @kernel
 def _flood(adjacency: Adjacency, residual: Amounts, source: int, sink: int, side: Side) -> tuple[float, int]:
-    """Mark what the source reaches over arcs that are not nearly full.
+    """Mark what the source reaches over arcs that are not nearly full, and lone nodes enclosed by that.
 
     Returns the residual capacity that leaves `side`, or infinity if the sink is reached, and the scans.
     """
-    first, head, opposite, _ = adjacency
+    first, head, opposite = adjacency[:3]
     queue = np.empty(len(side), np.uint32)
     queue[0], side[source] = source, True
     narrow = []
@@ -75,12 +75,19 @@ def _flood(adjacency: Adjacency, residual: Amounts, source: int, sink: int, side
             scans += 1
             if side[head[slot]] or residual[slot] == 0:
                 continue
-            if residual[slot] < residual[opposite[slot]] // _NEARLY_FULL:
+            if residual[slot] <= residual[opposite[slot]] / _NEARLY_FULL + 0.5:
                 narrow.append(slot)
             else:
                 side[head[slot]] = True
                 queue[queued] = head[slot]
                 queued += 1
+    for slot in narrow:  # a node with no way out but back into the side costs less on it
+        node = head[slot]
+        scans += int(first[node + 1] - first[node])
+        enclosed = node != sink
+        for onward in range(first[node], first[node + 1]):
+            enclosed &= side[head[onward]] or residual[onward] == 0
+        side[node] |= enclosed
     spare = np.inf if side[sink] else 0.0
     for slot in narrow:
         if not side[head[slot]]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from segflow.flow.network import phases
+from segflow.flow.network.detours import take_detours
 from segflow.flow.network.engine import distances
 from segflow.flow.network.graph import MAX_AMOUNT, Amounts, Network, Side, exact_sum
 from segflow.flow.network.prediction import whole_flows
@@ -94,7 +95,7 @@ def read_solution(flow: PseudoFlow, work: dict[str, Work]) -> Solution:
     network = flow.network
     with timed() as work["read"]:
         # What crosses the cut is what reaches the sink, less what the deficits made up.
-        value = exact_sum(residuals_from(flow, network.sink)) + exact_sum(flow.excess[flow.excess < 0])
+        value = exact_sum(residuals_from(flow, network.sink)) + exact_sum(np.minimum(flow.excess, 0))
         if value > MAX_AMOUNT:
             raise FlowOverflowError("the flow")
         # Every minimum cut has the source, the excess and all that they reach on its source side.
@@ -122,7 +123,9 @@ def _cut(network: Network, prediction: Any, cut: ArrayLike | None) -> tuple[Pseu
         except FlowOverflowError:
             pass  # an error beyond 64 bits predicts nothing, and must not change the answer: start cold
         else:
-            work["move_excess"] = shed_deficit(flow) + phases.move_excess_to_source_side(flow)
+            work["move_excess"] = (
+                take_detours(flow) + shed_deficit(flow) + phases.move_excess_to_source_side(flow)
+            )
             work["move_deficit"] = shed_excess(flow) + phases.move_deficit_to_sink_side(flow)
             return flow, work
     with timed() as work["load"]:

@@ -1,5 +1,6 @@
 """What a phase cost."""
 
+import operator
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,7 +26,7 @@ class Work:
     ms: float = 0.0
 
     def __add__(self, other: "Work") -> "Work":
-        return Work(**{name: value + getattr(other, name) for name, value in vars(self).items()})
+        return Work(*map(operator.add, vars(self).values(), vars(other).values()))
 
 
 @contextmanager

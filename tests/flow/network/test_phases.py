@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from segflow.errors import SegflowError
 from segflow.flow import (
+    Network,
     PseudoFlow,
     define_heights,
     move_deficit_to_sink_side,
@@ -151,6 +152,12 @@ def test_phases_out_of_order_are_refused():
 def test_a_nearly_saturated_cut_is_guessed_only_within_the_error(prediction, side):
     guess = nearly_saturated_cut(PseudoFlow(diamond([100, 100, 0, 500, 500]), prediction), Work())
     assert side == (None if guess is None else np.flatnonzero(guess).tolist())
+
+
+def test_the_guessed_side_takes_in_a_node_that_it_encloses():
+    network = Network([0, 2, 0, 3], [2, 1, 3, 1], [100, 98, 50, 90], 0, 1)
+    guess = nearly_saturated_cut(PseudoFlow(network, [98, 98, 50, 49]), Work())
+    assert guess.tolist() == [True, False, True, False]
 
 
 @pytest.mark.parametrize("side", [[True, False, False, False], [True, True, True, False]])
