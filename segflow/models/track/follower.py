@@ -106,7 +106,7 @@ class Follower:
         if match and not (seen and estimate.sound):
             found = self._estimate(picture, rewind(memory, match.view), match.shift, in_doubt=True)
             better = not seen or found.merit > CLEARLY * estimate.merit
-            convincing = found.sound or (found.area >= PART and found.typical)
+            convincing = found.sound or (not seen and found.area >= PART and found.typical)
             if convincing and better and (match.striking or _believable(found, track)):
                 return Outlook(found, None, True)
         return Outlook(estimate if seen else None, known, True)

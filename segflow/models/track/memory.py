@@ -84,12 +84,16 @@ def begin(picture: Picture, chance: Field, before: Memory | None) -> Memory:
 
 
 def rewind(memory: Memory, view: View) -> Memory:
-    """Take `view` for the last one, to pick the object up in surroundings that are not known."""
+    """Take `view` for the last one, to pick the object up in surroundings that are not known.
+
+    A small view may fit just a part of the object, so the object keeps its usual size.
+    """
+    middle, usual = view.box.reshape(2, 2).mean(axis=0), np.ptp(memory.good.box.reshape(2, 2), axis=0)
     return memory._replace(
         last=view,
         belief=view.mask,
         backdrop=Backdrop(view.lab.astype(np.float32), np.zeros_like(view.mask), np.eye(3)),
-        extent=view.box,
-        area=view.area,
+        extent=np.concatenate([middle - usual / 2, middle + usual / 2]),
+        area=max(view.area, memory.good.area),
         velocity=np.zeros(2),
     )
