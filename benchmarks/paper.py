@@ -16,6 +16,7 @@ from statistics import fmean
 import numpy as np
 from matplotlib.figure import Figure
 
+from benchmarks.networks_families import perturbed
 from benchmarks.paper_clips import Clip, find_clips
 from benchmarks.processes import OUT, show_table
 from segflow.flow import Network, Solution, Work, edmonds_karp, max_flow, prediction_error
@@ -67,6 +68,7 @@ def measure(clips: list[Clip], limit: float) -> Results:
         truth = [max_flow(network) for network in networks]
         if not results:  # load the kernels before anything is timed
             max_flow(networks[1], truth[0].flow)
+            max_flow(perturbed(np.random.default_rng(0), networks[0], 0.01, 1), truth[0])  # takes detours
             edmonds_karp(networks[0], truth[0])
         results[clip] = {name: run_series(solve, networks, truth) for name, solve in solvers(limit).items()}
     return results
