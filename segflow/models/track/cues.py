@@ -58,20 +58,26 @@ def weigh(cues: Cues, lab: Frame, weights: Weights) -> Field:
 
 
 def shun_bystanders(odds: Field, cues: Cues, memory: Memory, sighting: Sighting) -> Field:
-    """Rule out regions apart from the carried mask, unless they may be a missing part coming into view.
-
-    A neighbour that looks and moves like the object has nearly every cue on its side.
-    """
+    """Rule out neighbours that look and move like the object, and so have nearly every cue on their side."""
     leaning = odds > 0
     count, labels = cv2.connectedComponents(leaning.view(np.uint8))
     parts = np.asarray(labels, np.intp)[leaning]
-    areas, carried, errors = (
-        np.bincount(parts, weights, count)
-        for weights in (None, sighting.carried[leaning], cues["flow_error"][leaning])
+    areas = np.bincount(parts, minlength=count)
+    carried, errors, marked = (
+        np.bincount(parts, field[leaning], count)
+        for field in (sighting.carried, cues["flow_error"], cues["marked"])
     )
+    pixel = sighting.window.zoom**-2  # in frame pixels
+
+    # A new region apart from the mask is let in only as a missing part that has just come into view.
     apart = carried < 0.5
-    whole = areas[~apart].sum() >= WHOLE * memory.area * sighting.window.zoom**2
+    whole = pixel * areas[~apart].sum() >= WHOLE * memory.area
     shunned = apart & (whole | (errors < FAMILIAR * areas))
+
+    # A neighbour that was taken in while it touched the object is let go as they part.
+    main, shares = marked.argmax(), pixel * areas / memory.marked.area
+    if WHOLE <= shares[main] < 1.5:  # one part alone is the marked object, at about its size
+        shunned |= (shares > 0.5) & (marked < 0.5 * marked[main]) & (np.arange(count) != main)
     odds = odds.copy()
     odds[leaning] = np.where(shunned[parts], 2 * SURELY_BACKGROUND, odds[leaning])
     return odds

@@ -92,6 +92,15 @@ def test_twins_that_touch_stay_apart():
     assert min(overlaps(results, truths, label).min() for label in (1, 2)) > 0.8
 
 
+def test_a_plain_cell_lets_go_of_an_unmarked_twin_that_it_touched():
+    frames, truths = np.full((26, 160, 240), 40, np.uint8), np.zeros((26, 160, 240), np.uint8)
+    for time, (frame, truth) in enumerate(zip(frames, truths, strict=True)):
+        cv2.circle(frame, (96 + 3 * max(abs(time - 11), 4) + time, 84), 18, 170, -1)
+        for picture, value in (frame, 170), (truth, 1):
+            cv2.circle(picture, (78 + time, 80), 18, value, -1)
+    assert overlaps(run(frames, truths[0]), truths)[-4:].min() > 0.9
+
+
 def test_a_stroke_adds_a_missed_part_and_it_stays():
     hat = Thing(1, BLUE, lambda t: (40 + 7 * t, 38 + 2 * t), (14, 11), 2)
     frames, truths = film([WALKER, hat], 14)
