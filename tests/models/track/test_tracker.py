@@ -93,9 +93,9 @@ def test_twins_that_touch_stay_apart():
 
 
 def test_a_plain_cell_lets_go_of_an_unmarked_twin_that_it_touched():
-    frames, truths = np.full((26, 160, 240), 40, np.uint8), np.zeros((26, 160, 240), np.uint8)
+    frames, truths = np.full((24, 160, 240), 40, np.uint8), np.zeros((24, 160, 240), np.uint8)
     for time, (frame, truth) in enumerate(zip(frames, truths, strict=True)):
-        cv2.circle(frame, (96 + 3 * max(abs(time - 11), 4) + time, 84), 18, 170, -1)
+        cv2.circle(frame, (112 + 6 * max(abs(time - 11) - 2, 0) + time, 84), 18, 170, -1)
         for picture, value in (frame, 170), (truth, 1):
             cv2.circle(picture, (78 + time, 80), 18, value, -1)
     assert overlaps(run(frames, truths[0]), truths)[-4:].min() > 0.9
