@@ -1,4 +1,4 @@
-"""Draw the pictures of `seeds.md` and `paint.md` from the example clip.
+"""Draw the pictures of the README, `seeds.md` and `paint.md` from the example clip.
 
     python -m docs.pictures
 
@@ -14,6 +14,7 @@ import cv2
 import numpy as np
 from PIL import Image, ImageDraw
 
+from segflow import segment
 from segflow.media.frames import open_frames
 from segflow.media.output.draw import draw_overlay, find_regions
 from segflow.media.seeds import open_seeds
@@ -92,6 +93,25 @@ def draw_seed_kinds(folder):
         pair.save(IMAGES / f"seeds-{name}.jpg", quality=85, subsampling=0)
 
 
+def draw_result():
+    """The first frame with its strokes, and three later overlays."""
+    frames = open_frames(CLIP / "frames")
+    pictures = list(frames.read(range(len(frames))))
+    results = list(segment(pictures, open_seeds(CLIP / "seeds.png", frames)))
+    tiles = [
+        Image.alpha_composite(Image.fromarray(pictures[0]).convert("RGBA"), Image.open(CLIP / "seeds.png"))
+    ]
+    for number in np.linspace(0, len(frames) - 1, 4).astype(int)[1:]:
+        tiles.append(
+            Image.fromarray(draw_overlay(pictures[number], find_regions(results[number].labels, [1])))
+        )
+    width, height = 2 * TILE[0], 2 * TILE[1]
+    sheet = Image.new("RGB", (2 * width + 6, 2 * height + 6), "white")
+    for index, tile in enumerate(tiles):
+        sheet.paste(tile.resize((width, height)), (index % 2 * (width + 6), index // 2 * (height + 6)))
+    sheet.save(IMAGES / "result.jpg", quality=88, subsampling=0)
+
+
 def photograph_painter(folder):
     shutil.copytree(CLIP / "frames", folder / "fish")
     window = {"width": 1280, "height": 720}
@@ -114,6 +134,7 @@ def photograph_painter(folder):
 
 
 if __name__ == "__main__":
+    draw_result()
     with tempfile.TemporaryDirectory() as scratch:
         draw_seed_kinds(Path(scratch))
         photograph_painter(Path(scratch))
