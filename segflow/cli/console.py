@@ -1,9 +1,10 @@
 """Progress and notices on standard error."""
 
+import re
 import shlex
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -87,9 +88,24 @@ def offer_resume(flag: str | None) -> Iterator[None]:
     except KeyboardInterrupt:
         root = click.get_current_context().find_root()
         command, *arguments = root.meta[ARGUMENTS]
-        words = shlex.join([command, *([flag] if flag else []), *arguments])
+        words = command_line([command, *([flag] if flag else []), *arguments])
         click.echo(f"Stopped. To go on:\n  {root.info_name} {words}", err=True)
         raise
+
+
+def command_line(words: Iterable[str]) -> str:
+    """`words` as one line to paste into this platform's shell: cmd.exe on Windows, and elsewhere sh."""
+    return " ".join(map(_quote_for_cmd if sys.platform == "win32" else shlex.quote, words))
+
+
+def _quote_for_cmd(word: str) -> str:
+    if re.fullmatch(r"[\w+=:,./\\-]+", word):
+        return word
+    # cmd.exe expands %NAME% even between quotes, so such signs are escaped outside them.
+    parts = word.split("%") if word.count("%") > 1 else [word]
+    # The program halves the backslashes before a quote, and reads a doubled quote as one.
+    escaped = (re.sub(r'(\\+)(?="|\Z)', r"\1\1", part).replace('"', '""') for part in parts)
+    return "^%".join(f'"{part}"' for part in escaped)
 
 
 def count(number: int, noun: str) -> str:

@@ -1,12 +1,11 @@
 """`segflow run`."""
 
-import shlex
 from pathlib import Path
 from time import perf_counter
 
 import click
 
-from segflow.cli.console import Console, announce_compiling, count, offer_resume
+from segflow.cli.console import Console, announce_compiling, command_line, count, offer_resume
 from segflow.cli.options import PATH, out_option, run_options
 from segflow.errors import SegflowError
 from segflow.runs.job import CLIP_KINDS, Job, Settings, Summary
@@ -29,9 +28,8 @@ def run(source: Path, seeds: Path | None, out: Path, settings: Settings, quiet: 
     FRAMES is a folder of pictures, a video, a stack or a quoted glob.
     """
     if seeds is None:
-        raise SegflowError(
-            f"--seeds is missing. To paint some in the browser: segflow paint {shlex.quote(str(source))}"
-        )
+        paint = command_line(["segflow", "paint", str(source)])
+        raise SegflowError(f"--seeds is missing. To paint some in the browser: {paint}")
     began = perf_counter()
     job = Job(source, seeds, out, settings)
     with offer_resume(None if settings.resume else "--resume"), Console(quiet) as console:

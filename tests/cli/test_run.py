@@ -12,7 +12,7 @@ from PIL import Image
 from pycocotools.coco import COCO
 
 from segflow import __version__
-from segflow.cli.console import Console, announce_compiling
+from segflow.cli.console import Console, announce_compiling, command_line
 from segflow.flow.certificate import CertificateError
 from segflow.flow.grid import PHASES
 from segflow.models.boundary import Boundary
@@ -147,6 +147,23 @@ def test_compiling_is_announced_once_and_only_when_it_happens(capsys):
 
 def test_without_seeds_it_points_to_the_painter():
     assert "segflow paint 'my clip'" in refusal("run", "my clip")
+
+
+@pytest.mark.parametrize(
+    ("platform", "word", "quoted"),
+    [
+        ("linux", "my clip/*.png", "'my clip/*.png'"),
+        ("win32", r"C:\clips\é-1.mp4", r"C:\clips\é-1.mp4"),
+        ("win32", r"my clip\*.png", r'"my clip\*.png"'),
+        ("win32", "Tom&Jerry's", '"Tom&Jerry\'s"'),
+        ("win32", "my out\\", r'"my out\\"'),
+        ("win32", "a%PATH%b", '"a"^%"PATH"^%"b"'),
+        ("win32", "", '""'),
+    ],
+)
+def test_printed_commands_are_quoted_for_the_platforms_shell(monkeypatch, platform, word, quoted):
+    monkeypatch.setattr(sys, "platform", platform)
+    assert command_line(["segflow", word]) == f"segflow {quoted}"
 
 
 @pytest.mark.parametrize(
