@@ -8,10 +8,10 @@ SQUARES ?=
 
 .PHONY: demo test lint bench accuracy paper clean
 
-demo: $(VENV)/core.stamp $(VENV)/kernels.stamp
+demo: $(VENV)/core.stamp
 	$(BIN)/segflow run examples/clip/frames --seeds examples/clip/seeds.png
 
-test: $(VENV)/dev.stamp $(VENV)/kernels.stamp
+test: $(VENV)/dev.stamp
 	$(BIN)/pytest $(PYTEST_ARGS)
 
 lint: $(VENV)/dev.stamp
@@ -19,15 +19,15 @@ lint: $(VENV)/dev.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(VENV)/dev.stamp $(VENV)/kernels.stamp
+bench: $(VENV)/dev.stamp
 	$(BIN)/python -m benchmarks.solver $(SQUARES)
 	$(BIN)/python -m benchmarks.solver_track $(CLIPS)
 	$(BIN)/python -m benchmarks.whole_run $(CLIPS)
 
-accuracy: $(VENV)/dev.stamp $(VENV)/kernels.stamp
+accuracy: $(VENV)/dev.stamp
 	$(BIN)/python -m benchmarks.accuracy $(CLIPS)
 
-paper: $(VENV)/dev.stamp $(VENV)/kernels.stamp
+paper: $(VENV)/dev.stamp
 	$(BIN)/python -m benchmarks.paper $(SQUARES)
 
 clean:
@@ -43,8 +43,3 @@ $(VENV)/core.stamp: pyproject.toml | $(BIN)/python
 $(VENV)/dev.stamp: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	@touch $@ $(VENV)/core.stamp
-
-# numba's cache misses a change in a helper that lies in another file than its kernel.
-$(VENV)/kernels.stamp: segflow/jit.py $(wildcard segflow/flow/*/*.py) | $(BIN)/python
-	@find segflow -name '*.nb[ic]' -delete
-	@touch $@

@@ -1,9 +1,12 @@
 """The one place that holds numba's options."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+
+from segflow.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -14,12 +17,14 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call, and cache the result where a folder is writable.
 
-    The cache misses changes in other files. After editing a helper that lives in one, clear it.
+    The cache holds until its module changes, or a module of the package that this imports, directly or not.
     """
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # numba found no writable cache folder
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    # The source does not tell a closure's values, nor what a script outside any package imports.
+    if not numba.config.DISABLE_JIT and not function.__closure__ and function.__globals__.get("__package__"):
+        with suppress(RuntimeError, OSError):
+            compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:

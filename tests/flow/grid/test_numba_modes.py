@@ -22,9 +22,8 @@ def solve_samples():
 
 
 @pytest.mark.parametrize("mode", ["NUMBA_BOUNDSCHECK", "NUMBA_DISABLE_JIT"])
-def test_samples_are_exact(mode, tmp_path):
-    # A cache of its own, since numba would load kernels that were compiled without the checks.
-    environment = os.environ | {mode: "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+def test_samples_are_exact(mode):
+    environment = os.environ | {mode: "1"}
     script = "from tests.flow.grid.test_numba_modes import solve_samples; solve_samples()"
     command = [sys.executable, "-W", "error::RuntimeWarning", "-c", script]
     done = subprocess.run(
