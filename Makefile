@@ -20,15 +20,15 @@ lint: $(VENV)/dev.stamp
 	$(BIN)/mypy
 
 bench: $(VENV)/dev.stamp
-	$(BIN)/python -m benchmarks.solver $(SQUARES)
-	$(BIN)/python -m benchmarks.solver_track $(CLIPS)
-	$(BIN)/python -m benchmarks.whole_run $(CLIPS)
+	$(BIN)/python -m benchmarks.solver.grid $(SQUARES)
+	$(BIN)/python -m benchmarks.solver.track $(CLIPS)
+	$(BIN)/python -m benchmarks.runs.whole_run $(CLIPS)
 
 accuracy: $(VENV)/dev.stamp
-	$(BIN)/python -m benchmarks.accuracy $(CLIPS)
+	$(BIN)/python -m benchmarks.accuracy.clips $(CLIPS)
 
 paper: $(VENV)/dev.stamp
-	$(BIN)/python -m benchmarks.paper $(SQUARES)
+	$(BIN)/python -m benchmarks.solver.paper $(SQUARES)
 
 clean:
 	rm -rf $(VENV) build bench-out segflow.egg-info

@@ -15,7 +15,7 @@ import click
 @click.option("--merge", is_flag=True, help="Count all objects as one.")
 def evaluate(masks: Path, truth: Path, as_json: bool, skip_ends: bool, merge: bool) -> None:
     """Score MASKS against the true masks in TRUTH: overlap J and boundary F, as DAVIS defines them."""
-    from segflow.scoring import score
+    from segflow.scoring.folders import score
 
     scores = score(masks, truth, skip_ends=skip_ends, merge=merge)
     if scores.unscored:

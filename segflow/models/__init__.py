@@ -1,5 +1,7 @@
 """Frames and seeds to capacities, and their cuts to labels. Internal: see `segflow` for the public names."""
 
+from functools import partial
+
 from segflow.errors import SegflowError
 from segflow.models.base import Model, Options
 
@@ -13,11 +15,14 @@ def create_model(options: Options) -> Model:
 
         return Tracker(options)
     if options.model == "deep":
-        from segflow.models.deep.follower import DeepFollower
         from segflow.models.deep.network import load_network
+        from segflow.models.deep.source import PatchVotes
+        from segflow.models.deep.strokes import DeepStrokeReader
+        from segflow.models.track.follower import Follower
         from segflow.models.track.tracker import Tracker
 
-        return Tracker(options, DeepFollower(load_network(options.weights, options.device)))
+        network = load_network(options.weights, options.device)
+        return Tracker(options, Follower([PatchVotes(network)]), partial(DeepStrokeReader, network=network))
     if options.model == "boundary":
         from segflow.models.boundary import Boundary
 

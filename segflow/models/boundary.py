@@ -11,7 +11,7 @@ from segflow.errors import SegflowError
 from segflow.flow.grid import Grid, GridCut
 from segflow.models.base import ObjectStats, Options, Segmentation, State
 from segflow.models.cutting import cut_object
-from segflow.models.regions import Mask, distance_to, far_distance, far_from, object_ids
+from segflow.vision.regions import Mask, distance_to, far_distance, far_from, object_ids
 
 EDGE_CAPACITY = 100  # the paper's C: the capacity between equal neighbours
 SEED_CAPACITY = 4 * EDGE_CAPACITY + 1  # more than a pixel's edges together, so it is never cut

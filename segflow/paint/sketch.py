@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from segflow.arrays import BACKGROUND, UNKNOWN, Labels
-from segflow.models.regions import distance_to, object_ids
+from segflow.vision.regions import distance_to, object_ids
 
 RIDGE = 0.8  # the share of the greatest depth nearby from which a pixel is on an object's middle line
 # In parts of the picture's longer side:

@@ -15,8 +15,8 @@ from segflow.media.pictures import read_picture
 from segflow.media.seeds import find_seeds
 from segflow.media.seeds.painted import encode_strokes, is_painters
 from segflow.media.seeds.placing import SEED_SUFFIXES, holds_frames, list_seed_files
-from segflow.models.regions import object_ids
 from segflow.runs.job import Reading
+from segflow.vision.regions import object_ids
 
 ORIGINALS = "originals"  # the subfolder that takes in each file that the painter replaces but did not write
 

@@ -6,7 +6,7 @@ import tifffile
 from PIL import Image
 
 from examples.render import write_clip
-from segflow.metrics import jaccard
+from segflow.scoring.metrics import jaccard
 from tests.media.helpers import read_all, save, write_video
 from tests.runs.helpers import pixels, succeed
 

@@ -8,7 +8,7 @@ import numpy as np
 
 import segflow
 from segflow.arrays import UNKNOWN
-from segflow.metrics import jaccard
+from segflow.scoring.metrics import jaccard
 
 WIDTH, HEIGHT = 240, 160
 ORANGE, BLUE, GREEN, BROWN = (225, 130, 50), (60, 90, 210), (80, 130, 80), (120, 110, 100)

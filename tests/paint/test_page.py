@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from segflow.arrays import UNKNOWN
-from segflow.metrics import jaccard
+from segflow.scoring.metrics import jaccard
 from tests.media.helpers import cut_short
 from tests.paint.helpers import painting
 from tests.runs.helpers import LONG, SHORT, pixels, succeed

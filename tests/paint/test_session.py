@@ -5,12 +5,12 @@ import pytest
 
 from segflow.arrays import UNKNOWN
 from segflow.media.frames import open_frames
-from segflow.metrics import jaccard
 from segflow.models.base import Options
 from segflow.paint.results import Standing
 from segflow.paint.session import Session
 from segflow.paint.store import SeedStore
 from segflow.runs.job import Reading
+from segflow.scoring.metrics import jaccard
 from tests.runs.helpers import SHORT, SIZE, pixels, run_of, succeed, wait_until
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from segflow.arrays import Frame
 from segflow.errors import SegflowError, import_extra
-from segflow.models.regions import Field
+from segflow.vision.regions import Field
 
 PATCHES = 500  # per picture; the cost grows a little faster than this
 DEPTH = 10 / 12  # of the layers; the last ones serve classification and blur where things are

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from segflow.models.deep.network import Network
-from segflow.models.regions import Field
+from segflow.vision.regions import Field
 
 GAIN = 4.0  # a lead of a quarter in cosine is a nearly unanimous vote
 RIDGE = 0.1  # features have length 1
@@ -23,3 +23,13 @@ def linear(network: Network, features: Field, known: Field, shares: Field) -> Fi
     target = network.similarities(known.T, (2 * shares - 1)[None])
     _, direction = cv2.solve(gram, target, flags=cv2.DECOMP_CHOLESKY)
     return np.clip(network.similarities(features, np.asarray(direction).T)[:, 0], -1.5, 1.5)
+
+
+def rows_of(features: Field) -> Field:
+    return features.reshape(-1, features.shape[2])
+
+
+def shares_of(mask: Field, features: Field) -> Field:
+    """How much of each patch `mask` covers."""
+    size = features.shape[1], features.shape[0]
+    return np.asarray(cv2.resize(mask, size, interpolation=cv2.INTER_AREA), np.float32).ravel()

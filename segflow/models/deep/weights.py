@@ -1,8 +1,8 @@
 """How much each cue counts beside the network's votes, where that differs from `track.weights`."""
 
-from segflow.models.track import weights
+from segflow.models.marks import weights
 
-TRACKING = weights.TRACKING | {
+TRACKING = {
     "anchored": 1.35,  # the nearest patch of the marked frame is object, and clearly so
     "voted_nearby": 0.65,  # a linear fit to marked and recent patches, among neighbours of like colour
     # The votes know roughly where the object is, so the last mask counts for less.

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from segflow.flow.grid import GridCut, GridPrediction
 from segflow.jit import helper, kernel
-from segflow.models.regions import Field, Mask
-from segflow.models.track.patch import Patch
-from segflow.models.track.window import Point
+from segflow.vision.patch import Patch
+from segflow.vision.regions import Field, Mask
+from segflow.vision.window import Point
 
 Flow = NDArray[np.integer[Any]]
 

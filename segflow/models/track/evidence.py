@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from segflow.arrays import UNKNOWN, Labels
-from segflow.models.regions import Field, Mask
-from segflow.models.track.filters import sigmoid
-from segflow.models.track.graph import CERTAIN, Marks
-from segflow.models.track.patch import Patch
-from segflow.models.track.strokes import Guess, StrokeReader
-from segflow.models.track.window import box_of, widen
+from segflow.models.graph import CERTAIN, Marks
+from segflow.models.marks.strokes import StrokeReader
+from segflow.models.odds import Guess
+from segflow.vision.filters import sigmoid
+from segflow.vision.patch import Patch
+from segflow.vision.regions import Field, Mask
+from segflow.vision.window import box_of, widen
 
 BORDER = 4  # window pixels of graph round those that lean towards object
 

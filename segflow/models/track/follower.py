@@ -1,19 +1,22 @@
 """Follows one object from frame to frame, through being hidden and coming back."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from segflow.models.regions import Field, Mask
+from segflow.arrays import Frame
+from segflow.models.odds import weigh
 from segflow.models.track import weights
 from segflow.models.track.appearance import foreignness
-from segflow.models.track.cues import Cues, measure, shun_bystanders, weigh
-from segflow.models.track.matching import Toll, locate
+from segflow.models.track.cues import measure, shun_bystanders
 from segflow.models.track.memory import Memory, begin, rewind
 from segflow.models.track.search import LookAlikes, is_look_alike, search, survey
 from segflow.models.track.sighting import Sighting, absorb, sight
-from segflow.models.track.strokes import Cut, StrokeReader
-from segflow.models.track.window import Picture, Point
+from segflow.models.track.sources import Observation, Source
+from segflow.vision.matching import Toll, locate
+from segflow.vision.regions import Field, Mask
+from segflow.vision.window import Matrix, Picture, Point
 
 # The likeness of a region is the forest's mean vote on it, in log-odds.
 ALIKE = 0.45  # of the usual likeness: below this, a track is in doubt and a found object is not believed
@@ -40,6 +43,7 @@ class Estimate(NamedTuple):
 
     memory: Memory  # that the sighting was lined up with
     sighting: Sighting
+    observations: dict[str, Observation]
     odds: Field
     area: float  # as a share of the area in full view
     likeness: float
@@ -77,11 +81,17 @@ class Outlook(NamedTuple):
 class Follower:
     """The rules for following an object. All that it remembers is in the `Track`."""
 
-    weights = weights.TRACKING
+    def __init__(self, sources: Sequence[Source] = ()) -> None:
+        self._sources = sources
+        self.weights = dict(weights.TRACKING)
+        for source in sources:
+            self.weights |= source.weights
 
     def start(self, picture: Picture, chance: Field, before: Track | None) -> Track:
         """Begin, or begin again, on a marked frame."""
-        return Track(self.begin(picture, chance, before.memory if before else None))
+        memory = begin(picture, chance, before.memory if before else None)
+        states = {source.name: source.begin(picture, memory.marked) for source in self._sources}
+        return Track(memory._replace(sources=states))
 
     def dismiss(self, picture: Picture, track: Track) -> Track:
         """A person says that the object is not in `picture`: all that resembles it there is a look-alike."""
@@ -101,7 +111,7 @@ class Follower:
         known = track.look_alikes
         if known is None:
             known = self._survey(previous, memory, visible=True)
-        match, known = search(picture, memory, self.toll(picture, memory), known)
+        match, known = search(picture, memory, self._toll(picture, memory), known)
         seen = seen and not is_look_alike(estimate.centre, memory, known)
         if match and not (seen and estimate.sound):
             found = self._estimate(picture, rewind(memory, match.view), match.shift, in_doubt=True)
@@ -116,7 +126,7 @@ class Follower:
         estimate = outlook.estimate
         if estimate is None or found is None or not found.any():
             return track._replace(hidden=True, look_alikes=outlook.look_alikes)
-        memory = self.absorb(estimate, found)
+        memory = self._absorb(estimate, found)
         if estimate.memory is not track.memory or track.hidden:  # a jump in time, which is no motion
             at_rest = memory.backdrop._replace(motion=np.eye(3))
             memory = memory._replace(velocity=np.zeros(2), backdrop=at_rest)
@@ -125,44 +135,47 @@ class Follower:
             memory = memory._replace(likeness=max(FAINT, memory.likeness + change))
         return Track(memory, False, outlook.look_alikes)
 
-    # The `deep` model adds its evidence by extending the methods from here on.
-
-    def begin(self, picture: Picture, chance: Field, before: Memory | None) -> Memory:
-        return begin(picture, chance, before)
-
-    def sight(self, picture: Picture, memory: Memory, shift: Point, in_doubt: bool) -> Sighting:
-        return sight(picture, memory, shift)
-
-    def measure(self, memory: Memory, sighting: Sighting) -> Cues:
-        return measure(memory, sighting)
-
-    def likeness(self, cues: Cues) -> Field:
-        """The log-odds from appearance alone."""
-        return cues["looks"]
-
-    def absorb(self, estimate: Estimate, found: Mask) -> Memory:
-        trusted = estimate.typical and estimate.steady
-        return absorb(estimate.memory, estimate.sighting, found, estimate.odds, trusted)
-
-    def toll(self, picture: Picture, memory: Memory) -> Toll:
-        return lambda lab, _: foreignness(memory.appearance, lab)
-
-    def stroke_reader(self, picture: Picture, cut: Cut) -> StrokeReader:
-        return StrokeReader(picture, cut)
-
     def _estimate(self, picture: Picture, memory: Memory, shift: Point, in_doubt: bool) -> Estimate:
-        sighting = self.sight(picture, memory, shift, in_doubt)
-        cues = self.measure(memory, sighting)
+        sighting = sight(picture, memory, shift)
+        cues = measure(memory, sighting)
+        observations = {
+            source.name: source.observe(picture, memory.sources[source.name], sighting, memory.age, in_doubt)
+            for source in self._sources
+        }
+        for observation in observations.values():
+            cues |= observation.cues
         odds = shun_bystanders(weigh(cues, sighting.lab, self.weights), cues, memory, sighting)
         region = odds > 0
         area = np.count_nonzero(region) / sighting.window.zoom**2 / memory.good.area
         if not area:
-            return Estimate(memory, sighting, odds, 0.0, -np.inf, np.inf)
-        likeness, surprise = (float(cue[region].mean()) for cue in (self.likeness(cues), cues["flow_error"]))
-        return Estimate(memory, sighting, odds, area, likeness, surprise)
+            return Estimate(memory, sighting, observations, odds, 0.0, -np.inf, np.inf)
+        opinions = [cues["looks"], *(observation.likeness for observation in observations.values())]
+        likeness = float(np.mean([opinion[region].mean() for opinion in opinions]))
+        surprise = float(cues["flow_error"][region].mean())
+        return Estimate(memory, sighting, observations, odds, area, likeness, surprise)
+
+    def _absorb(self, estimate: Estimate, found: Mask) -> Memory:
+        trusted = estimate.typical and estimate.steady
+        memory = absorb(estimate.memory, estimate.sighting, found, estimate.odds, trusted)
+        states = {
+            source.name: source.learn(
+                memory.sources[source.name], estimate.observations[source.name], memory.last, estimate.sound
+            )
+            for source in self._sources
+        }
+        return memory._replace(sources=states)
+
+    def _toll(self, picture: Picture, memory: Memory) -> Toll:
+        tolls = [(source.say, source.toll(picture, memory.sources[source.name])) for source in self._sources]
+
+        def toll(lab: Frame, to_frame: Matrix) -> Field:
+            total = foreignness(memory.appearance, lab) + sum(say * own(lab, to_frame) for say, own in tolls)
+            return total / (1 + sum(say for say, _ in tolls))
+
+        return toll
 
     def _survey(self, picture: Picture, memory: Memory, *, visible: bool) -> LookAlikes:
-        return survey(picture, memory, self.toll(picture, memory), visible=visible)
+        return survey(picture, memory, self._toll(picture, memory), visible=visible)
 
 
 def _believable(estimate: Estimate, track: Track) -> bool:

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
-from numpy.typing import NDArray
 
-from segflow.models.regions import Field, Mask
-from segflow.models.track.appearance import Appearance, describe, learn_appearance
-from segflow.models.track.view import View
-from segflow.models.track.window import Box, Matrix, Picture, Point, Window, box_of, widen
+from segflow.models.base import State
+from segflow.models.track.appearance import Appearance, learn_appearance
+from segflow.vision.features import describe
+from segflow.vision.regions import Field, Mask
+from segflow.vision.view import View
+from segflow.vision.window import Box, Matrix, Picture, Point, Window, box_of, widen
 
 WINDOW_PIXELS = 28_000
 MARGIN_PER_SIZE = 0.55  # the window's margin: room for a limb to swing, and background to learn from
@@ -25,15 +26,6 @@ class Backdrop(NamedTuple):
     motion: Matrix  # from the last frame to the one before
 
 
-class Bank(NamedTuple):
-    """Patches of past frames, as a network describes them. Only `deep` keeps one."""
-
-    features: NDArray[np.float16]  # a row a patch: those of the marked frame, then the newest first
-    shares: Field  # how much of each patch was object
-    marked: int  # the number of rows from the marked frame
-    votes: Field  # the network's last evidence, carried along the flow
-
-
 class Memory(NamedTuple):
     """Fields lie in the window of `last`."""
 
@@ -47,8 +39,8 @@ class Memory(NamedTuple):
     extent: Box  # a running mean of the object's box, which outlasts a partial occlusion
     area: float  # a running mean, in frame pixels
     velocity: Point  # frame pixels per frame
+    sources: dict[str, State]  # what each further source of cues remembers
     likeness: float = 2.0  # a running mean of the forest's vote on the object
-    bank: Bank | None = None
 
 
 def window_for(box: Box, area: float, picture: Picture) -> Window:
@@ -80,6 +72,7 @@ def begin(picture: Picture, chance: Field, before: Memory | None) -> Memory:
         extent=extent,
         area=area,
         velocity=np.zeros(2),
+        sources={},
     )
 
 

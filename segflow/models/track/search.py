@@ -10,10 +10,10 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from segflow.models.track.matching import Template, Toll
 from segflow.models.track.memory import Memory
-from segflow.models.track.view import View
-from segflow.models.track.window import Picture, Point
+from segflow.vision.matching import Template, Toll
+from segflow.vision.view import View
+from segflow.vision.window import Picture, Point
 
 CELLS = 12  # per object size; coarse, so that a change of pose matters little
 FINEST = 400  # cells per picture size at most, which bounds the cost of searching for a small object

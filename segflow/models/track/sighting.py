@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from segflow.arrays import Frame
-from segflow.models.regions import Field, Mask, distance_to
-from segflow.models.track.appearance import describe, refresh_appearance
-from segflow.models.track.forest import Features
+from segflow.models.track.appearance import refresh_appearance
 from segflow.models.track.memory import Backdrop, Memory, clear_of, window_for
-from segflow.models.track.motion import fetch, fit_background, move, optical_flow, rough_flow
-from segflow.models.track.view import View
-from segflow.models.track.window import Picture, Point, Window, box_of, translation, union, warp
+from segflow.vision.features import describe
+from segflow.vision.forest import Features
+from segflow.vision.motion import fetch, fit_background, move, optical_flow, rough_flow
+from segflow.vision.regions import Field, Mask, distance_to
+from segflow.vision.view import View
+from segflow.vision.window import Picture, Point, Window, box_of, translation, union, warp
 
 HALO = 5  # window pixels round the object in which flow mixes its motion with the background's
 BELIEF_RATE = 0.3  # the newest frame's share in each running mean
@@ -38,8 +39,6 @@ class Sighting(NamedTuple):
     to_marked: Field
     backdrop: Backdrop
     uncovered: Field  # the last mask, moved with the background: where the object would have stayed
-    votes: Field | None = None  # `deep` only: the network's evidence
-    patches: Field | None = None  # and its features, if it saw this frame
 
 
 def sight(picture: Picture, memory: Memory, shift: Point) -> Sighting:

@@ -5,6 +5,7 @@ person painted, or from a whole mask. Those are the terminal capacities of Boyko
 the object's mask is that graph's exact minimum cut.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
@@ -16,20 +17,27 @@ from segflow.errors import SegflowError
 from segflow.flow.grid import GridCut
 from segflow.models.base import ObjectStats, Options, Segmentation, State
 from segflow.models.cutting import cut_object
-from segflow.models.regions import Field, Mask, object_ids
+from segflow.models.graph import Marks, build_grid
+from segflow.models.marks.strokes import Cut, StrokeReader
+from segflow.models.odds import Guess
 from segflow.models.track.carry import Solved, carry
 from segflow.models.track.evidence import Evidence, from_mask, from_strokes, from_track, marks_for
 from segflow.models.track.follower import Follower, Outlook, Track
-from segflow.models.track.graph import Marks, build_grid
 from segflow.models.track.snapshot import pack, unpack
-from segflow.models.track.strokes import Cut, Guess
-from segflow.models.track.window import Picture, Point
+from segflow.vision.regions import Field, Mask, object_ids
+from segflow.vision.window import Picture, Point
 
 
 class Tracker:
     """A `Model` that keeps one `Track` for each object."""
 
-    def __init__(self, options: Options, follower: Follower | None = None) -> None:
+    def __init__(
+        self,
+        options: Options,
+        follower: Follower | None = None,
+        reader: Callable[[Picture, Cut], StrokeReader] = StrokeReader,
+    ) -> None:
+        self._reader = reader
         self._options = options
         self._follower = follower or Follower()
         self._tracks: dict[int, Track | None] = {}  # None for an object that was marked but got no pixel
@@ -94,7 +102,7 @@ class Tracker:
             return from_track(self._follow(picture, label))
         if not (seeds == UNKNOWN).any():
             return from_mask(seeds == label)
-        reader = self._follower.stroke_reader(picture, self._trial_cuts(label))
+        reader = self._reader(picture, self._trial_cuts(label))
         return from_strokes(self._follow(picture, label), marks_for(seeds, label), reader)
 
     def _follow(self, picture: Picture, label: int) -> Guess | None:

@@ -3,7 +3,7 @@ from unittest.mock import patch
 import numpy as np
 from hypothesis import given
 
-from benchmarks.networks_families import layered_network, perturbed
+from benchmarks.solver.families import layered_network, perturbed
 from segflow.flow import Network, PseudoFlow, max_flow, saturate_predicted_cut
 from segflow.flow.network import detours
 from segflow.flow.network.detours import take_detours

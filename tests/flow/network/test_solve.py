@@ -6,7 +6,7 @@ from hypothesis import given
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_flow
 
-from benchmarks.networks_families import grid_network, layered_network, perturbed, random_network
+from benchmarks.solver.families import grid_network, layered_network, perturbed, random_network
 from segflow.errors import SegflowError
 from segflow.flow import Network, edmonds_karp, max_flow, min_cut, prediction_error
 from segflow.flow.grid import Grid, solve_grid

@@ -3,7 +3,7 @@ import pytest
 
 from segflow.flow.grid import solve_grid
 from segflow.models.track.carry import Solved, carry
-from segflow.models.track.patch import Patch
+from segflow.vision.patch import Patch
 from tests.flow.grid.helpers import random_grid
 
 

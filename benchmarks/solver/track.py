@@ -1,6 +1,6 @@
 """What the warm start gains on the `track` model's graphs, with carrying the flow over counted.
 
-    python -m benchmarks.solver_track [FOLDER] [--frames N]
+    python -m benchmarks.solver.track [FOLDER] [--frames N]
 
 FOLDER holds clips, each with `frames/` and `seeds.png`. Without it a rendered clip stands in. Trackers
 run side by side and must give the same masks. Times are their `solve_ms` on all frames but the first.

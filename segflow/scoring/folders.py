@@ -8,8 +8,8 @@ import numpy as np
 from segflow.arrays import BACKGROUND, UNKNOWN
 from segflow.errors import SegflowError
 from segflow.media.masks import list_masks, read_mask
-from segflow.metrics import boundary_f, jaccard
-from segflow.models.regions import object_ids
+from segflow.scoring.metrics import boundary_f, jaccard
+from segflow.vision.regions import object_ids
 
 
 class Scores(NamedTuple):

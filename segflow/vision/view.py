@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from segflow.arrays import Frame
-from segflow.models.regions import Field
-from segflow.models.track.window import Box, Window, box_of
+from segflow.vision.regions import Field
+from segflow.vision.window import Box, Window, box_of
 
 
 class View(NamedTuple):

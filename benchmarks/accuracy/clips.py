@@ -1,6 +1,6 @@
 """Scores a model on a folder of clips, and draws a contact sheet of each.
 
-    python -m benchmarks.accuracy [FOLDER] [--model M] [--seeds KIND ...] [--clips NAME ...]
+    python -m benchmarks.accuracy.clips [FOLDER] [--model M] [--seeds KIND ...] [--clips NAME ...]
 
 FOLDER holds clips, each with `frames/`, `truth/` and `seeds.png`. Without it a rendered clip stands in.
 All objects count as one. The first and last frame are left out, as are frames seeded with their truth.
@@ -21,10 +21,10 @@ from segflow.arrays import Frame, Labels
 from segflow.media.frames import Frames, open_frames
 from segflow.media.masks import list_masks, read_mask
 from segflow.media.seeds import open_seeds
-from segflow.metrics import boundary_f, jaccard
 from segflow.models import MODELS, create_model
 from segflow.models.base import Options
 from segflow.pipeline import Step, follow, sweeps
+from segflow.scoring.metrics import boundary_f, jaccard
 
 KINDS = ("mask", "strokes", "every-20th", "scribbles")
 TILES, COLUMNS, TILE_WIDTH = 12, 4, 426

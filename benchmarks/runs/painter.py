@@ -1,6 +1,6 @@
 """How long the painter takes from the end of a stroke to the outline, warm and with `--cold`.
 
-    python -m benchmarks.painter [FOLDER] [--model NAME]
+    python -m benchmarks.runs.painter [FOLDER] [--model NAME]
 
 FOLDER holds clips, each with `frames/` and `truth/`. Without it a rendered clip of 854×480 stands in.
 Headless Chromium paints on the first frame and on a tracked one; the times are those that the page shows.
@@ -16,7 +16,7 @@ from PIL import Image
 
 from benchmarks.processes import show_table
 from examples.render import write_clip
-from segflow.models.regions import distance_to
+from segflow.vision.regions import distance_to
 from tests.browser import chromium
 from tests.paint.helpers import painting
 

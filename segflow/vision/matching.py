@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from segflow.arrays import Frame
 from segflow.jit import kernel
-from segflow.models.regions import Field
-from segflow.models.track.filters import blur, planes
-from segflow.models.track.view import View
-from segflow.models.track.window import Box, Matrix, Picture, Point, translation, warp
+from segflow.vision.filters import blur, planes
+from segflow.vision.regions import Field
+from segflow.vision.view import View
+from segflow.vision.window import Box, Matrix, Picture, Point, translation, warp
 
 CELLS = 20  # a template has this many cells per object size
 POINTS = 300  # and at most about this many take part

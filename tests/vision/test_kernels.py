@@ -4,9 +4,10 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from segflow.models.track import filters, forest, graph, matching
-from segflow.models.track.view import View
-from segflow.models.track.window import Picture, Window
+from segflow.models import graph
+from segflow.vision import filters, forest, matching
+from segflow.vision.view import View
+from segflow.vision.window import Picture, Window
 from tests.models.scenes import ORANGE, Thing, film
 
 

@@ -1,6 +1,6 @@
 """The experiments of "Warm-starting Push-Relabel": four solvers, growth, phases, and work against η.
 
-    python -m benchmarks.paper [FOLDER] [--sizes N...] [--limit SECONDS]
+    python -m benchmarks.solver.paper [FOLDER] [--sizes N...] [--limit SECONDS]
 
 FOLDER holds clips `NAME-N`, each with `frames/` and `seeds.png`. Without it, clips are rendered. Times
 are the mean over all frames but the first, and every solver must find the same value and cut.
@@ -16,9 +16,9 @@ from statistics import fmean
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.networks_families import perturbed
-from benchmarks.paper_clips import Clip, find_clips
 from benchmarks.processes import OUT, show_table
+from benchmarks.solver.families import perturbed
+from benchmarks.solver.paper_clips import Clip, find_clips
 from segflow.flow import Network, Solution, Work, edmonds_karp, max_flow, prediction_error
 
 Solver = Callable[[Network, Solution], Solution]  # from a network and the solution of the one before

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from segflow.arrays import Frame
 from segflow.flow.grid import Grid
 from segflow.jit import kernel
-from segflow.models.regions import Field, Mask
+from segflow.vision.regions import Field, Mask
 
 UNIT = 16  # capacity per unit of log-odds
 CERTAIN = 8.0  # log-odds beyond this are clipped

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from segflow.metrics import boundary_f, jaccard
+from segflow.scoring.metrics import boundary_f, jaccard
 
 
 def block(rows, columns, shape=(60, 80)):

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segflow.arrays import Frame
-from segflow.models.regions import Field, Mask
-from segflow.models.track.window import Matrix, translation
+from segflow.vision.regions import Field, Mask
+from segflow.vision.window import Matrix, translation
 
 SPACING = 8  # window pixels between the flow vectors that a fit looks at
 

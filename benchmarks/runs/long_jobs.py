@@ -1,6 +1,6 @@
 """Whether a long run costs more for each frame than a short one, and what a second process gains a batch.
 
-    python -m benchmarks.long_jobs [FOLDER] [--only length|jobs]
+    python -m benchmarks.runs.long_jobs [FOLDER] [--only length|jobs]
 
 FOLDER holds the clips of the batch. Without it rendered clips stand in.
 """

@@ -1,8 +1,8 @@
 """Fits the tracker's cue weights by logistic regression, and prints them beside the present ones.
 
-    python -m benchmarks.fit FOLDER [--model track|deep]
+    python -m benchmarks.accuracy.fit FOLDER [--model track|deep]
 
-FOLDER is as for `benchmarks.accuracy`. The cues come from the tracker's own runs on every second frame,
+FOLDER is as for `benchmarks.accuracy.clips`. The cues come from the tracker's own runs on every second frame,
 forwards and backwards, so the fit sees its mistakes. It uses the 1st, 3rd, ... clip, and reports the loss
 on the others.
 """
@@ -18,13 +18,14 @@ from scipy.special import expit
 from benchmarks.processes import show_table
 from segflow.media.frames import open_frames
 from segflow.media.masks import list_masks, read_mask
-from segflow.metrics import jaccard
 from segflow.models import create_model
 from segflow.models.base import Options
-from segflow.models.deep.follower import DeepFollower
+from segflow.models.deep.source import PatchVotes
 from segflow.models.track import follower
+from segflow.models.track.weights import TRACKING
+from segflow.scoring.metrics import jaccard
 
-FOLLOWERS = {"track": follower.Follower, "deep": DeepFollower}
+WEIGHTS = {"track": TRACKING, "deep": TRACKING | PatchVotes.weights}
 PIXELS = 1000  # sampled from each frame
 LOST = 0.25  # frames with a lower J are for the search to mend, not the weights
 SHRINKAGE = 1e-4
@@ -45,7 +46,7 @@ def sample(clip: Path, model_name: str, direction: int) -> list[np.ndarray]:
                 _, cues, _, sighting = spy.call_args.args
                 label = sighting.window.shrink(truth[sighting.window.slices].astype(np.float32)) > 0.5
                 importance = np.full(label.shape, label.size / max(label.sum(), PIXELS) / len(frames))
-                columns = [*(cues[name] for name in FOLLOWERS[model_name].weights), label, importance]
+                columns = [*(cues[name] for name in WEIGHTS[model_name]), label, importance]
                 rows.append(np.stack(columns).reshape(len(columns), -1).T[rng.choice(label.size, PIXELS)])
     return rows
 
@@ -63,7 +64,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--model", choices=FOLLOWERS, default=Options.model)
+    parser.add_argument("--model", choices=WEIGHTS, default=Options.model)
     arguments = parser.parse_args()
     clips = sorted(path.parent for path in arguments.folder.glob("*/truth"))
     if len(clips) < 2:
@@ -74,7 +75,7 @@ def main() -> None:
         )
         for half in (clips[::2], clips[1::2])
     )
-    named = FOLLOWERS[arguments.model].weights
+    named = WEIGHTS[arguments.model]
     present = np.array(list(named.values()))
     fitted = minimize(loss, present, args=(tune,), jac=True).x
     rows = [[name, f"{old:.2f}", f"{new:.2f}"] for name, old, new in zip(named, present, fitted, strict=True)]

@@ -1,8 +1,8 @@
 """The grid solver, warm and cold, against PyMaxflow, OR-Tools and SciPy on the paper's graphs.
 
-    python -m benchmarks.solver [FOLDER] [--sizes N ...] [--scipy-seconds S]
+    python -m benchmarks.solver.grid [FOLDER] [--sizes N ...] [--scipy-seconds S]
 
-FOLDER holds clips as for `benchmarks.paper`, which are rendered by default. Where it has a `cuts.csv`,
+FOLDER holds clips as for `benchmarks.solver.paper`, which are rendered by default. Where it has a `cuts.csv`,
 every frame must match it. All solvers must agree, and each runs on one thread. Times are means over all
 frames but the first. On each frame, segflow and PyMaxflow count with their median of three solves.
 """
@@ -22,9 +22,9 @@ import cv2
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.paper_clips import Clip, find_clips
 from benchmarks.processes import OUT, show_table
-from benchmarks.solver_peers import Timing, time_ortools, time_pymaxflow, time_scipy
+from benchmarks.solver.paper_clips import Clip, find_clips
+from benchmarks.solver.peers import Timing, time_ortools, time_pymaxflow, time_scipy
 from segflow.arrays import BACKGROUND, UNKNOWN
 from segflow.flow.certificate import check_cut
 from segflow.flow.grid import Grid, GridCut, solve_grid

@@ -1,6 +1,6 @@
 """What a whole default `segflow run` costs: beside Pillow, at start-up, and as frames grow.
 
-    python -m benchmarks.whole_run [FOLDER] [--only ratio|start|sizes]
+    python -m benchmarks.runs.whole_run [FOLDER] [--only ratio|start|sizes]
 
 FOLDER holds clips, each with `frames/` and `seeds.png`. Without it a rendered clip stands in.
 """
@@ -21,7 +21,7 @@ from PIL import Image
 
 from benchmarks.processes import SEGFLOW, measure_run, show_table
 from examples.render import write_clip
-from segflow.metrics import jaccard
+from segflow.scoring.metrics import jaccard
 
 SIZES = {"480p": (854, 480), "1080p": (1920, 1080), "4K": (3840, 2160)}
 LENGTH = 30  # frames of a rendered clip; by then the fish has passed the kelp

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from benchmarks.networks_families import grid_network
+from benchmarks.solver.families import grid_network
 from examples.render import draw_seeds, render
 from segflow.arrays import BACKGROUND, UNKNOWN
 from segflow.flow import Network

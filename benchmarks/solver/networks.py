@@ -1,8 +1,8 @@
 """The general solver against OR-Tools, its gain from a warm start, and the speed of reading DIMACS.
 
-    python -m benchmarks.networks [FOLDER]
+    python -m benchmarks.solver.networks [FOLDER]
 
-FOLDER holds clips as for `benchmarks.paper`, which are rendered by default. Each time is the best of
+FOLDER holds clips as for `benchmarks.solver.paper`, which are rendered by default. Each time is the best of
 three. OR-Tools builds its adjacency lists inside `solve`, so beside it our time includes building ours.
 Beside a warm start, cold has its lists ready, as warm has.
 """
@@ -19,9 +19,9 @@ from typing import Any
 import numpy as np
 from ortools.graph.python.max_flow import SimpleMaxFlow
 
-from benchmarks.networks_families import layered_network, perturbed, random_network
-from benchmarks.paper_clips import find_clips
 from benchmarks.processes import OUT, show_table
+from benchmarks.solver.families import layered_network, perturbed, random_network
+from benchmarks.solver.paper_clips import find_clips
 from segflow.flow import Network, max_flow, read_dimacs
 
 REPEATS = 3

@@ -2,24 +2,22 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from segflow.arrays import Frame
-from segflow.models.regions import Field, Mask, distance_to, far_distance, far_from
-from segflow.models.track import weights
-from segflow.models.track.appearance import DRAWN, TREES, describe, draw
-from segflow.models.track.cues import Cues, weigh
-from segflow.models.track.filters import blur, geodesic, planes, sigmoid
-from segflow.models.track.forest import grow, vote
-from segflow.models.track.graph import CERTAIN, Marks
-from segflow.models.track.memory import WINDOW_PIXELS
-from segflow.models.track.patch import Patch
-from segflow.models.track.window import Picture, Window, box_of, widen
+from segflow.models.graph import CERTAIN, Marks
+from segflow.models.marks import weights
+from segflow.models.odds import Cues, Guess, weigh
+from segflow.vision.features import describe, draw
+from segflow.vision.filters import blur, geodesic, planes, sigmoid
+from segflow.vision.forest import grow, vote
+from segflow.vision.regions import Field, Mask, distance_to, far_distance, far_from
+from segflow.vision.window import Picture, Window, box_of, widen
 
 ROUNDS = 3
+WINDOW_PIXELS, TREES, DRAWN = 28_000, 8, 2000
 GROWTH = 1.8  # an object that reaches the window's rim is tried again with this much more room
 TRIES = 3
 RIM = 0.8  # of the window's margin: from here outwards is background
@@ -29,18 +27,6 @@ TRACKED_WEIGHT = 0.2  # of the tracker's own evidence, within that reach
 
 Cut = Callable[[Frame, Field, Marks], Mask]
 """Gives the minimum cut for a Lab picture and its log-odds."""
-
-
-class Guess(NamedTuple):
-    """Log-odds over a window."""
-
-    window: Window
-    odds: Field
-
-    @property
-    def patch(self) -> Patch:
-        """The same in frame pixels."""
-        return Patch(self.window.left, self.window.top, self.window.enlarge(self.odds))
 
 
 class StrokeReader:

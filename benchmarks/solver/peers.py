@@ -10,7 +10,7 @@ from ortools.graph.python.max_flow import SimpleMaxFlow
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_flow
 
-from benchmarks.networks_families import grid_network
+from benchmarks.solver.families import grid_network
 from segflow.flow.grid import Grid
 
 

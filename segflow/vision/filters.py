@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from segflow.arrays import Frame
 from segflow.jit import kernel
-from segflow.models.regions import Field, Mask
+from segflow.vision.regions import Field, Mask
 
 CHROMA = 2.0  # 8-bit Lab stretches lightness, and shading changes it, so a and b count more
 POOL_RADIUS = 10  # window pixels

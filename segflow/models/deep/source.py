@@ -1,0 +1,97 @@
+"""The votes of a network's patches, as a source of cues for `track`."""
+
+from typing import Any, NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from segflow.arrays import Frame
+from segflow.models.base import State
+from segflow.models.deep import votes, weights
+from segflow.models.deep.network import PATCHES, Network
+from segflow.models.deep.votes import rows_of, shares_of
+from segflow.models.track.sighting import Sighting
+from segflow.models.track.sources import Observation
+from segflow.vision.filters import pool
+from segflow.vision.matching import Toll
+from segflow.vision.motion import fetch
+from segflow.vision.regions import Field
+from segflow.vision.view import View
+from segflow.vision.window import Matrix, Picture, Window, warp
+
+EVERY = 2  # the network sees one frame in this many; in between, its votes are carried along the flow
+RECENT = 4 * PATCHES  # rows of the bank beside the marked frame's
+VOTES = ("anchored", "linear")
+ODDS_PER_VOTE = 3.0  # a unanimous vote, on the scale of the forest's log-odds
+
+
+class Bank(NamedTuple):
+    """Patches of past frames, as the network describes them."""
+
+    features: NDArray[np.float16]  # a row a patch: those of the marked frame, then the newest first
+    shares: Field  # how much of each patch was object
+    marked: NDArray[Any]  # the number of rows from the marked frame
+    votes: Field  # the network's last evidence, carried along the flow
+
+
+class PatchVotes:
+    """A `Source` whose state is a `Bank`."""
+
+    name = "bank"
+    weights = weights.TRACKING
+    say = 2.0
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+
+    def begin(self, picture: Picture, view: View) -> State:
+        features = self._network.embed(picture.frame[view.window.slices])
+        rows = rows_of(features).astype(np.float16)
+        blank = np.zeros((*view.mask.shape, len(VOTES)), np.float32)
+        return Bank(rows, shares_of(view.mask, features), np.array(len(rows)), blank)._asdict()
+
+    def observe(
+        self, picture: Picture, state: State, sighting: Sighting, age: int, in_doubt: bool
+    ) -> Observation:
+        bank, notes = Bank(**state), {}
+        if age % EVERY and not in_doubt:
+            notes["votes"] = fetch(bank.votes, sighting.to_last, repeat=True)
+        else:
+            notes["patches"] = self._network.embed(picture.frame[sighting.window.slices])
+            cast = self._vote(notes["patches"], bank)
+            notes["votes"] = cv2.resize(cast, sighting.window.size, interpolation=cv2.INTER_CUBIC)
+        cues = dict(zip(VOTES, map(np.asarray, cv2.split(notes["votes"])), strict=True))
+        cues["voted_nearby"] = pool(sighting.lab, ODDS_PER_VOTE * cues["linear"])
+        return Observation(cues, ODDS_PER_VOTE * (cues["linear"] + cues["anchored"]), notes)
+
+    def learn(self, state: State, observation: Observation, view: View, sound: bool) -> State:
+        bank = Bank(**state)._replace(votes=observation.notes["votes"])
+        if sound and (patches := observation.notes.get("patches")) is not None:
+            marked = int(bank.marked)
+            bank = bank._replace(
+                features=np.insert(bank.features, marked, rows_of(patches), axis=0)[: marked + RECENT],
+                shares=np.insert(bank.shares, marked, shares_of(view.mask, patches))[: marked + RECENT],
+            )
+        return bank._asdict()
+
+    def toll(self, picture: Picture, state: State) -> Toll:
+        features = self._network.embed(picture.frame)
+        against = np.clip(0.5 - 0.5 * self._vote(features, Bank(**state)).mean(axis=2), 0, 1)
+        height, width = picture.frame.shape[:2]
+        to_patches = Window(0, 0, width, height, features.shape[1], features.shape[0]).from_frame
+
+        def toll(lab: Frame, to_frame: Matrix) -> Field:
+            return warp(against, to_patches @ to_frame, (lab.shape[1], lab.shape[0]), repeat=True)
+
+        return toll
+
+    def _vote(self, features: Field, bank: Bank) -> Field:
+        """`VOTES` for each patch."""
+        rows, known = rows_of(features), bank.features.astype(np.float32)
+        marked = slice(int(bank.marked))
+        cast = [
+            votes.margin(self._network.similarities(rows, known[marked]), bank.shares[marked]),
+            votes.linear(self._network, rows, known, bank.shares),
+        ]
+        return np.stack(cast, axis=1, dtype=np.float32).reshape(*features.shape[:2], -1)

@@ -1,0 +1,1 @@
+"""What a person's marks say about one frame."""

@@ -1,0 +1,41 @@
+"""How another model adds its evidence to `track`."""
+
+from typing import NamedTuple, Protocol
+
+from segflow.models.base import State
+from segflow.models.odds import Cues, Weights
+from segflow.models.track.sighting import Sighting
+from segflow.vision.matching import Toll
+from segflow.vision.regions import Field
+from segflow.vision.view import View
+from segflow.vision.window import Picture
+
+
+class Observation(NamedTuple):
+    """What a source makes of one sighting."""
+
+    cues: Cues
+    likeness: Field  # the log-odds from appearance alone
+    notes: State  # whatever the source needs in order to learn from the answer
+
+
+class Source(Protocol):
+    """Further cues. What a source remembers of an object is a `State`, which the track keeps for it."""
+
+    name: str
+    weights: Weights  # of its own cues, and of those of `track` that count differently beside them
+    say: float  # in the search for a lost object, where colour has a say of 1
+
+    def begin(self, picture: Picture, view: View) -> State:
+        """Learn the object from a marked frame."""
+
+    def observe(
+        self, picture: Picture, state: State, sighting: Sighting, age: int, in_doubt: bool
+    ) -> Observation:
+        """Study a frame that comes `age` frames after the mark."""
+
+    def learn(self, state: State, observation: Observation, view: View, sound: bool) -> State:
+        """Take in the answer. Unless it is `sound`, it may show something else."""
+
+    def toll(self, picture: Picture, state: State) -> Toll:
+        """How unlike the object each place in the picture is."""

@@ -1,0 +1,1 @@
+"""How well masks match true ones."""

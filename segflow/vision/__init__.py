@@ -1,0 +1,1 @@
+"""Tools for pictures, none of which has a memory: windows, filters, motion, matching and the forest."""
