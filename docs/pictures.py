@@ -19,7 +19,7 @@ from segflow.media.frames import open_frames
 from segflow.media.output.draw import draw_overlay, find_regions
 from segflow.media.seeds import open_seeds
 from segflow.models import create_model
-from segflow.models.base import Options
+from segflow.models.base import Options, Prompt
 from tests.browser import chromium
 from tests.paint.helpers import painting
 
@@ -85,7 +85,7 @@ def draw_seed_kinds(folder):
     frames = open_frames(CLIP / "frames")
     frame = next(frames.read(range(1)))
     for name, file, shown in seed_files(Image.fromarray(frame).convert("RGBA"), folder):
-        labels = create_model(Options()).step(frame, open_seeds(file, frames)[0]).labels
+        labels = create_model(Options()).step(frame, Prompt(open_seeds(file, frames)[0])).labels
         cut = Image.fromarray(draw_overlay(frame, find_regions(labels, [1])))
         pair = Image.new("RGB", (2 * TILE[0] + 6, TILE[1]), "white")
         pair.paste(shown.resize(TILE), (0, 0))

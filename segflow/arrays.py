@@ -15,3 +15,6 @@ Seeds may also hold `UNKNOWN`. Seeds without it are a whole mask.
 BACKGROUND = 0
 MAX_OBJECTS = 254
 UNKNOWN = 255  # as in the masks of PASCAL VOC and DAVIS
+
+Rectangle = tuple[int, int, int, int]
+"""Left, top, right and bottom in frame pixels. Right and bottom are just outside, as in a slice."""

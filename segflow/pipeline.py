@@ -19,7 +19,7 @@ import numpy as np
 
 from segflow.arrays import BACKGROUND, UNKNOWN, Frame, Labels
 from segflow.models import create_model
-from segflow.models.base import Model, Options, Segmentation
+from segflow.models.base import Model, Options, Prompt, Segmentation
 
 Item = TypeVar("Item")
 
@@ -45,7 +45,7 @@ def follow(
 ) -> Generator[Step, None, None]:
     """Step `model` through (position, frame) pairs. A restored model goes on from where it was."""
     for position, frame in frames:
-        yield Step(position, frame, model.step(frame, seeds.get(position)))
+        yield Step(position, frame, model.step(frame, Prompt(seeds[position]) if position in seeds else None))
 
 
 @cache
@@ -57,7 +57,7 @@ def warm_up(options: Options) -> None:
     seeds[30:34, 32:48], seeds[:4] = 1, BACKGROUND
     model = create_model(options)
     for shift in range(3):
-        model.step(np.roll(frame, 2 * shift, axis=1), None if shift else seeds)
+        model.step(np.roll(frame, 2 * shift, axis=1), None if shift else Prompt(seeds))
 
 
 class _End(NamedTuple):

@@ -19,7 +19,7 @@ from benchmarks.processes import measure_run, show_table
 from examples.render import write_clip
 from segflow.media.frames import open_frames
 from segflow.media.masks import list_masks, read_mask
-from segflow.models.base import Options
+from segflow.models.base import Options, Prompt
 from segflow.models.deep import source
 from segflow.models.deep.network import load_network
 from segflow.models.odds import Guess
@@ -53,7 +53,7 @@ def score(clip: Path, length: int | None) -> list[float]:
     everywhere, seen, steps, passes = [], [], [], []
     for index, frame in enumerate(frames.read(range(len(frames) - 1)[:length])):
         truth, started = read_mask(truths[index]), perf_counter()
-        mask = tracker.step(frame, None if index else truth).labels > 0
+        mask = tracker.step(frame, None if index else Prompt(truth)).labels > 0
         if not index:
             continue
         steps.append(perf_counter() - started)

@@ -19,7 +19,7 @@ from benchmarks.processes import show_table
 from segflow.media.frames import open_frames
 from segflow.media.masks import list_masks, read_mask
 from segflow.models import create_model
-from segflow.models.base import Options
+from segflow.models.base import Options, Prompt
 from segflow.models.deep.source import PatchVotes
 from segflow.models.track import follower
 from segflow.models.track.weights import TRACKING
@@ -41,7 +41,10 @@ def sample(clip: Path, model_name: str, direction: int) -> list[np.ndarray]:
         for position, frame in zip(positions, frames.read(positions), strict=True):
             spy.reset_mock()
             truth = read_mask(truths[position]) > 0
-            mask = model.step(frame, truth.astype(np.uint8) if position == positions[0] else None).labels > 0
+            mask = (
+                model.step(frame, Prompt(truth.astype(np.uint8)) if position == positions[0] else None).labels
+                > 0
+            )
             if spy.call_count == 1 and truth.any() and jaccard(mask, truth) > LOST:
                 _, cues, _, sighting = spy.call_args.args
                 label = sighting.window.shrink(truth[sighting.window.slices].astype(np.float32)) > 0.5

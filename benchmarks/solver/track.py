@@ -21,7 +21,7 @@ from segflow.flow.grid import GridPrediction
 from segflow.media.frames import open_frames
 from segflow.media.seeds import open_seeds
 from segflow.models import create_model
-from segflow.models.base import Options
+from segflow.models.base import Options, Prompt
 from segflow.models.track import tracker
 
 # The last start takes nothing from the previous solve, to show how much of the gain needs one.
@@ -38,7 +38,7 @@ def follow(clip: Path, length: int) -> Iterator[list[tuple[float, int]]]:
         stepped = {}
         for start in STARTS[index % 3 :] + STARTS[: index % 3]:  # whoever goes first warms the caches
             with by_odds if start == ODDS else nullcontext():
-                stepped[start] = models[start].step(frame, None if index else seeds)
+                stepped[start] = models[start].step(frame, None if index else Prompt(seeds))
         results = [stepped[start] for start in STARTS]
         if not all(np.array_equal(result.labels, results[0].labels) for result in results):
             raise SystemExit(f"the masks differ on {clip}, frame {index}")

@@ -1,11 +1,12 @@
 """What every model takes and gives."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
-from segflow.arrays import Frame, Labels
+from segflow.arrays import Frame, Labels, Rectangle
 
 State = dict[str, NDArray[Any]]
 """A model's memory as plain numeric arrays, fit for `numpy.savez` without pickles."""
@@ -21,6 +22,18 @@ class Options:
     sigma: float = 60.0  # grey levels; `boundary` only
     weights: str = "facebook/dinov2-small"  # `deep` only
     device: str = "cpu"  # `deep` only
+
+
+NEXT_FRAMES = 3  # that a prompt brings along, to show how things move
+
+
+@dataclass(frozen=True)
+class Prompt:
+    """What a person marked on one frame."""
+
+    labels: Labels  # all `UNKNOWN` where there are only boxes
+    boxes: Mapping[int, Rectangle] = field(default_factory=dict)  # by id; each lies loosely round its object
+    next_frames: Sequence[Frame] = ()  # up to `NEXT_FRAMES`, nearest first
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,10 +65,10 @@ class Model(Protocol):
     The labels depend only on the frames and seeds given so far, never on warm starts or timing.
     """
 
-    def step(self, frame: Frame, seeds: Labels | None) -> Segmentation:
-        """Segment the next frame and remember it. The first frame needs seeds."""
+    def step(self, frame: Frame, prompt: Prompt | None) -> Segmentation:
+        """Segment the next frame and remember it. The first frame needs a prompt."""
 
-    def preview(self, frame: Frame, seeds: Labels | None) -> Segmentation:
+    def preview(self, frame: Frame, prompt: Prompt | None) -> Segmentation:
         """Give what `step` would, but stay on this frame.
 
         Further calls with the same frame object are warm-started from the last one.

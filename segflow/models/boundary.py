@@ -9,12 +9,13 @@ from PIL import Image
 from segflow.arrays import BACKGROUND, UNKNOWN, Frame, Labels
 from segflow.errors import SegflowError
 from segflow.flow.grid import Grid, GridCut
-from segflow.models.base import ObjectStats, Options, Segmentation, State
+from segflow.models.base import ObjectStats, Options, Prompt, Segmentation, State
 from segflow.models.cutting import cut_object
 from segflow.vision.regions import Mask, distance_to, far_distance, far_from, object_ids
 
 EDGE_CAPACITY = 100  # the paper's C: the capacity between equal neighbours
 SEED_CAPACITY = 4 * EDGE_CAPACITY + 1  # more than a pixel's edges together, so it is never cut
+BOX_CORE = 0.3  # the middle of a box, as a share of each side, that is taken for object
 MASK_SLACK = 0.5  # on later frames, a whole mask is freed to this share of its depth, inside and out
 
 
@@ -41,14 +42,15 @@ class Boundary:
         self._objects: list[int] = []
         self._cuts: dict[int, GridCut] = {}
 
-    def step(self, frame: Frame, seeds: Labels | None) -> Segmentation:
-        result = self.preview(frame, seeds)
-        if seeds is not None:
-            self._seeds = _loosen(self._merge(seeds))
+    def step(self, frame: Frame, prompt: Prompt | None) -> Segmentation:
+        result = self.preview(frame, prompt)
+        if prompt is not None:
+            self._seeds = _loosen(self._merge(_as_seeds(prompt)))
             self._objects = [stats.object for stats in result.objects]
         return result
 
-    def preview(self, frame: Frame, seeds: Labels | None) -> Segmentation:
+    def preview(self, frame: Frame, prompt: Prompt | None) -> Segmentation:
+        seeds = None if prompt is None else _as_seeds(prompt)
         marks = self._seeds if seeds is None else self._merge(seeds)
         if marks is None:
             raise SegflowError("the first frame needs seeds")
@@ -84,6 +86,22 @@ class Boundary:
             strokes = marks != UNKNOWN
             marks[far_from(strokes, far_distance(strokes))] = BACKGROUND
         return marks
+
+
+def _as_seeds(prompt: Prompt) -> Labels:
+    """This graph knows only seeds, so a box becomes its middle, and background where no box or stroke is."""
+    if not prompt.boxes:
+        return prompt.labels
+    seeds = np.full_like(prompt.labels, BACKGROUND)
+    for left, top, right, bottom in prompt.boxes.values():
+        seeds[top:bottom, left:right] = UNKNOWN
+    strokes = ~np.isin(prompt.labels, (BACKGROUND, UNKNOWN, *prompt.boxes))
+    if strokes.any():
+        seeds[~far_from(strokes, far_distance(strokes))] = UNKNOWN
+    for label, (left, top, right, bottom) in prompt.boxes.items():
+        x, y = (int(length * (1 - BOX_CORE) / 2) for length in (right - left, bottom - top))
+        seeds[top + y : bottom - y, left + x : right - x] = label
+    return np.where(prompt.labels == UNKNOWN, seeds, prompt.labels)
 
 
 def _loosen(marks: Labels) -> Labels:

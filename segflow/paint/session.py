@@ -15,7 +15,7 @@ import numpy as np
 from segflow.arrays import BACKGROUND, UNKNOWN, Frame, Labels
 from segflow.media.frames import Frames
 from segflow.models import create_model
-from segflow.models.base import Options
+from segflow.models.base import Options, Prompt
 from segflow.paint.results import Results, Standing
 from segflow.paint.sketch import complete_strokes
 from segflow.paint.store import SeedStore
@@ -67,7 +67,7 @@ class Session:
         try:
             with self._reporting():
                 model = create_model(self._options)  # its own, since a model keeps to one size of frame
-                for marks in (seeds, None):
+                for marks in (Prompt(seeds), None):
                     model.step(frame.copy(), marks)
         finally:
             self.ready = True
@@ -175,7 +175,7 @@ class Session:
                 self.results.standings[position] = Standing.NONE
             return None
         began = perf_counter()
-        cut = self.model.preview(self._focus.frame, seeds)
+        cut = self.model.preview(self._focus.frame, None if seeds is None else Prompt(seeds))
         milliseconds = 1000 * (perf_counter() - began)
         self.results.put_mask(position, cut, final=self._focus.final)
         warm = any(stats.start == "warm" for stats in cut.objects)

@@ -15,7 +15,7 @@ import numpy as np
 from segflow.arrays import UNKNOWN, Frame, Labels
 from segflow.errors import SegflowError
 from segflow.flow.grid import GridCut
-from segflow.models.base import ObjectStats, Options, Segmentation, State
+from segflow.models.base import ObjectStats, Options, Prompt, Segmentation, State
 from segflow.models.cutting import cut_object
 from segflow.models.graph import Marks, build_grid
 from segflow.models.marks.strokes import Cut, StrokeReader
@@ -47,10 +47,12 @@ class Tracker:
         self._outlooks: dict[int, Outlook] = {}
         self._shifts: dict[int, Point] = {}  # motion that an entry of `_solved` has yet to follow
 
-    def preview(self, frame: Frame, seeds: Labels | None) -> Segmentation:
+    def preview(self, frame: Frame, prompt: Prompt | None) -> Segmentation:
+        seeds = None if prompt is None else prompt.labels
         return self._segment(self._take(frame), seeds)[0]
 
-    def step(self, frame: Frame, seeds: Labels | None) -> Segmentation:
+    def step(self, frame: Frame, prompt: Prompt | None) -> Segmentation:
+        seeds = None if prompt is None else prompt.labels
         picture = self._take(frame)
         result, evidence = self._segment(picture, seeds)
         introducing, objects = len(evidence) > len(self._tracks), []

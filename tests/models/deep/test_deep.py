@@ -10,7 +10,7 @@ import pytest
 
 from examples.render import write_clip
 from segflow.models import create_model
-from segflow.models.base import Options
+from segflow.models.base import Options, Prompt
 from tests.models.scenes import BROWN, ORANGE, Thing, film, overlaps, run, strokes
 from tests.runs.helpers import assert_same_run, refusal, run_of, succeed
 
@@ -57,7 +57,7 @@ def test_memory_is_bounded_and_a_restored_state_goes_on_unchanged(torch):
     model, rows = create_model(Options(model="deep")), []
     for index, frame in enumerate(frames):
         before = model.state()
-        result = model.step(frame, None if index else strokes(truths[0]))
+        result = model.step(frame, None if index else Prompt(strokes(truths[0])))
         rows.append(len(model.state()["track1.memory.sources.bank.features"]))
     assert rows[0] < rows[-5] == rows[-1]
     assert overlaps([result], truths[-1:]) > 0.9

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from examples.render import render
 from segflow.arrays import UNKNOWN
 from segflow.models import create_model
-from segflow.models.base import Options
+from segflow.models.base import Options, Prompt
 from tests.models.scenes import BLUE, BROWN, ORANGE, Thing, blank, film, overlaps, run, strokes
 
 WALKER = Thing(1, ORANGE, lambda t: (40 + 7 * t, 60 + 2 * t))
@@ -209,9 +209,10 @@ def test_a_stored_state_goes_on_as_if_unbroken_and_previews_leave_no_trace():
         np.savez(file, **state)
         file.seek(0)
         model.restore(dict(np.load(file, allow_pickle=False)))
-        model.preview(frames[index], strokes(truths[0][::-1]))
-        assert np.array_equal(model.preview(frames[index], seeds.get(index)).labels, expected.labels)
-        assert np.array_equal(model.step(frames[index], seeds.get(index)).labels, expected.labels)
+        model.preview(frames[index], Prompt(strokes(truths[0][::-1])))
+        prompt = Prompt(seeds[index]) if index in seeds else None
+        assert np.array_equal(model.preview(frames[index], prompt).labels, expected.labels)
+        assert np.array_equal(model.step(frames[index], prompt).labels, expected.labels)
         state = model.state()
 
 
