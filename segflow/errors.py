@@ -1,7 +1,15 @@
 """The error that users see, and the import that raises it for a missing extra."""
 
 import importlib
+import sys
+from importlib.util import find_spec
+from pathlib import Path
 from types import ModuleType
+
+# A module that shows that each extra is installed.
+_EXTRAS = {"video": "av", "paint": "flask", "cluster": "distributed", "deep": "transformers"}
+# The file that each installer of isolated tools leaves in the environments that it makes.
+_TOOL_RECEIPTS = {"pipx_metadata.json": "pipx", "uv-receipt.toml": "uv tool"}
 
 
 class SegflowError(ValueError):
@@ -15,5 +23,18 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     except ImportError as error:
         raise SegflowError(
             f"{purpose} needs the '{extra}' extra ({error}). "
-            f'In your clone of segflow, run: pip install ".[{extra}]"'
+            f"In your clone of segflow, run: {_install_command(extra)}"
         ) from error
+
+
+def _install_command(extra: str) -> str:
+    """What adds `extra` to this environment. A plain `pip` may belong to another one."""
+    for receipt, installer in _TOOL_RECEIPTS.items():
+        if Path(sys.prefix, receipt).exists():
+            # The environment may be made anew, with only the extras that are named.
+            extras = [name for name, module in _EXTRAS.items() if name == extra or find_spec(module)]
+            return f'{installer} install --force ".[{",".join(extras)}]"'
+    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+    if find_spec("pip"):
+        return f'{python} -m pip install ".[{extra}]"'
+    return f'uv pip install ".[{extra}]" --python {python}'  # uv's environments come without pip

@@ -45,8 +45,9 @@ def error_between(first, second):
 def write_video(path, pictures, codec="libx264", pixels="yuv420p", *, prepare=None, options=None, **opening):
     with av.open(str(path), "w", **opening) as container:
         stream = container.add_stream(codec, rate=25, options=options or {"g": "7"})
-        stream.height, stream.width = pictures[0].shape[:2]
-        stream.pix_fmt, stream.bit_rate = pixels, 2_000_000
+        context = stream.codec_context
+        context.height, context.width = pictures[0].shape[:2]
+        context.pix_fmt, context.bit_rate = pixels, 2_000_000
         if prepare:
             prepare(stream)
         for picture in pictures:

@@ -56,8 +56,10 @@ class Video(Source):
     @contextmanager
     def _open(self) -> Iterator[tuple[Any, Any]]:
         options = {"format_whitelist": _CONTAINERS}
+        # Titles are often not UTF-8. PyAV 19 always takes them, and no longer has this argument.
+        lenient = {"metadata_errors": "replace"} if int(self._av.__version__.split(".")[0]) < 19 else {}
         try:
-            with self._av.open(f"file:{self.path}", options=options, metadata_errors="replace") as container:
+            with self._av.open(f"file:{self.path}", options=options, **lenient) as container:
                 stream = container.streams.best("video")
                 if stream is None or stream.codec_context is None:
                     raise SegflowError(f"{self.path}: holds no video that can be decoded")
@@ -148,7 +150,14 @@ class Video(Source):
                         f"{self.subject(number)}: the video is truncated or damaged here; "
                         f"--frames :{number} stops before it"
                     )
-                yield Picture(_upright(_pixels(convert, frame), self._matrix))
+                try:
+                    values = _pixels(convert, frame)
+                except self._av.FFmpegError as error:
+                    raise SegflowError(
+                        f"{self.subject(number)}: FFmpeg cannot convert its colour space to RGB "
+                        f"({error.strerror}); export the video as BT.709"
+                    ) from error
+                yield Picture(_upright(values, self._matrix))
         finally:
             frames.close()
 

@@ -11,15 +11,17 @@ from typing import Any, BinaryIO, Protocol
 import cv2
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, ImageFile, ImageOps, UnidentifiedImageError
+from PIL import Image, ImageFile, ImageOps, UnidentifiedImageError, features
 
 from segflow.errors import SegflowError
 from segflow.media.limits import check_pixels, too_many_pixels
 
 # Pillow knows more formats, some of which start other programs.
-_FORMATS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "WEBP", "AVIF", "JPEG2000", "TGA")
+_FORMATS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "WEBP", "JPEG2000", "TGA")
+_AVIF_SIGNATURES = (b"ftypavif", b"ftypavis")  # of a picture and of an animation, from the fifth byte on
 # Further pages of other formats are no frames: phones put depth and gain maps in a JPEG.
 _ANIMATED = ("PNG", "GIF", "WEBP", "AVIF")
+_OPENCV_SILENT = 0  # its log level, which older versions have no name for
 
 # Pillow warns of odd metadata, and of sizes that are refused here anyway.
 warnings.filterwarnings("ignore", module=r"PIL\.")
@@ -86,7 +88,7 @@ class PillowPages:
 
     def __init__(self, path: Path, file: BinaryIO) -> None:
         self._path = path
-        self._image = image = Image.open(file, formats=_FORMATS)
+        self._image = image = Image.open(file, formats=_formats_for(path, file))
         check_pixels(path, *image.size)
         self.format = "JPEG" if image.format == "MPO" else str(image.format)
         self.interleaved: dict[str, int] = {}
@@ -110,6 +112,19 @@ class PillowPages:
             if self.count > 1:
                 self._image.seek(self._first + page)
             return from_pillow(self._image)
+
+
+def _formats_for(path: Path, file: BinaryIO) -> tuple[str, ...]:
+    """The formats to try. Pillow fails on the name of one that it does not know."""
+    head = file.read(12)
+    file.seek(0)
+    if head[4:8] != b"ftyp":
+        return _FORMATS
+    if "avif" in features.modules and features.check_module("avif"):
+        return ("AVIF", *_FORMATS)
+    if head[4:] in _AVIF_SIGNATURES:
+        raise SegflowError(f"{path}: is AVIF, which this Pillow cannot read; install Pillow 11.3 or later")
+    return _FORMATS
 
 
 def _is_deep_color(image: ImageFile.ImageFile) -> bool:
@@ -154,10 +169,11 @@ def _through_profile(image: Image.Image) -> Image.Image:
     return converted or image
 
 
-def from_opencv(path: Path, page: int) -> Picture:
-    data = np.memmap(path, np.uint8, "r")  # OpenCV cannot open every file name itself
-    log = cv2.utils.logging  # it would print a warning for each of a microscope's private tags
-    level = log.setLogLevel(log.LOG_LEVEL_SILENT)
+def from_opencv(file: Path | NDArray[np.uint8], page: int) -> Picture:
+    """Decode a page of a file, or of its bytes. OpenCV cannot open every file name itself."""
+    data = np.memmap(file, np.uint8, "r") if isinstance(file, Path) else file
+    log: Any = getattr(cv2.utils, "logging", cv2)  # its place before OpenCV 4.13
+    level = log.setLogLevel(_OPENCV_SILENT)  # it would warn of each of a microscope's private tags
     try:
         found, pages = cv2.imdecodemulti(data, cv2.IMREAD_UNCHANGED, None, (page, page + 1))
     finally:

@@ -19,6 +19,7 @@ from PIL import TiffImagePlugin as tiff
 from segflow.errors import SegflowError
 from segflow.media.limits import check_pixels
 from segflow.media.pictures.decoding import Picture, from_opencv, from_pillow, page_name, reading
+from segflow.media.pictures.wide_integers import read_wide_integers
 
 _SUBFILE_TYPE = 254  # the tag whose lowest bit marks a thumbnail, or a level of a pyramid
 _WHITE_IS_ZERO = 0
@@ -96,7 +97,10 @@ class TiffPages:
                 f"{self._path}: its {samples} channels of more than 8 bits are stored in a way that cannot "
                 "be read; save one channel, or RGB without compression"
             )
+        kind, bits = _first(directory, tiff.SAMPLEFORMAT, _UNSIGNED), _first(directory, tiff.BITSPERSAMPLE, 1)
         if not in_planes:
+            if kind in (_UNSIGNED, _SIGNED) and bits in (32, 64):
+                return read_wide_integers(self._file, directory, _dtype(kind, bits))
             return from_opencv(self._path, self._indices[page])
         # Both libraries scramble separate planes.
         data = bytearray()
@@ -104,9 +108,9 @@ class TiffPages:
             self._file.seek(start)
             data += self._file.read(length)
         order = ">" if self._header[:2] == tiff.MM else "<"
-        kind = "uif"[_first(directory, tiff.SAMPLEFORMAT, _UNSIGNED) - 1]
-        dtype = f"{kind}{_first(directory, tiff.BITSPERSAMPLE, 1) // 8}"
-        planes = np.frombuffer(data, order + dtype).reshape(samples, -1, directory[tiff.IMAGEWIDTH])
+        dtype = _dtype(kind, bits)
+        values = np.frombuffer(data, order + dtype.char)
+        planes = values.reshape(samples, -1, directory[tiff.IMAGEWIDTH])
         return Picture(np.dstack(list(planes[:3])).astype(dtype))
 
     def _check(self, directory: tiff.ImageFileDirectory_v2) -> None:
@@ -178,6 +182,10 @@ def _directory(file: BinaryIO, header: bytes, offset: int) -> tiff.ImageFileDire
 def _first(directory: tiff.ImageFileDirectory_v2, tag: int, default: int) -> int:
     value: Any = directory.get(tag, default)
     return int(value[0] if isinstance(value, tuple) else value)
+
+
+def _dtype(sample_format: int, bits: int) -> np.dtype:
+    return np.dtype(f"{'uif'[sample_format - 1]}{bits // 8}")
 
 
 def _stated(pattern: str, description: str) -> int:

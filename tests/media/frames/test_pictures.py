@@ -6,10 +6,11 @@ import cv2
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image, ImageOps
+from PIL import Image, ImageOps, features
 
 from segflow.errors import SegflowError
 from segflow.media.frames import open_frames
+from segflow.media.pictures import open_pages
 from tests.media.helpers import cut_short, error_between, number_in, png_chunks, read_all, save, scene
 
 pytestmark = pytest.mark.filterwarnings("ignore:::PIL.*")  # as segflow does, whose filter pytest resets
@@ -20,6 +21,7 @@ LOSSLESS = [
     *[("tif", mode) for mode in ("RGB", "L", "P", "RGBA", "CMYK", "1")],
     *[("bmp", mode) for mode in ("RGB", "L", "P", "RGBA", "1")],
     *[("webp", "RGB"), ("pgm", "L"), ("ppm", "RGB"), ("pbm", "1"), ("gif", "P"), ("tga", "RGB")],
+    ("jp2", "RGB"),
 ]
 
 
@@ -35,6 +37,17 @@ def test_lossless_formats(tmp_path, suffix, mode):
 def test_jpeg(tmp_path, mode, options):
     path = save(tmp_path / "a.jpg", Image.fromarray(scene()).convert(mode), quality=95, **options)
     assert error_between(read_all(path)[0], scene()) < 2
+
+
+def test_avif_is_read_or_else_the_pillow_that_reads_it_is_named(tmp_path, monkeypatch):
+    path = tmp_path / "a.avif"
+    if "avif" in features.get_supported_modules():
+        assert error_between(read_all(save(path, scene(), quality=95))[0], scene()) < 3
+        monkeypatch.delitem(features.modules, "avif")
+    else:
+        path.write_bytes(b"\0\0\0\x20ftypavif" + bytes(99))
+    with pytest.raises(SegflowError, match=r"a\.avif: is AVIF.*Pillow 11\.3"):
+        read_all(path)
 
 
 def test_the_content_tells_the_format(tmp_path):
@@ -164,6 +177,24 @@ def test_deep_stacks_share_one_range(tmp_path, capfd, dtype, compression):
     )
     assert_one_range(read_all(tmp_path / "a.tif"), shown)
     assert capfd.readouterr().err == ""
+
+
+@pytest.mark.parametrize("dtype", ["<u4", ">u4", "<i4", "<i8", ">i8", "<u8"])
+@pytest.mark.parametrize("shape", [(37, 50), (37, 50, 3)])
+@pytest.mark.parametrize(
+    "layout",
+    [{}, {"rowsperstrip": 5}, {"compression": "zlib", "tile": (16, 32)}],
+    ids=["plain", "strips", "tiles"],
+)
+def test_wide_integers_keep_every_bit(tmp_path, dtype, shape, layout):
+    native = np.dtype(dtype[1:])
+    limits = np.iinfo(native)
+    stack = np.random.default_rng(0).integers(limits.min, limits.max, (2, *shape), native)
+    stack[1, 0], stack[1, 1] = limits.max, 1  # as floats, these would be a NaN and a denormal
+    photometric = "rgb" if len(shape) == 3 else "minisblack"
+    tifffile.imwrite(tmp_path / "a.tif", stack, byteorder=dtype[0], photometric=photometric, **layout)
+    with open_pages(tmp_path / "a.tif") as pages:
+        assert np.array_equal(pages.read(1).values, stack[1])
 
 
 @pytest.mark.parametrize(

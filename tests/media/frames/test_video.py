@@ -80,6 +80,17 @@ def test_a_wrong_count_in_the_header(tmp_path, claimed):
     assert [number_in(frame) for frame in read_all(path)] == list(range(COUNT))
 
 
+@pytest.mark.parametrize("name", ["a.mp4", "a.mkv", "a.avi"])
+def test_titles_that_are_not_utf8(tmp_path, name):
+    def entitle(stream):
+        stream.container.metadata["title"] = stream.metadata["title"] = "caf? noir"
+
+    path = write_video(tmp_path / name, SCENES[:3], "mpeg4", prepare=entitle)
+    assert b"caf? noir" in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(b"caf? noir", "café noir".encode("latin-1")))
+    assert [number_in(frame) for frame in read_all(path)] == [0, 1, 2]
+
+
 def test_a_trimmed_video_starts_where_a_player_does(tmp_path):
     whole = write_video(tmp_path / "whole.mp4", SCENES)
     with av.open(whole) as source, av.open(tmp_path / "trimmed.mp4", "w") as target:
@@ -133,6 +144,14 @@ def test_files_that_are_no_video(tmp_path, capfd, name, content):
     with pytest.raises(SegflowError, match=f"{name}: is truncated, damaged, or no"):
         open_frames(tmp_path / name)
     assert capfd.readouterr().err == ""
+
+
+def test_a_colour_space_that_cannot_be_converted(tmp_path):
+    def mark_as_ictcp(stream):
+        stream.codec_context.colorspace = 14
+
+    with pytest.raises(SegflowError, match=r"a\.mkv, frame 0: FFmpeg cannot convert its colour space"):
+        open_frames(write_video(tmp_path / "a.mkv", SCENES[:2], prepare=mark_as_ictcp))
 
 
 def test_a_video_past_the_limit(tmp_path):

@@ -16,11 +16,8 @@ def test_a_video_has_every_frame_in_its_colours_in_a_form_that_browsers_play(tmp
     write_video(path, (np.full((*size[::-1], 3), c, np.uint8) for c in COLORS), size, 30000 / 1001)
     with av.open(path) as container:
         (stream,) = container.streams
-        assert (stream.codec.name, stream.format.name, (stream.width, stream.height)) == (
-            "h264",
-            "yuv420p",
-            even,
-        )
+        codec = stream.codec_context
+        assert (codec.name, codec.format.name, (codec.width, codec.height)) == ("h264", "yuv420p", even)
         assert stream.average_rate == Fraction(30000, 1001)
         decoded = [frame.to_ndarray(format="rgb24")[-1, -1] for frame in container.decode(stream)]
     assert np.abs(np.array(decoded, int) - COLORS).max() <= 4
