@@ -13,11 +13,18 @@ import click
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 @click.option("--skip-ends", is_flag=True, help="Leave out the first and last frame, as DAVIS does.")
 @click.option("--merge", is_flag=True, help="Count all objects as one.")
-def evaluate(masks: Path, truth: Path, as_json: bool, skip_ends: bool, merge: bool) -> None:
+@click.option(
+    "--void-as-background",
+    is_flag=True,
+    help="Count true pixels marked 255 as background, as DAVIS's code does, instead of leaving them out.",
+)
+def evaluate(
+    masks: Path, truth: Path, as_json: bool, skip_ends: bool, merge: bool, void_as_background: bool
+) -> None:
     """Score MASKS against the true masks in TRUTH: overlap J and boundary F, as DAVIS defines them."""
     from segflow.scoring.folders import score
 
-    scores = score(masks, truth, skip_ends=skip_ends, merge=merge)
+    scores = score(masks, truth, skip_ends=skip_ends, merge=merge, void_as_background=void_as_background)
     if scores.unscored:
         ids = ", ".join(map(str, scores.unscored))
         click.echo(f"Not scored, since the truth lacks them: objects {ids}. See --merge.", err=True)

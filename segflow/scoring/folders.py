@@ -1,13 +1,15 @@
 """Scores a folder of masks against a folder of true ones."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from segflow.arrays import BACKGROUND, UNKNOWN
+from segflow.arrays import BACKGROUND, UNKNOWN, Labels
 from segflow.errors import SegflowError
-from segflow.media.masks import list_masks, read_mask
+from segflow.media.masks import list_masks, read_mask, white_is_object
 from segflow.scoring.metrics import boundary_f, jaccard
 from segflow.vision.regions import object_ids
 
@@ -18,21 +20,27 @@ class Scores(NamedTuple):
     unscored: list[int]  # objects that only the masks have
 
 
-def score(masks: Path, truth: Path, *, skip_ends: bool, merge: bool) -> Scores:
-    """Score every true object on every frame that has a true mask, matching files by stem."""
+def score(
+    masks: Path, truth: Path, *, skip_ends: bool, merge: bool, void_as_background: bool = False
+) -> Scores:
+    """Score every true object on every frame that has a true mask, matching files by stem.
+
+    Void pixels, those marked 255 in the truth, are left out unless `void_as_background`.
+    """
     pairs = _pair(masks, truth)
+    read_found, read_wanted = _reader(masks), _reader(truth)
     if skip_ends and not (pairs := pairs[1:-1]):
         raise SegflowError(f"{truth}: --skip-ends leaves no frame to score")
     shortfalls: dict[int, np.ndarray] = {}  # from a perfect score, which an absent object gets
     true_objects: set[int] = set()
     for mask_file, truth_file in pairs:
-        found, wanted = read_mask(mask_file), read_mask(truth_file)
+        found, wanted = read_found(mask_file), read_wanted(truth_file)
         if found.shape != wanted.shape:
             sizes = [f"{labels.shape[1]}×{labels.shape[0]}" for labels in (found, wanted)]
             raise SegflowError(f"{mask_file} is {sizes[0]} and {truth_file} is {sizes[1]}")
-        void = wanted == UNKNOWN
+        left_out = False if void_as_background else wanted == UNKNOWN
         found, wanted = (
-            np.where(void | (ids == UNKNOWN), np.uint8(BACKGROUND), ids) for ids in (found, wanted)
+            np.where(left_out | (ids == UNKNOWN), np.uint8(BACKGROUND), ids) for ids in (found, wanted)
         )
         if merge:
             found, wanted = np.minimum(found, 1), np.minimum(wanted, 1)
@@ -45,6 +53,10 @@ def score(masks: Path, truth: Path, *, skip_ends: bool, merge: bool) -> Scores:
     means = {label: 1 - shortfalls[label] / len(pairs) for label in sorted(true_objects)}
     objects = {label: (float(j), float(f)) for label, (j, f) in means.items()}
     return Scores(len(pairs), objects, sorted(shortfalls.keys() - true_objects))
+
+
+def _reader(folder: Path) -> Callable[[Path], Labels]:
+    return partial(read_mask, white_is_object=white_is_object(list_masks(folder).values()))
 
 
 def _pair(masks: Path, truth: Path) -> list[tuple[Path, Path]]:

@@ -64,6 +64,20 @@ def test_void_pixels_count_for_nothing(tmp_path):
         save(tmp_path / "b", [labels((1, 10), (255, 20))]),
     )
     assert scores(masks, truth)["overall"]["J"] == 1
+    assert scores(masks, truth, "--void-as-background")["overall"]["J"] == 0.5
+
+
+@pytest.mark.parametrize("flags", [[], ["--skip-ends"]])
+def test_255_means_the_same_in_every_file_of_a_folder(tmp_path, flags):
+    def grey(image):
+        return Image.fromarray(np.array(image))
+
+    masks = save(tmp_path / "masks", [labels((1, 10)), labels(), labels((1, 10)), labels()])
+    void = [labels((1, 10), (255, 30)), labels((255, 30)), labels((1, 10)), labels()]
+    assert scores(masks, save(tmp_path / "ids", void, grey), *flags)["overall"]["J"] == 1
+    white = [labels((255, 10)), labels(), labels((255, 10)), labels()]
+    assert scores(masks, save(tmp_path / "white", white, grey), *flags)["overall"]["J"] == 1
+    assert scores(tmp_path / "ids", tmp_path / "white", *flags)["overall"]["J"] == 1
 
 
 def test_objects_that_the_truth_lacks_are_named_or_merged(tmp_path):
