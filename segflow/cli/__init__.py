@@ -3,28 +3,39 @@
 Commands import numba, OpenCV and the extras inside their functions, so that `--help` answers at once.
 """
 
-import errno
-import io
-import os
-import sys
-import threading
-from typing import Any, NoReturn
+from segflow.cli.stopping import STOPPED, leave_sigterm_alone, stop_at_once, stop_by_interrupt
 
-import click
+with stop_at_once():
+    import errno
+    import io
+    import os
+    import sys
+    import threading
+    from collections.abc import Sequence
+    from typing import Any, NoReturn
 
-from segflow import __version__
-from segflow.cli.batch import batch
-from segflow.cli.console import ARGUMENTS
-from segflow.cli.eval import evaluate
-from segflow.cli.maxflow import maxflow
-from segflow.cli.paint import paint
-from segflow.cli.run import run
-from segflow.errors import SegflowError
-from segflow.runs.failures import explain
+    import click
+
+    from segflow import __version__
+    from segflow.cli.batch import batch
+    from segflow.cli.console import ARGUMENTS
+    from segflow.cli.eval import evaluate
+    from segflow.cli.maxflow import maxflow
+    from segflow.cli.paint import paint
+    from segflow.cli.run import run
+    from segflow.errors import SegflowError
+    from segflow.runs.failures import explain
 
 
 class _Commands(click.Group):
     """Turns errors into one line and an exit status."""
+
+    def main(self, args: Sequence[str] | None = None, *more: Any, **settings: Any) -> Any:
+        if args is None and sys.platform == "win32":
+            # Left to itself, click would also expand globs here, even quoted ones.
+            args = [os.path.expanduser(word) for word in sys.argv[1:]]
+        with stop_at_once():
+            return super().main(args, *more, **settings)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.meta[ARGUMENTS] = list(args)
@@ -32,9 +43,10 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with stop_by_interrupt():
+                return super().invoke(ctx)
         except KeyboardInterrupt:
-            _exit_now(ctx, 130)
+            _exit_now(ctx, STOPPED)
         except Exception as error:
             reason = explain(error)
             if reason is None or getattr(error, "errno", None) == errno.EPIPE:  # click ends that one quietly
@@ -61,6 +73,8 @@ def main() -> None:
     """Cut objects out of video: mark one frame, and segflow follows the outline."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file's name need not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
+    if click.get_current_context().invoked_subcommand == maxflow.name:
+        leave_sigterm_alone()
 
 
 main.add_command(run)

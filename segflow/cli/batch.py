@@ -8,6 +8,7 @@ import click
 
 from segflow.cli.console import Console, announce_compiling, count, offer_resume
 from segflow.cli.options import PATH, out_option, run_options
+from segflow.cli.stopping import stop_at_once
 from segflow.runs.job import Settings, Summary
 
 BAR = "{desc}: {percentage:3.0f}%|{bar}| {n:.1f}/{total} [{elapsed}<{remaining}]"
@@ -39,10 +40,11 @@ def batch(
         )
     began = perf_counter()
     with offer_resume(None), Console(quiet, bar_format=BAR, smoothing=0) as console:
-        from segflow.runs.batch import SUMMARY, run_batch
-        from segflow.runs.cluster import run_on_cluster
-        from segflow.runs.discovery import find_clips
-        from segflow.runs.local import run_locally
+        with stop_at_once():
+            from segflow.runs.batch import SUMMARY, run_batch
+            from segflow.runs.cluster import run_on_cluster
+            from segflow.runs.discovery import find_clips
+            from segflow.runs.local import run_locally
 
         clips = find_clips(folder, seeds, out, replace(settings, resume=True))
         if scheduler is None:

@@ -6,13 +6,41 @@ import sys
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from time import monotonic
 from typing import Any
 
 import click
 from tqdm import tqdm
 
 ARGUMENTS = "segflow.arguments"  # the key, in click's context, of the command line as it was typed
-LOG_SECONDS = 10  # between updates of the bar, when it goes to a file instead of a terminal
+LOG_SECONDS = 10  # between lines of progress, where standard error is no terminal
+
+
+class _ProgressLines:
+    """Stands for a bar in a log: a plain line now and then, and one at the end."""
+
+    def __init__(self, stage: str, done: float, total: int) -> None:
+        self.n = self._first = self._shown = done
+        self._stage, self._total = stage, total
+        self._began = self._shown_at = monotonic()
+
+    def update(self, gain: float) -> None:
+        self.n += gain
+        if monotonic() - self._shown_at >= LOG_SECONDS:
+            self._show()
+
+    def close(self) -> None:
+        if self.n != self._shown:
+            self._show()
+
+    def _show(self) -> None:
+        self._shown, self._shown_at = self.n, monotonic()
+        seconds, done = self._shown_at - self._began, f"{self.n:.1f}".removesuffix(".0")
+        line = f"{self._stage}: {done}/{self._total} in {tqdm.format_interval(seconds)}"
+        if self._first < self.n < self._total:
+            left = seconds * (self._total - self.n) / (self.n - self._first)
+            line += f", about {tqdm.format_interval(left)} left"
+        click.echo(line, err=True)
 
 
 class Console:
@@ -37,21 +65,21 @@ class Console:
 
     def warn(self, text: str) -> None:
         """Show `text`, even when quiet."""
-        if self._bar is None:
-            click.echo(text, err=True)
-        else:
+        if isinstance(self._bar, tqdm):
             self._bar.write(text, file=sys.stderr)
+        else:
+            click.echo(text, err=True)
 
     def progress(self, stage: str, done: float, total: int) -> None:
         if self._quiet:
             return
         if stage != self._stage:
             self._close_bar()
-            interval = 0.1 if sys.stderr.isatty() else LOG_SECONDS
             self._stage = stage
-            self._bar = tqdm(
-                desc=stage, initial=done, total=total, mininterval=interval, miniters=0, **self._style
-            )
+            if sys.stderr.isatty():
+                self._bar = tqdm(desc=stage, initial=done, total=total, miniters=0, **self._style)
+            else:
+                self._bar = _ProgressLines(stage, done, total)
         self._bar.update(done - self._bar.n)
 
     def _close_bar(self) -> None:
@@ -82,7 +110,7 @@ def announce_compiling(console: Console) -> Iterator[None]:
 
 @contextmanager
 def offer_resume(flag: str | None) -> Iterator[None]:
-    """After Ctrl-C, print the command that goes on: the one that was typed, with `flag` added."""
+    """After Ctrl-C or SIGTERM, print the command that goes on: the one that was typed, with `flag` added."""
     try:
         yield
     except KeyboardInterrupt:

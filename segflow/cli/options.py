@@ -119,7 +119,8 @@ _output_options = _group(
     click.option(
         "--overwrite",
         is_flag=True,
-        help="Write into a folder that holds another run or other files. Only segflow's own are deleted.",
+        help="Write into a folder that holds another run or other files. What is in the way, and is not "
+        "an unchanged result, is moved to .segflow/replaced/.",
     ),
 )
 
@@ -129,5 +130,7 @@ out_option = click.option("--out", metavar="DIR", type=PATH, default="segflow-ou
 
 def run_options(command: Command) -> Command:
     """Gives the command `settings`, a `Settings`, and `quiet`."""
-    quiet = click.option("-q", "--quiet", is_flag=True, help="Show no progress and no notices.")
+    quiet = click.option(
+        "-q", "--quiet", is_flag=True, help="Show no progress, and only the notices that matter."
+    )
     return model_options(reading_options(_output_options(quiet(command))))

@@ -7,6 +7,7 @@ import click
 
 from segflow.cli.console import Console, announce_compiling, command_line, count, offer_resume
 from segflow.cli.options import PATH, out_option, run_options
+from segflow.cli.stopping import stop_at_once
 from segflow.errors import SegflowError
 from segflow.runs.job import CLIP_KINDS, Job, Settings, Summary
 
@@ -33,7 +34,8 @@ def run(source: Path, seeds: Path | None, out: Path, settings: Settings, quiet: 
     began = perf_counter()
     job = Job(source, seeds, out, settings)
     with offer_resume(None if settings.resume else "--resume"), Console(quiet) as console:
-        from segflow.runs.run import run_job
+        with stop_at_once():
+            from segflow.runs.run import run_job
 
         with announce_compiling(console):
             summary = run_job(job, console)

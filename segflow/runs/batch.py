@@ -3,24 +3,18 @@
 from collections.abc import Generator, Iterable, Mapping
 from contextlib import closing
 from pathlib import Path
-from typing import Protocol
 
 from segflow.errors import SegflowError
 from segflow.media.listing import natural_key
-from segflow.media.output.files import whole_file, write_table
 from segflow.runs.discovery import Clips
 from segflow.runs.folder import RECORD, locked
 from segflow.runs.job import Observer
-from segflow.runs.worker import Failure, Outcome, Report
+from segflow.runs.ledger import REPLACED, Ledger
+from segflow.runs.tables import save_table
+from segflow.runs.worker import Alert, Failure, Outcome, Report
 
 SUMMARY = "summary.csv"
 COLUMNS = ("clip", "status", "frames", "objects", "doubtful_frames", "seconds", "error")
-
-
-class BatchObserver(Observer, Protocol):
-    """Hears of progress in clips, fractions of them included, and of each failure as it happens."""
-
-    def warn(self, text: str) -> None: ...
 
 
 def run_batch(
@@ -28,23 +22,35 @@ def run_batch(
     news: Generator[tuple[str, Report | Outcome], None, None],
     out: Path,
     overwrite: bool,
-    observer: BatchObserver,
+    observer: Observer,
 ) -> dict[str, Outcome]:
-    """Follow `news`, which runs the jobs of `clips` as it is read, and return each clip's outcome."""
+    """Follow `news`, which runs the jobs of `clips` as it is read, and return each clip's outcome.
+
+    `observer` hears of progress in clips, fractions of them included, and of each failure as it happens.
+    """
     if not overwrite:
-        _refuse_strangers(out)
+        _refuse_strangers(out, Ledger(out, observer.warn))
     names = sorted([*clips.jobs, *clips.faults], key=natural_key)
     outcomes: dict[str, Outcome] = {}
     running: dict[str, float] = {}
-    with locked(out) as scratch, closing(news):
+    trouble = None  # with the summary, when it was last written
+    with locked(out, observer.warn) as ledger, closing(news):
+
+        def save_summary() -> None:
+            nonlocal trouble
+            before, trouble = (
+                trouble,
+                save_table(ledger, out / SUMMARY, COLUMNS, lambda: _rows(names, outcomes)),
+            )
+            if trouble and trouble != before:
+                observer.warn(trouble)
 
         def record(name: str, outcome: Outcome) -> None:
             outcomes[name] = outcome
             running.pop(name, None)
             if isinstance(outcome, Failure):
                 observer.warn(f"{name} failed: {outcome.reason}")
-            with whole_file(out / SUMMARY, scratch) as path:
-                write_table(path, COLUMNS, _rows(names, outcomes))
+            save_summary()
 
         for name in clips.skipped:
             observer.notice(f"Skipping {name}, which has neither frames/ nor seeds.")
@@ -53,11 +59,14 @@ def run_batch(
         for name, message in news if clips.jobs else ():
             if isinstance(message, str):
                 observer.notice(f"{name}: {message}")
+            elif isinstance(message, Alert):
+                observer.warn(message.text)
             elif isinstance(message, Outcome):
                 record(name, message)
             else:
                 running[name] = message
             observer.progress("clips", len(outcomes) + sum(running.values()), len(names))
+        ledger.compact()
     return outcomes
 
 
@@ -72,11 +81,15 @@ def _rows(names: Iterable[str], outcomes: Mapping[str, Outcome]) -> Iterable[dic
             yield {**vars(outcome), "clip": name, "status": "finished", "seconds": round(outcome.seconds, 2)}
 
 
-def _refuse_strangers(out: Path) -> None:
+def _refuse_strangers(out: Path, ledger: Ledger) -> None:
     """Each clip's folder is checked by its own run. This guards what lies above them."""
-    advice = "choose another --out, or write there with --overwrite"
     if (out / RECORD).exists():
-        raise SegflowError(f"{out}: holds the run of a single clip; {advice}")
-    header = ",".join(COLUMNS).encode()
-    if (out / SUMMARY).exists() and not (out / SUMMARY).read_bytes().startswith(header):
-        raise SegflowError(f"{out}: holds a {SUMMARY} that segflow did not write; {advice}")
+        raise SegflowError(
+            f"{out}: holds the run of a single clip; choose another --out, or write there with --overwrite"
+        )
+    summary, header = out / SUMMARY, ",".join(COLUMNS).encode()
+    if summary.exists() and not ledger.knows(summary) and not summary.read_bytes().startswith(header):
+        raise SegflowError(
+            f"{out}: holds a {SUMMARY} that segflow did not write; choose another --out, "
+            f"or add --overwrite, which moves it to {REPLACED}/"
+        )

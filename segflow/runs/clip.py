@@ -14,6 +14,7 @@ from segflow.pipeline import sweeps
 from segflow.runs.folder import RunFolder
 from segflow.runs.job import Job
 from segflow.runs.journal import Entry, Journal
+from segflow.runs.pinned_seeds import PinnedSeeds
 
 SWEEP_NAMES = ("forwards", "backwards")
 
@@ -41,19 +42,36 @@ class Clip:
         self.folder = RunFolder(job.out, job.settings.write)
         select = None if reading.frames is None else parse_selection(reading.frames)
         self.frames = open_frames(job.frames, select=select, ignore=[job.seeds, job.out])
-        self.seeds = open_seeds(
+        self.seed_files = open_seeds(
             job.seeds,
             self.frames,
             seed_format=reading.seed_format,
             object_color=reading.object_color,
             seed_frame=reading.seed_frame,
         )
-        # Taken before any seeds are used, so that a file saved during the run counts as changed.
-        self.seed_fingerprints = {position: self.seeds.fingerprint(position) for position in self.seeds}
+        self.seeds = PinnedSeeds(self.seed_files)
+        self.seed_fingerprints = self.seeds.fingerprints
         self.sweeps = [
             Sweep(positions, Journal(self.folder.private / name, len(positions)))
             for name, positions in zip(SWEEP_NAMES, sweeps(len(self.frames), self.seeds), strict=False)
         ]
+
+    def close(self) -> None:
+        self.seeds.close()
+
+    def read(self, positions: range) -> Iterator[tuple[Frame, str]]:
+        """Frames with their fingerprints, each taken before its file is read so that no change is missed."""
+        frames, file, fingerprint = self.frames.read(positions), None, ""
+        for position in positions:
+            last, file = file, self.frames.source.file(self.frames.number(position))
+            if file != last:
+                fingerprint = self.frames.fingerprint(position)
+            yield next(frames), fingerprint
+        next(frames, None)  # lets the reader finish, and close its file
+
+    def previous_names(self) -> set[str]:
+        """A run that was copied without its hidden folder is known by the frames it shares with this one."""
+        return set(self.folder.read_names() or self.names())
 
     def names(self) -> Iterator[str]:
         return map(self.frames.name, range(len(self.frames)))

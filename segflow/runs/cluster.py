@@ -5,26 +5,31 @@ A clip is one task. When a worker dies, Dask gives its task to another, and the 
 
 import logging
 import os
+import pkgutil
 import sys
 import uuid
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import CancelledError
 from queue import SimpleQueue
 from typing import Any
 
 import cv2
 
+from segflow import __version__
 from segflow.errors import SegflowError, import_extra
 from segflow.models.base import Options
 from segflow.pipeline import warm_up
 from segflow.runs.job import Job, Observer
-from segflow.runs.worker import THREAD_VARIABLES, Failure, Outcome, Report, attempt
+from segflow.runs.worker import THREAD_VARIABLES, Alert, Failure, Outcome, Report, attempt
 
 CONNECT_SECONDS = 5
+HANDOVER_SECONDS = 30  # that a clip waits for its folder, which a worker that is leaving may still hold
+_VERSION = "segflow:__version__"  # as `pkgutil.resolve_name` finds it, with no help from either segflow
+_OTHER_VERSION = "the Dask worker at {} has segflow {}, and this is {}; install one version on every machine"
 
 
 class _Cancelled(Exception):
-    """The batch has stopped, so its clips must let go of their folders."""
+    """The batch has stopped or the worker is leaving, so the clip must let go of its folder."""
 
 
 def run_on_cluster(
@@ -44,13 +49,14 @@ def run_on_cluster(
     with client:
         if not client.nthreads():
             observer.notice(f"Waiting for a worker to join {address}.")
-        _await_warm_up(client.submit(_warm_up, options, pure=False), address)
-        client.subscribe_topic(batch, lambda event: news.put(tuple(event[1]["news"])))
-        futures = {}
-        for index, (name, job) in enumerate(jobs.items()):
-            futures[name] = client.submit(_attempt, batch, name, job, key=f"{batch}-{index}", priority=-index)
-            futures[name].add_done_callback(lambda future, name=name: news.put((name, future)))
+        _refuse_other_versions(client)
+        _await_warm_up(client.submit(_on_this_version(_warm_up), options, pure=False), address)
+        client.subscribe_topic(batch, lambda event: news.put(_read_event(event[1])))
+        futures, task = {}, _on_this_version(_attempt)
         try:
+            for index, (name, job) in enumerate(jobs.items()):
+                futures[name] = client.submit(task, batch, name, job, key=f"{batch}-{index}", priority=-index)
+                futures[name].add_done_callback(lambda future, name=name: news.put((name, future)))
             while futures:
                 name, message = news.get()
                 if isinstance(message, distributed.Future):
@@ -63,6 +69,33 @@ def run_on_cluster(
         finally:
             if futures:
                 distributed.Event(batch, client).set()  # Dask itself cannot stop a task that has begun
+
+
+def _refuse_other_versions(client: Any) -> None:
+    for worker, version in client.run(pkgutil.resolve_name, _VERSION, on_error="ignore").items():
+        if version != __version__:
+            raise SegflowError(_OTHER_VERSION.format(worker, version, __version__))
+
+
+def _on_this_version(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function` as a task that a worker of another version refuses, should one join later.
+
+    Dask sends a module's function by name, and the worker would run its own. A nested one is sent whole.
+    """
+    name = f"{function.__module__}:{function.__name__}"
+
+    def task(*arguments: Any) -> Any:
+        from distributed import get_worker
+
+        if (version := pkgutil.resolve_name(_VERSION)) != __version__:
+            raise SegflowError(_OTHER_VERSION.format(get_worker().address, version, __version__))
+        return pkgutil.resolve_name(name)(*arguments)
+
+    return task
+
+
+def _read_event(event: Mapping[str, Any]) -> tuple[str, Report]:
+    return event["clip"], Alert(event["alert"]) if "alert" in event else event["report"]
 
 
 def _await_warm_up(future: Any, address: str) -> None:
@@ -79,7 +112,7 @@ def _await_warm_up(future: Any, address: str) -> None:
 def _outcome(future: Any) -> Outcome:
     try:
         outcome: Outcome = future.result()
-    except CancelledError:
+    except (CancelledError, SegflowError):  # these end the batch
         raise
     except Exception as error:  # such as Dask's KilledWorker, after several deaths
         return Failure(f"{type(error).__name__}: {str(error).partition('. ')[0]}")
@@ -100,14 +133,21 @@ def _warm_up(options: Options) -> None:
 
 
 def _attempt(batch: str, name: str, job: Job) -> Outcome:
-    from distributed import Event, get_worker
+    from distributed import Event, Reschedule, get_worker
 
     worker, stopped = get_worker(), Event(batch)
 
+    def is_leaving() -> bool:
+        return worker.status.name in ("closing", "closed")
+
     def send(report: Report) -> None:
-        if stopped.is_set():
+        if is_leaving() or stopped.is_set():
             raise _Cancelled
-        worker.log_event(batch, {"news": (name, report)})
+        content = {"alert": report.text} if isinstance(report, Alert) else {"report": report}
+        worker.log_event(batch, {"clip": name, **content})
 
     _use_one_thread()
-    return attempt(job, send)
+    outcome = attempt(job, send, HANDOVER_SECONDS)
+    if isinstance(outcome, Failure) and is_leaving():
+        raise Reschedule
+    return outcome

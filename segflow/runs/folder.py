@@ -4,34 +4,40 @@
     overlays/ stats.csv ...  the results
     .segflow/
         lock                 held by the operating system, so it ends with its process
-        names.jsonl          every frame's name, stored before any picture: the pictures that are ours
+        names.jsonl          every frame's name, stored before any picture
+        written.jsonl        the ledger: a digest of each result as it was written
+        replaced/1/ 2/ ...   what was in a run's way. Nothing here is ever deleted.
         scratch/             files being written
         forwards/ backwards/ each sweep's journal
         masks/               masks that were not asked for, but that a video, report or coco.json needs
 
-`FORMAT` covers `run.json`, the names and the journals' lines, which every later release must read. A
-model's snapshots serve only the version that `run.json` names.
+`FORMAT` covers `run.json`, the names, the ledger and the journals, which every later release must read. A
+model's snapshots serve only the version that `run.json` names. Format 1 had no ledger; see `adoption`.
 """
 
 import errno
 import json
 import os
 import shutil
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import filelock
+import numpy as np
+from PIL import Image
 
+from segflow.arrays import Labels
 from segflow.errors import SegflowError
-from segflow.media.output.files import whole_file
+from segflow.media.output.files import is_temporary, whole_file
 from segflow.runs.job import CLIP_KINDS, FRAME_KINDS
+from segflow.runs.ledger import PRIVATE, SCRATCH, Ledger
+from segflow.runs.tables import stand_in
 
-FORMAT = 1
+FORMAT = 2
 RECORD = "run.json"
 STATS = "stats.csv"
-PRIVATE = ".segflow"
 LOCK_SECONDS = 1.0  # a killed process may take a moment to let go
 _CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # left by file browsers, and nobody's work
 
@@ -39,9 +45,9 @@ Record = dict[str, Any]
 
 
 @contextmanager
-def locked(out: Path) -> Iterator[Path]:
-    """Create `out` and keep other runs from writing it. Gives an empty folder for files being written."""
-    lock = filelock.FileLock(out / PRIVATE / "lock", timeout=LOCK_SECONDS)
+def locked(out: Path, warn: Callable[[str], None], patience: float = LOCK_SECONDS) -> Iterator[Ledger]:
+    """Create `out` and keep other runs from writing it. Gives the ledger through which it is written."""
+    lock = filelock.FileLock(out / PRIVATE / "lock", timeout=patience)
     try:
         (out / PRIVATE).mkdir(parents=True, exist_ok=True)
         lock.acquire()
@@ -51,11 +57,15 @@ def locked(out: Path) -> Iterator[Path]:
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             raise
         raise SegflowError(f"{out}: cannot write a folder of results here: {error.strerror}") from error
-    scratch = out / PRIVATE / "scratch"
+    scratch = out / SCRATCH
     try:
         shutil.rmtree(scratch, ignore_errors=True)
         scratch.mkdir()
-        yield scratch
+        ledger = Ledger(out, warn)
+        try:
+            yield ledger
+        finally:
+            ledger.report()
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
         lock.release()
@@ -64,10 +74,12 @@ def locked(out: Path) -> Iterator[Path]:
 class RunFolder:
     """The folder of a run that writes the kinds `write`."""
 
+    ledger: Ledger  # there only while the folder is locked
+
     def __init__(self, path: Path, write: Collection[str]) -> None:
         self.path = path
         self.private = path / PRIVATE
-        self.scratch = self.private / "scratch"
+        self.scratch = path / SCRATCH
         self._names = self.private / "names.jsonl"
         self.picture_folders = {kind: path / kind for kind in FRAME_KINDS if kind in write}
         self.clip_files = {kind: path / name for kind, name in CLIP_KINDS.items() if kind in write}
@@ -77,13 +89,26 @@ class RunFolder:
     def picture(self, kind: str, name: str) -> Path:
         return self.picture_folders[kind] / f"{name}.png"
 
-    def writing(self, path: Path) -> AbstractContextManager[Path]:
-        return whole_file(path, self.scratch)
+    @contextmanager
+    def locked(self, warn: Callable[[str], None], patience: float) -> Iterator[None]:
+        with locked(self.path, warn, patience) as self.ledger:
+            yield
+
+    def read_mask(self, name: str) -> Labels | None:
+        """A frame's stored mask, unless it is missing or has become another kind of picture."""
+        try:
+            with Image.open(self.picture("masks", name)) as mask:
+                return np.array(mask) if mask.mode in ("P", "L") else None
+        except (OSError, ValueError, SyntaxError):  # Pillow raises each of these for damaged files
+            return None
 
     def has_frame(self, name: str) -> bool:
         return all(_is_filled(self.picture(kind, name)) for kind in self.picture_folders)
 
     def has_clip_files(self) -> bool:
+        spare = stand_in(self.path / STATS)
+        if spare.exists() and self.ledger.knows(spare):  # stats.csv was locked, and is out of date
+            return False
         return all(map(_is_filled, [self.path / STATS, *self.clip_files.values()]))
 
     def read_record(self) -> Record | None:
@@ -99,24 +124,26 @@ class RunFolder:
         raise SegflowError(f"{self.path}: holds a run of a later segflow ({version}); choose another --out")
 
     def write_record(self, record: Record) -> None:
-        with self.writing(self.path / RECORD) as path:
+        with self.ledger.writing(self.path / RECORD) as path:
             path.write_text(json.dumps(record, indent=2) + "\n", encoding="ascii")
 
-    def read_names(self) -> set[str] | None:
+    def read_names(self) -> list[str]:
+        """The frames' names in order. They come from a file, so any that leads elsewhere is left out."""
         try:
             with self._names.open("rb") as file:
-                return set(map(json.loads, file))
-        except (FileNotFoundError, ValueError):
-            return None
+                return [name for name in map(json.loads, file) if os.path.basename(name) == name]
+        except (FileNotFoundError, ValueError, TypeError):
+            return []
 
     def write_names(self, names: Iterable[str]) -> None:
-        with self.writing(self._names) as path, path.open("w", encoding="ascii") as file:
+        with whole_file(self._names, self.scratch) as path, path.open("w", encoding="ascii") as file:
             file.writelines(json.dumps(name) + "\n" for name in names)
 
     def first_stranger(self, names: Collection[str] | None) -> Path | None:
         """Any file but those of a run on frames `names`. With None, any file at all."""
+        stats = self.path / STATS
         own_files = (
-            [] if names is None else [self.path / RECORD, self.path / STATS, *self.clip_files.values()]
+            [] if names is None else [self.path / RECORD, stats, stand_in(stats), *self.clip_files.values()]
         )
         for entry in _entries(self.path):
             if entry.name in FRAME_KINDS and entry.is_dir():
@@ -128,25 +155,14 @@ class RunFolder:
                 return entry
         return None
 
-    def remove_results(self, names: Iterable[str]) -> None:
-        """Delete the files about the whole clip, and the pictures of frames `names`."""
-        for path in (self.path / STATS, *self.clip_files.values()):
-            path.unlink(missing_ok=True)
-        for name in names:
-            if os.path.basename(name) == name:  # names were read from a file, and must stay inside
-                for kind in self.picture_folders:
-                    self.picture(kind, name).unlink(missing_ok=True)
-        for folder in self.picture_folders.values():
-            with suppress(OSError):  # it still holds something
-                folder.rmdir()
-
 
 def _entries(folder: Path) -> Iterator[Path]:
     if folder.is_dir():
         with os.scandir(folder) as entries:
             for entry in entries:
-                if entry.name not in _CLUTTER and not entry.name.startswith("._"):
-                    yield Path(entry.path)
+                path = Path(entry.path)
+                if not (entry.name in _CLUTTER or entry.name.startswith("._") or is_temporary(path)):
+                    yield path
 
 
 def _is_filled(path: Path) -> bool:

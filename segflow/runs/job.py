@@ -66,5 +66,8 @@ class Observer(Protocol):
     def notice(self, text: str) -> None:
         """Something that the person should know."""
 
+    def warn(self, text: str) -> None:
+        """Something that the person must be told, even if they asked for quiet."""
+
     def progress(self, stage: str, done: float, total: int) -> None:
-        """`stage` is "frames" while they are cut, and then the name of each file about the whole clip."""
+        """`stage` is "frames" while they are cut, and else names the files being checked or written."""

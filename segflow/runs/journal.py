@@ -44,6 +44,7 @@ class Journal:
     def __init__(self, folder: Path, length: int) -> None:
         self._folder = folder
         self._lines = folder / "frames.jsonl"
+        self._inherited = folder / "inherited.txt"
         self._length = length
 
     def entries(self) -> Iterator[Entry]:
@@ -63,9 +64,26 @@ class Journal:
         with blame(self._lines), self._lines.open("a", encoding="ascii") as file:
             file.write(json.dumps(vars(entry), separators=(",", ":")) + "\n")
 
-    def rewind(self, done: int) -> None:
+    def inherited(self) -> int:
+        """How many of the first frames another version cut, so that no snapshot follows from them."""
+        try:
+            return int(self._inherited.read_bytes())
+        except (FileNotFoundError, ValueError):
+            return 0
+
+    def inherit(self, done: int, scratch: Path) -> None:
+        """Take over the first `done` frames from another version, whose snapshots are of no use."""
+        self._folder.mkdir(exist_ok=True)
+        for steps in self._snapshots():
+            self._snapshot(steps).unlink()
+        with whole_file(self._inherited, scratch) as path:
+            path.write_text(str(done), encoding="ascii")
+
+    def rewind(self, done: int, scratch: Path) -> None:
         """Forget all but the first `done` frames."""
         self._folder.mkdir(exist_ok=True)
+        if done < self.inherited():
+            self.inherit(done, scratch)
         for steps in self._snapshots():
             if steps > done:
                 self._snapshot(steps).unlink()

@@ -5,21 +5,18 @@ however often the run was stopped, and whichever way it went through the frames.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from PIL import Image
-
 from segflow import __version__
-from segflow.arrays import Frame
+from segflow.arrays import Frame, Labels
 from segflow.errors import SegflowError
 from segflow.media.frames import Frames
 from segflow.media.output import png
 from segflow.media.output.coco import write_coco
 from segflow.media.output.draw import Region, draw_cutout, draw_overlay, find_regions
-from segflow.media.output.files import write_table
 from segflow.media.output.report import preview_spacing, write_report
 from segflow.media.output.video import write_video
 from segflow.models.base import ObjectStats
@@ -28,28 +25,30 @@ from segflow.runs.clip import Clip
 from segflow.runs.folder import STATS
 from segflow.runs.job import CLIP_KINDS, DEFAULT_FPS, Observer, Summary
 from segflow.runs.journal import Entry
+from segflow.runs.tables import save_table
 
-_LEADING_COLUMNS = (
+LEADING_COLUMNS = (
     *("frame", "name", "object", "start", "cut_value", "object_pixels"),
     *("build_ms", "solve_ms", "pushes", "relabels"),
 )
-_TRAILING_COLUMNS = ("centroid_x", "centroid_y", "box_x", "box_y", "box_width", "box_height", "doubtful")
+TRAILING_COLUMNS = ("centroid_x", "centroid_y", "box_x", "box_y", "box_width", "box_height", "doubtful")
 
 
 def write_frame(clip: Clip, step: Step) -> list[dict[str, Any]]:
     """Write the pictures of `step`, and return its objects' columns for `stats.csv`."""
     labels, objects = step.segmentation.labels, step.segmentation.objects
     regions = find_regions(labels, (stats.object for stats in objects))
-    encoders = {
-        "overlays": lambda: png.encode_compactly(draw_overlay(step.frame, regions)),
-        "masks": lambda: png.encode(labels),
-        "cutouts": lambda: png.encode(draw_cutout(step.frame, labels)),
-    }
     for kind in clip.folder.picture_folders:
-        with clip.folder.writing(clip.folder.picture(kind, clip.frames.name(step.position))) as path:
-            path.write_bytes(encoders[kind]())
+        with clip.folder.ledger.writing(clip.folder.picture(kind, clip.frames.name(step.position))) as path:
+            path.write_bytes(encode_picture(kind, step.frame, labels, regions))
     measures = {region.object: region.measures() for region in regions}
     return [_columns(stats) | measures.get(stats.object, {"object_pixels": 0}) for stats in objects]
+
+
+def encode_picture(kind: str, frame: Frame, labels: Labels, regions: list[Region]) -> bytes:
+    if kind == "overlays":
+        return png.encode_compactly(draw_overlay(frame, regions))
+    return png.encode(labels if kind == "masks" else draw_cutout(frame, labels))
 
 
 def _columns(stats: ObjectStats) -> dict[str, Any]:
@@ -65,23 +64,34 @@ def _columns(stats: ObjectStats) -> dict[str, Any]:
     }
 
 
-def write_stats(clip: Clip) -> None:
+def write_stats(clip: Clip, observer: Observer) -> None:
     from segflow.flow.grid import PHASES  # loads numba, which a run with nothing to do need not wait for
 
     phases = dict.fromkeys((f"{phase}_ms" for phase in PHASES), 0.0)
-    rows = (
-        {"frame": clip.frames.number(position), "name": entry.name, **phases, **columns}
-        for position, entry in clip.entries()
-        for columns in entry.objects
-    )
-    with clip.folder.writing(clip.folder.path / STATS) as path:
-        write_table(path, [*_LEADING_COLUMNS, *phases, *_TRAILING_COLUMNS], rows)
+
+    def rows() -> Iterator[dict[str, Any]]:
+        for position, entry in clip.entries():
+            for columns in entry.objects:
+                yield {"frame": clip.frames.number(position), "name": entry.name, **phases, **columns}
+
+    header = [*LEADING_COLUMNS, *phases, *TRAILING_COLUMNS]
+    if trouble := save_table(clip.folder.ledger, clip.folder.path / STATS, header, rows):
+        observer.warn(trouble)
+
+
+def write_partial_stats(clip: Clip, observer: Observer) -> None:
+    """Write the rows of the finished frames, unless an earlier run's table has more."""
+    earlier = 0
+    with suppress(FileNotFoundError), (clip.folder.path / STATS).open("rb") as file:
+        earlier = sum(1 for _ in file) - 1
+    if sum(len(entry.objects) for _, entry in clip.entries()) >= max(earlier, 1):
+        write_stats(clip, observer)
 
 
 def write_clip_files(clip: Clip, observer: Observer) -> None:
     writers = {"video": _write_video, "coco": _write_coco, "report": _write_report}
     for kind, destination in clip.folder.clip_files.items():
-        with clip.folder.writing(destination) as path:
+        with clip.folder.ledger.writing(destination) as path:
             writers[kind](path, clip, _counted_entries(clip, CLIP_KINDS[kind], observer))
 
 
@@ -151,12 +161,10 @@ def _overlays(clip: Clip, entries: Iterator[tuple[int, Entry]], spacing: int = 1
 
 
 def _regions(clip: Clip, entry: Entry) -> list[Region]:
-    path = clip.folder.picture("masks", entry.name)
-    try:
-        with Image.open(path) as mask:
-            labels = np.asarray(mask)
-    except OSError as error:
-        raise SegflowError(f"{path}: cannot be read back ({error}); delete it, and --resume") from error
+    labels = clip.folder.read_mask(entry.name)
+    if labels is None or labels.shape[::-1] != clip.frames.size:
+        path = clip.folder.picture("masks", entry.name)
+        raise SegflowError(f"{path}: is no longer a mask of this clip; move it away, and --resume")
     return find_regions(labels, (columns["object"] for columns in entry.objects))
 
 

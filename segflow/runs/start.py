@@ -1,15 +1,13 @@
-"""How a run starts: what it can keep of the one before it, and what it may clear away."""
+"""How a run starts: what it can keep of the one before it, and which folders it refuses."""
 
-import shutil
 from collections.abc import Iterator
-from pathlib import Path
 
-from segflow import __version__
 from segflow.arrays import Frame
 from segflow.errors import SegflowError
-from segflow.runs.clip import SWEEP_NAMES, Clip, Sweep, checksum
+from segflow.runs.clip import Clip, Sweep, checksum
 from segflow.runs.folder import Record, RunFolder
-from segflow.runs.job import FRAME_KINDS, Observer
+from segflow.runs.job import Observer
+from segflow.runs.ledger import REPLACED
 
 
 class _OtherRun(Exception):
@@ -33,11 +31,6 @@ def plan(clip: Clip, previous: Record | None, observer: Observer) -> bool:
                 ) from None
             observer.notice(f"Starting again, since {reason}.")
             return False
-        lengths = [len(sweep.positions) for sweep in clip.sweeps]
-        if previous["version"] != __version__ and done != lengths:
-            # Its snapshots may not fit, and its masks may differ from those of this version.
-            observer.notice(f"Starting again, since the run was made by segflow {previous['version']}.")
-            return False
         for sweep, count in zip(clip.sweeps, done, strict=True):
             sweep.done = count
         return True
@@ -52,7 +45,7 @@ def refuse_strangers(clip: Clip, previous: Record | None) -> None:
     if previous is None:
         stranger = RunFolder(clip.job.out, ()).first_stranger(None)
     elif _same_path(clip, previous):
-        stranger = _folder_of(clip, previous).first_stranger(_previous_names(clip))
+        stranger = RunFolder(clip.job.out, previous["options"]["write"]).first_stranger(clip.previous_names())
     else:
         raise SegflowError(
             f"{clip.job.out}: holds a run on other frames ({previous['inputs']['frames']['path']}); "
@@ -61,46 +54,12 @@ def refuse_strangers(clip: Clip, previous: Record | None) -> None:
     if stranger:
         raise SegflowError(
             f"{clip.job.out}: holds {stranger.relative_to(clip.job.out)}, which is no part of a run on these "
-            "frames; choose another --out, or write beside it with --overwrite"
+            f"frames; choose another --out, or add --overwrite, which moves what is in the way to {REPLACED}/"
         )
-
-
-def protect_inputs(clip: Clip) -> None:
-    """Refuse to run on pictures that the run itself would replace, such as its own masks as seeds."""
-    for given in (clip.job.frames, clip.job.seeds):
-        folders: tuple[Path, ...] = (given.resolve(), given.resolve().parent)
-        if any((clip.job.out / kind).resolve() in folders for kind in FRAME_KINDS):
-            raise SegflowError(
-                f"{given}: lies where this run would write its results; copy it, or choose another --out"
-            )
-
-
-def clear(clip: Clip, previous: Record | None) -> None:
-    """Leave in the folder just the frames that are done. Being killed at any point here is harmless."""
-    folder = clip.folder
-    if previous:
-        folder.write_record({**previous, "finished": False})
-    for sweep in clip.sweeps:
-        sweep.journal.rewind(sweep.done)
-    for unused in SWEEP_NAMES[len(clip.sweeps) :]:
-        shutil.rmtree(folder.private / unused, ignore_errors=True)
-    if previous:
-        kept = map(clip.frames.name, clip.finished_positions())
-        _folder_of(clip, previous).remove_results(_previous_names(clip).difference(kept))
-    folder.write_names(clip.names())
-
-
-def _folder_of(clip: Clip, previous: Record) -> RunFolder:
-    return RunFolder(clip.job.out, previous["options"]["write"])
 
 
 def _same_path(clip: Clip, previous: Record) -> bool:
     return bool(previous["inputs"]["frames"]["path"] == clip.frames.identity["path"])
-
-
-def _previous_names(clip: Clip) -> set[str]:
-    """A run that was copied without its hidden folder is known by the frames that it shares with this one."""
-    return clip.folder.read_names() or set(clip.names())
 
 
 def _compare_options(clip: Clip, previous: Record) -> None:
@@ -118,7 +77,7 @@ def _compare_frames(clip: Clip, previous: Record) -> None:
         raise _OtherRun(
             f"it was a run on {frames['count']} frames of {frames['path']}, and these are {count}"
         )
-    if _previous_names(clip) != set(clip.names()):
+    if clip.previous_names() != set(clip.names()):
         raise _OtherRun(f"it was a run on frames of other names, from {frames['path']}")
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from segflow.runs.failures import explain
+from segflow.runs.folder import LOCK_SECONDS
 from segflow.runs.job import Job, Summary
 from segflow.runs.run import run_job
 
@@ -23,15 +24,22 @@ class Failure:
     reason: str
 
 
+@dataclass(frozen=True)
+class Alert:
+    """A notice that is shown even to a person who asked for quiet."""
+
+    text: str
+
+
 Outcome = Summary | Failure
-Report = float | str
+Report = float | str | Alert
 """From a clip that is running: the share of its frames that is done, or a notice."""
 
 
-def attempt(job: Job, send: Callable[[Report], None]) -> Outcome:
+def attempt(job: Job, send: Callable[[Report], None], patience: float = LOCK_SECONDS) -> Outcome:
     """Run `job`. Whatever goes wrong is this clip's failure alone."""
     try:
-        return run_job(job, _Reporter(send))
+        return run_job(job, _Reporter(send), patience)
     except Exception as error:
         return Failure(explain(error) or f"unexpected {error!r}; `segflow run` on this clip shows where")
 
@@ -41,12 +49,17 @@ class _Reporter:
 
     def __init__(self, send: Callable[[Report], None]) -> None:
         self._send = send
-        self._due = 0.0
+        self._due = self._share = 0.0
 
     def notice(self, text: str) -> None:
         self._send(text)
 
+    def warn(self, text: str) -> None:
+        self._send(Alert(text))
+
     def progress(self, stage: str, done: float, total: int) -> None:
+        if stage == "frames":
+            self._share = done / total
         if time.monotonic() >= self._due:
             self._due = time.monotonic() + REPORT_SECONDS
-            self._send(done / total if stage == "frames" else 1.0)
+            self._send(self._share)

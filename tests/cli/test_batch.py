@@ -18,8 +18,11 @@ from tests.runs.helpers import (
     assert_same_run,
     files,
     invoke,
+    open_in_excel,
     record,
     refusal,
+    replaced,
+    retouch,
     run_of,
     started,
     succeed,
@@ -85,17 +88,18 @@ def test_workers_share_the_cores_and_a_killed_one_is_replaced(clips, long_fish, 
     assert_same_run(out / "a", long_fish / "unbroken")
 
 
-@pytest.mark.parametrize("stop", ["ctrl-c", "kill"])
+@pytest.mark.parametrize("stop", ["ctrl-c", "sigterm", "sigterm to all", "kill"])
 def test_a_stopped_batch_leaves_no_worker_behind(clips, tmp_path, stop):
     out = tmp_path / "out"
     with started("batch", clips, "--out", out, "--jobs", 1, start_new_session=True) as process:
         wait_for_masks(process, out / "a", 5)
         (worker,) = workers_of(process)
-        os.killpg(process.pid, signal.SIGINT) if stop == "ctrl-c" else process.kill()
+        send = os.killpg if stop in ("ctrl-c", "sigterm to all") else os.kill
+        send(process.pid, {"ctrl-c": signal.SIGINT, "kill": signal.SIGKILL}.get(stop, signal.SIGTERM))
         errors = process.communicate(timeout=PATIENCE)[1]  # returns once the worker's copy is closed too
     assert "Traceback" not in errors and not record(out / "a")["finished"]
     wait_until(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE)
-    if stop == "ctrl-c":
+    if stop != "kill":
         assert process.returncode == 130 and f"segflow batch {clips}" in errors
 
 
@@ -103,6 +107,24 @@ def test_a_stopped_batch_leaves_no_worker_behind(clips, tmp_path, stop):
 def test_other_results_are_not_written_over(clips, tmp_path, stranger):
     (tmp_path / stranger).write_text("mine")
     assert "--overwrite" in refusal("batch", clips, "--out", tmp_path)
+
+
+def test_a_summary_that_is_open_or_edited_ends_nothing_and_is_kept(fish, tmp_path, monkeypatch):
+    out = tmp_path / "results"
+    shutil.copytree(fish, tmp_path / "clips/a")
+    arguments = ["batch", tmp_path / "clips", "--out", out, "--quiet", "--write", "masks"]
+    succeed(*arguments)
+    (out / "summary.csv").write_text("clip;my notes")
+    mask = retouch(out / "a/masks/00007.png")
+    (out / "a/masks/00006.png").unlink()
+    with open_in_excel(out / "summary.csv", monkeypatch):
+        errors = succeed(*arguments).stderr
+    assert "summary.new.csv" in errors and "00007.png was changed" in errors
+    assert table(out / "summary.new.csv")[0]["status"] == "finished"
+    assert replaced(out / "a") == {"masks/00007.png": mask}
+    assert "summary.csv was changed" in succeed(*arguments).stderr
+    assert replaced(out) == {"summary.csv": b"clip;my notes"}
+    assert statuses(out) == {"a": "finished"} and not (out / "summary.new.csv").exists()
 
 
 def test_jobs_and_scheduler_exclude_each_other(clips):
@@ -159,16 +181,17 @@ def dask_cluster(tmp_path):
         yield client
 
 
-def test_a_cluster_survives_ctrl_c_and_a_dead_worker(clips, long_fish, tmp_path, dask_cluster):
+def test_a_cluster_survives_sigterm_and_a_dead_worker(clips, long_fish, tmp_path, dask_cluster):
     client = dask_cluster
     out, pids = tmp_path / "out", client.run(os.getpid)
     arguments = ["batch", "clips", "--out", "out", "--scheduler", client.scheduler.address]
     with started(*arguments, cwd=tmp_path) as process:
         wait_for_masks(process, out / "a", 1)
-        process.send_signal(signal.SIGINT)
+        process.terminate()
         errors = process.communicate(timeout=PATIENCE)[1]
     assert process.returncode == 130 and "Traceback" not in errors, errors
     wait_until(lambda: not any(client.run(lambda dask_worker: dask_worker.state.executing_count).values()))
+    assert not record(out / "a")["finished"]
     shutil.rmtree(out)
 
     with started(*arguments, cwd=tmp_path) as process:
@@ -183,6 +206,36 @@ def test_a_cluster_survives_ctrl_c_and_a_dead_worker(clips, long_fish, tmp_path,
     assert process.returncode == 0 and "a: Resuming" in errors, errors
     assert statuses(out) == {"a": "finished", "b": "finished"} and files(out)["a/masks/00031.png"] == first
     assert_same_run(out / "a", long_fish / "unbroken")
+
+
+def test_a_worker_that_is_told_to_leave_hands_its_clip_on(clips, long_fish, tmp_path, dask_cluster):
+    out, pids = tmp_path / "out", dask_cluster.run(os.getpid)
+    with started("batch", clips, "--out", out, "--scheduler", dask_cluster.scheduler.address) as process:
+        wait_for_masks(process, out / "a", 1)
+        tasks = dask_cluster.processing()
+        (leaver,) = [worker for worker, keys in tasks.items() if any(key.endswith("-0") for key in keys)]
+        os.kill(pids[leaver], signal.SIGTERM)
+        errors = process.communicate(timeout=PATIENCE)[1]
+    assert process.returncode == 0 and "a: Resuming" in errors, errors
+    assert_same_run(out / "a", long_fish / "unbroken")
+
+
+def test_workers_of_another_version_are_refused(clips, tmp_path, dask_cluster, monkeypatch):
+    def age():
+        import segflow
+
+        segflow.__version__ = "0.0.1"
+
+    arguments = ["batch", clips, "--out", tmp_path / "out", "--scheduler", dask_cluster.scheduler.address]
+    old = min(dask_cluster.nthreads())
+    dask_cluster.run(age, workers=[old])
+    assert f"{old} has segflow 0.0.1" in refusal(*arguments)
+
+    dask_cluster.run(age)
+    for check in ("_refuse_other_versions", "_await_warm_up"):  # as if they had joined after these
+        monkeypatch.setattr(cluster, check, lambda *arguments: None)
+    assert "has segflow 0.0.1" in refusal(*arguments)
+    assert not files(tmp_path / "out")
 
 
 def test_a_lost_scheduler_is_one_line(clips, tmp_path, dask_cluster):

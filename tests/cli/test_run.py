@@ -1,10 +1,15 @@
 import json
 import os
 import shutil
+import signal
+import subprocess
 import sys
+import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import av
+import click
 import numba
 import numpy as np
 import pytest
@@ -12,11 +17,14 @@ from PIL import Image
 from pycocotools.coco import COCO
 
 from segflow import __version__
+from segflow.cli import console, main
 from segflow.cli.console import Console, announce_compiling, command_line
+from segflow.cli.stopping import stop_by_interrupt
 from segflow.flow.certificate import CertificateError
 from segflow.flow.grid import PHASES
 from segflow.models.boundary import Boundary
 from tests.runs.helpers import (
+    PATIENCE,
     SHORT,
     SIZE,
     files,
@@ -38,7 +46,7 @@ def test_a_default_run_writes_the_contract(fish):
     out = fish / "out"
     pictures = {f"{kind}/{name}.png" for kind in ("overlays", "masks") for name in NAMES}
     assert files(out).keys() == pictures | {"stats.csv", "run.json"}
-    assert {"format": 1, "version": __version__, "finished": True}.items() <= record(out).items()
+    assert {"format": 2, "version": __version__, "finished": True}.items() <= record(out).items()
     assert record(out)["options"]["model"] == "track"
 
     rows = table(out / "stats.csv")
@@ -145,6 +153,70 @@ def test_compiling_is_announced_once_and_only_when_it_happens(capsys):
         assert capsys.readouterr().err.count("Compiling") == notices
 
 
+def test_progress_in_a_log_is_a_plain_line_now_and_then(capsys, monkeypatch):
+    now = 0
+    monkeypatch.setattr(console, "monotonic", lambda: now)
+    with Console(quiet=False) as log:
+        for now in range(26):
+            log.progress("frames", 4 * now, 100)
+    assert capsys.readouterr().err == (
+        "frames: 40/100 in 00:10, about 00:15 left\n"
+        "frames: 80/100 in 00:20, about 00:05 left\n"
+        "frames: 100/100 in 00:25\n"
+    )
+
+
+def test_progress_on_a_terminal_is_a_bar(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    with Console(quiet=False) as terminal:
+        terminal.progress("frames", 5, 10)
+    assert "\rframes:  50%|" in capsys.readouterr().err
+
+
+def test_a_glob_reaches_the_command_whole_on_windows(fish, monkeypatch, capsys):
+    monkeypatch.chdir(fish)
+    monkeypatch.setattr(sys, "argv", ["segflow", "run", "frames/*.jpg"])
+    monkeypatch.setattr(sys, "platform", "win32")
+    monkeypatch.setattr(click.core, "os", SimpleNamespace(**{**vars(os), "name": "nt"}))
+    with pytest.raises(SystemExit):
+        main()
+    assert 'segflow paint "frames/*.jpg"' in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("module", "stop"), [("click", "SIGINT"), ("numpy", "SIGTERM"), ("cv2", "SIGINT")])
+def test_stopping_during_start_up_shows_no_traceback(fish, module, stop):
+    program = f"""
+import signal, sys
+def hook(event, details):
+    if event == "import" and details[0] == "{module}":
+        signal.raise_signal(signal.{stop})
+sys.addaudithook(hook)
+from segflow.cli import main
+main()
+"""
+    command = [sys.executable, "-c", program, *run_of(fish)]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+    assert (result.returncode, result.stderr) == (130, "")
+
+
+def test_an_interruption_that_a_library_mangles_or_swallows_still_stops():
+    with pytest.raises(KeyboardInterrupt), stop_by_interrupt():
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        except KeyboardInterrupt:
+            signal.raise_signal(signal.SIGTERM)  # a second one lets the tidying up finish
+            raise ImportError from None
+
+    class Finalizer:
+        def __del__(self):
+            signal.raise_signal(signal.SIGTERM)
+
+    with pytest.raises(KeyboardInterrupt), stop_by_interrupt():
+        Finalizer()
+        for _ in range(100 * PATIENCE):
+            time.sleep(0.01)
+
+
 def test_without_seeds_it_points_to_the_painter():
     assert "segflow paint 'my clip'" in refusal("run", "my clip")
 
@@ -185,7 +257,6 @@ def test_bad_input_leaves_no_folder(fish, monkeypatch):
 
 
 def test_a_bad_frame_keeps_those_before_it_and_nothing_looks_finished(fish):
-    succeed(*run_of(fish, *EVERYTHING))
     Image.new("RGB", (20, 20)).save(fish / "frames/00005.jpg")
     assert "00005.jpg" in refusal(*run_of(fish, "--quiet", *EVERYTHING))
     pictures = {f"{kind}/{name}.png" for kind in ("overlays", "masks", "cutouts") for name in NAMES[:5]}

@@ -1,7 +1,9 @@
 """Running segflow as a user does, and reading what it wrote."""
 
 import csv
+import errno
 import json
+import os
 import subprocess
 import sys
 import time
@@ -84,6 +86,49 @@ def files(folder):
     """Every file below `folder` but the hidden ones, with the marks that rewriting it would change."""
     paths = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*") if path.is_file()}
     return {name: (p.stat().st_ino, p.stat().st_mtime_ns) for name, p in paths.items() if name[0] != "."}
+
+
+def contents(folder):
+    """The bytes of every file below `folder` but the hidden ones."""
+    return {name: (folder / name).read_bytes() for name in files(folder)}
+
+
+def replaced(out, number=1):
+    """What a run set aside."""
+    return contents(out / f".segflow/replaced/{number}")
+
+
+def as_released(out):
+    """Make a run look as 0.1.0 left it: format 1, no ledger, and snapshots of another layout."""
+    (out / ".segflow/written.jsonl").unlink()
+    (out / "run.json").write_text(
+        json.dumps({**record(out), "format": 1, "version": "0.1.0"}, indent=2) + "\n"
+    )
+    for snapshot in out.glob(".segflow/*/*.npz"):
+        np.savez(snapshot, other_layout=np.zeros(3))
+
+
+@contextmanager
+def open_in_excel(path, monkeypatch):
+    """As on Windows, `path` can be read, but neither moved nor replaced."""
+    replace = os.replace
+
+    def refusing(source, target):
+        if path in (source, target):
+            raise PermissionError(errno.EACCES, "Access is denied")
+        replace(source, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", refusing)
+        yield
+
+
+def retouch(path):
+    """Change a corner of a picture, as a person would in an editor. Gives the new bytes."""
+    with Image.open(path) as image:
+        image.paste(1, (0, 0, 3, 3))
+        image.save(path)
+    return path.read_bytes()
 
 
 def assert_same_run(out, expected):

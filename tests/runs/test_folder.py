@@ -49,7 +49,7 @@ def test_another_programs_run_json_is_a_stranger(fish, content):
 
 def test_a_folder_of_a_later_format_is_left_alone(fish):
     succeed(*run_of(fish))
-    (fish / "out/run.json").write_text(json.dumps({**record(fish / "out"), "format": 2, "version": "9.0"}))
+    (fish / "out/run.json").write_text(json.dumps({**record(fish / "out"), "format": 99, "version": "9.0"}))
     assert "later segflow (9.0)" in refusal(*run_of(fish, "--overwrite"))
 
 
@@ -65,6 +65,7 @@ def test_stored_names_cannot_delete_outside_the_folder(fish):
     with (fish / "out/.segflow/names.jsonl").open("a") as names:
         names.write('"../../seeds"\n')
     succeed(*run_of(fish))
+    succeed(*run_of(fish, "--frames", ":2"))
     assert (fish / "seeds.png").exists()
 
 

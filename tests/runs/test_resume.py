@@ -1,4 +1,3 @@
-import json
 import os
 import resource
 import shlex
@@ -68,11 +67,12 @@ def test_a_run_killed_again_and_again_ends_like_an_unbroken_one(long_fish, tmp_p
     assert_same_run(out, long_fish / "unbroken")
 
 
-def test_ctrl_c_prints_the_command_that_resumes_near_where_it_stopped(long_fish, tmp_path, cut_positions):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_stopped_run_prints_the_command_that_resumes_near_there(long_fish, tmp_path, cut_positions, stop):
     out = tmp_path / "my out"
     with started(*run_of(long_fish, out=out)) as process:
         wait_for_masks(process, out, 45)
-        process.send_signal(signal.SIGINT)
+        process.send_signal(stop)
         errors = process.communicate(timeout=PATIENCE)[1]
     assert process.returncode == 130 and "Traceback" not in errors and "Compiling" not in errors
     before, done = files(out), len(list(out.glob("masks/*")))
@@ -215,14 +215,35 @@ def test_other_frames_are_refused_with_the_reason(fish, change, reason):
     assert reason in refusal(*run_of(fish, "--resume"))
 
 
-def test_another_versions_run_stays_if_finished_and_is_otherwise_started_again(finished):
-    out = finished / "out"
-    (out / "run.json").write_text(json.dumps({**record(out), "version": "0.0.1"}))
-    np.savez(out / ".segflow/forwards/50.npz", other_layout=np.zeros(3))
-    assert "Already cut" in succeed(*run_of(finished, "--resume")).stdout
-    (out / "masks/00090.png").unlink()
-    assert "segflow 0.0.1" in succeed(*run_of(finished, "--resume")).stderr
-    assert_same_run(out, finished / "unbroken")
+def test_seeds_changed_during_a_run_and_changed_back_leave_no_trace(fish, monkeypatch):
+    (fish / "seeds").mkdir()
+    for name in ("00000.png", "00006.png"):
+        shutil.copy(fish / "truth" / name, fish / "seeds")
+    succeed(*run_of(fish, out=fish / "unbroken"))
+    follow = run.follow
+
+    def meddling(*arguments):
+        Image.fromarray(np.roll(pixels(fish / "truth/00006.png"), 20, axis=0)).save(fish / "seeds/00006.png")
+        yield from follow(*arguments)
+        shutil.copy(fish / "truth/00006.png", fish / "seeds")
+
+    monkeypatch.setattr(run, "follow", meddling)
+    succeed(*run_of(fish))
+    assert_same_run(fish / "out", fish / "unbroken")
+
+
+def test_a_frame_changed_just_after_it_was_read_is_noticed(fish, monkeypatch):
+    follow = run.follow
+
+    def meddling(*arguments):
+        for step in follow(*arguments):
+            if step.position == 3:
+                shutil.copy(fish / "frames/00000.jpg", fish / "frames/00003.jpg")
+            yield step
+
+    monkeypatch.setattr(run, "follow", meddling)
+    succeed(*run_of(fish))
+    assert "frame 00003 is not" in refusal(*run_of(fish, "--resume"))
 
 
 def test_a_pickle_is_never_loaded(tmp_path):

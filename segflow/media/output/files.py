@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -20,13 +21,21 @@ def blame(path: Path) -> Iterator[None]:
         raise OSError(error.errno, f"cannot write: {error.strerror or error}", str(path)) from error
 
 
+def temporary_in(folder: Path) -> Path:
+    return folder / f".{uuid.uuid4().hex}.part"
+
+
+def is_temporary(path: Path) -> bool:
+    return re.fullmatch(r"\.[0-9a-f]{32}\.part", path.name) is not None
+
+
 @contextmanager
 def whole_file(path: Path, scratch: Path | None = None) -> Iterator[Path]:
     """Give a temporary path to write, and move it to `path` once the block has succeeded.
 
     The temporary file lies beside `path`, or in `scratch`, a folder on the same file system.
     """
-    temporary = (scratch or path.parent) / f".{uuid.uuid4().hex}.part"
+    temporary = temporary_in(scratch or path.parent)
     try:
         with blame(path):
             yield temporary

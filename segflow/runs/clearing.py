@@ -1,0 +1,120 @@
+"""Making room for a run. No result is deleted here: each stays until a new one replaces it, or is moved."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from itertools import chain
+from pathlib import Path
+
+from segflow import __version__
+from segflow.errors import SegflowError
+from segflow.runs import adoption
+from segflow.runs.clip import SWEEP_NAMES, Clip
+from segflow.runs.folder import RECORD, STATS, Record, RunFolder
+from segflow.runs.job import CLIP_KINDS, FRAME_KINDS, Observer
+
+_LEFT_OVER = "is of an earlier run, which this one does not wholly replace"
+_MAX_LINKS = 40  # in a chain; Linux follows no more
+
+
+def protect_inputs(clip: Clip) -> None:
+    """Refuse frames and seeds that the run would replace or move, by whatever glob or link it reads them."""
+    out, source = clip.job.out, clip.frames.source
+    folders = {_identity(path) for path in (clip.folder.private / "masks", *(out / k for k in FRAME_KINDS))}
+    identify, top = cache(_identity), _identity(out)
+    if top is None:
+        return
+    folders.discard(None)
+    files = (source.file(number) for number in range(source.count if source.file(0) != source.path else 1))
+    for file in chain(files, clip.seed_files.files.values()):
+        for place in _link_chain(file):
+            folder = identify(place.parent)
+            if folder in folders or (folder == top and place.name in CLIP_KINDS.values()):
+                link = "" if place == file else f"is a link to {os.path.normpath(place)}, which "
+                raise SegflowError(
+                    f"{file}: {link}lies where this run would write its results; "
+                    "use a copy, or choose another --out"
+                )
+
+
+def make_room(clip: Clip, previous: Record | None, observer: Observer) -> None:
+    """Forget the frames that are not done, and move aside what no new result will replace.
+
+    Being killed at any point here is harmless.
+    """
+    folder = clip.folder
+    _create_picture_folders(folder)
+    if previous:
+        earlier = RunFolder(folder.path, previous["options"]["write"])
+        adoption.adopt_record(clip, previous)
+        _set_leftovers_aside(clip, earlier, previous)
+        adoption.adopt_stats(clip, previous)
+        adoption.adopt_pictures(clip, earlier, observer)
+    for sweep in clip.sweeps:
+        if previous and previous["version"] != __version__:
+            sweep.journal.inherit(sweep.done, folder.scratch)
+        sweep.journal.rewind(sweep.done, folder.scratch)
+    for unused in SWEEP_NAMES[len(clip.sweeps) :]:
+        shutil.rmtree(folder.private / unused, ignore_errors=True)
+    folder.write_names(clip.names())
+
+
+def _create_picture_folders(folder: RunFolder) -> None:
+    for pictures in folder.picture_folders.values():
+        if pictures.is_symlink() and not pictures.exists():
+            raise SegflowError(f"{pictures}: is a link to {pictures.readlink()}, which does not exist")
+        if pictures.exists() and not pictures.is_dir():
+            folder.ledger.set_aside(pictures, "is no folder")
+        pictures.mkdir(exist_ok=True)
+        folder.ledger.scratch_for(pictures)  # which also tries the folder, before the earlier run is touched
+
+
+def _set_leftovers_aside(clip: Clip, earlier: RunFolder, previous: Record) -> None:
+    """Results of kinds that are no longer written; and if frames are left out, the earlier run as a whole."""
+    folder, ledger = clip.folder, clip.folder.ledger
+    names = clip.previous_names()
+    shrinks = any(
+        os.path.lexists(earlier.picture(kind, name))
+        for name in names.difference(clip.names())
+        for kind in earlier.picture_folders
+    )
+    if shrinks:
+        ledger.set_aside(folder.path / RECORD, _LEFT_OVER, copy=True)
+    folder.write_record({**previous, "finished": False})
+    if shrinks and os.path.lexists(folder.path / STATS):
+        try:
+            ledger.set_aside(folder.path / STATS, _LEFT_OVER)
+        except PermissionError:  # a spreadsheet has it open
+            ledger.set_aside(folder.path / STATS, _LEFT_OVER, copy=True)
+    for kind, path in earlier.clip_files.items():
+        if (shrinks or kind not in folder.clip_files) and os.path.lexists(path):
+            ledger.set_aside(path, _LEFT_OVER)
+    names.difference_update(map(clip.frames.name, clip.finished_positions()))
+    for kind, pictures in earlier.picture_folders.items():
+        unused = pictures != folder.picture_folders.get(kind)
+        for name in sorted(names) if shrinks or unused else ():
+            if os.path.lexists(path := earlier.picture(kind, name)):
+                ledger.set_aside(path, _LEFT_OVER)
+        if unused and not pictures.is_symlink():
+            with suppress(OSError):  # it still holds something
+                pictures.rmdir()
+
+
+def _link_chain(path: Path) -> Iterator[Path]:
+    """`path`, and each place that it leads to as a link."""
+    for _ in range(_MAX_LINKS):
+        yield path
+        if not path.is_symlink():
+            return
+        path = path.parent / path.readlink()
+
+
+def _identity(folder: Path) -> tuple[int, int] | str | None:
+    """The same for every spelling of a folder. Some network drives number no files."""
+    try:
+        status = folder.stat()
+    except OSError:
+        return None
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(os.path.realpath(folder))

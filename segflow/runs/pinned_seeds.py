@@ -1,0 +1,52 @@
+"""The seeds as they were when a run began, whatever happens to their files while it goes on."""
+
+import threading
+from collections.abc import Iterator, Mapping
+from tempfile import SpooledTemporaryFile
+
+import numpy as np
+from isal import isal_zlib
+
+from segflow.arrays import Labels
+from segflow.media.seeds import Seeds
+
+_MEMORY_BYTES = 2**22  # of compressed labels; any more go to a temporary file
+
+
+class PinnedSeeds(Mapping[int, Labels]):
+    """A copy of `seeds`, in which each frame's labels and their fingerprint come from one reading."""
+
+    def __init__(self, seeds: Seeds) -> None:
+        self.fingerprints: dict[int, str] = {}
+        self._store = SpooledTemporaryFile(_MEMORY_BYTES)  # noqa: SIM115 (it lives until `close`)
+        self._places: dict[int, tuple[int, int, tuple[int, ...]]] = {}  # offset, length and shape
+        self._lock = threading.Lock()
+        try:
+            for position in seeds:
+                labels = seeds[position]
+                self.fingerprints[position] = seeds.fingerprint(position)
+                packed = isal_zlib.compress(labels.tobytes())
+                self._places[position] = self._store.tell(), len(packed), labels.shape
+                self._store.write(packed)
+        except BaseException:
+            self.close()
+            raise
+
+    def __getitem__(self, position: int) -> Labels:
+        offset, length, shape = self._places[position]
+        with self._lock:
+            self._store.seek(offset)
+            packed = self._store.read(length)
+        return np.frombuffer(isal_zlib.decompress(packed), np.uint8).reshape(shape).copy()
+
+    def __contains__(self, position: object) -> bool:
+        return position in self._places
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def close(self) -> None:
+        self._store.close()

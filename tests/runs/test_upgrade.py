@@ -1,0 +1,132 @@
+"""Folders of format 1, and runs that another version began."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from segflow import __version__
+from segflow.runs import run
+from tests.runs.helpers import (
+    SHORT,
+    as_released,
+    assert_same_run,
+    contents,
+    files,
+    pixels,
+    record,
+    replaced,
+    retouch,
+    run_of,
+    succeed,
+    table,
+)
+
+
+@pytest.fixture
+def prompts(monkeypatch):
+    """The position of each frame that goes through a model, with its seeds."""
+    seen, follow = [], run.follow
+
+    def watched(model, frames, seeds):
+        for step in follow(model, frames, seeds):
+            seen.append((step.position, seeds.get(step.position)))
+            yield step
+
+    monkeypatch.setattr(run, "follow", watched)
+    return seen
+
+
+def overlap(one, other):
+    one, other = pixels(one) > 0, pixels(other) > 0
+    return (one & other).sum() / (one | other).sum()
+
+
+def test_a_finished_run_of_format_1_is_left_alone(fish):
+    succeed(*run_of(fish))
+    as_released(fish / "out")
+    before = files(fish / "out")
+    assert "Already cut" in succeed(*run_of(fish, "--resume")).stdout
+    assert files(fish / "out") == before
+
+
+def test_unchanged_results_of_format_1_are_replaced_without_copies(fish):
+    options = ["--write", "overlays,masks,cutouts", "--seed-frame", 3, "--frames", "1:", "--quiet"]
+    shutil.copy(fish / "truth/00003.png", fish / "seeds.png")
+    succeed(*run_of(fish, *options))
+    out = shutil.copytree(fish / "out", fish / "copy", copy_function=shutil.copy)
+    as_released(out)
+    before = contents(out)
+    assert not succeed(*run_of(fish, *options, "--model", "boundary", out=out)).stderr
+    assert contents(out)["masks/00007.png"] != before["masks/00007.png"]
+    assert record(out)["format"] == 2 and not (out / ".segflow/replaced").exists()
+
+
+def test_changed_and_doubtful_results_of_format_1_are_kept(fish):
+    out, options = fish / "out", ["--write", "overlays,masks,coco"]
+    succeed(*run_of(fish, *options))
+    as_released(out)
+    retouch(out / "overlays/00002.png")
+    retouch(out / "masks/00003.png")
+    shutil.copy(out / "masks/00000.png", out / "masks/00005.png")
+    (out / "stats.csv").write_bytes((out / "stats.csv").read_bytes().replace(b"cold", b"good"))
+    (out / "run.json").write_text(json.dumps({**record(out), "note": "mine"}, indent=2) + "\n")
+    before = contents(out)
+    succeed(*run_of(fish, *options, "--model", "boundary"))
+    changed = ["overlays/00002.png", "masks/00003.png", "masks/00005.png", "stats.csv", "run.json"]
+    doubtful = ["overlays/00003.png", "overlays/00005.png", "coco.json"]
+    assert replaced(out) == {name: before[name] for name in changed + doubtful}
+
+
+def test_another_versions_frames_are_kept_and_each_sweep_goes_on_from_its_last_mask(
+    long_fish, tmp_path, prompts
+):
+    out = shutil.copytree(long_fish / "unbroken", tmp_path / "out")
+    as_released(out)
+    for name in ("00004.png", "00095.png"):
+        (out / "masks" / name).unlink()
+    before = files(out)
+    errors = succeed(*run_of(long_fish, "--resume", "--quiet", out=out)).stderr
+    assert "keeping 90 of the frames that segflow 0.1.0 cut" in errors
+    assert [position for position, _ in prompts] == [*range(94, 100), *range(5, -1, -1)]
+    assert np.array_equal(prompts[0][1], pixels(out / "masks/00094.png"))
+    assert all(files(out)[name] == before[name] for name in (f"masks/{i:05}.png" for i in range(5, 95)))
+    for name in ("00000.png", "00099.png"):
+        assert overlap(out / "masks" / name, long_fish / "truth" / name) > 0.7
+    assert (record(out)["version"], record(out)["earlier_versions"]) == (__version__, ["0.1.0"])
+
+    unbroken = shutil.copytree(out, tmp_path / "unbroken")
+    (out / "masks/00097.png").unlink()  # no snapshot lies between the handover and this frame
+    succeed(*run_of(long_fish, "--resume", out=out))
+    assert_same_run(out, unbroken)
+
+
+def test_an_object_that_is_out_of_sight_is_handed_over_too(fish, prompts):
+    (fish / "seeds").mkdir()
+    both = pixels(fish / "truth/00000.png").astype(np.uint8)
+    both[70:85, 100:120] = 9
+    Image.fromarray(both).convert("P").save(fish / "seeds/00000.png")
+    shutil.copy(fish / "truth/00004.png", fish / "seeds")  # which has no object 9
+    succeed(*run_of(fish))
+    as_released(fish / "out")
+    (fish / "out/masks/00005.png").unlink()
+    prompts.clear()
+    succeed(*run_of(fish, "--resume"))
+    assert [position for position, _ in prompts] == [3, 4, 5, 6, 7]
+    assert [row["object"] for row in table(fish / "out/stats.csv")] == ["1", "9"] * SHORT
+
+
+@pytest.mark.parametrize("options", ["--write overlays", "--model boundary"])
+def test_without_a_mask_or_a_use_for_one_the_seeds_are_gone_through_again(fish, options):
+    out = fish / "out"
+    succeed(*run_of(fish, *options.split()))
+    unbroken = shutil.copytree(out, fish / "unbroken")
+    as_released(out)
+    (out / "overlays/00005.png").unlink()
+    before = files(out)["overlays/00004.png"]
+    errors = succeed(*run_of(fish, "--resume", "--quiet", *options.split())).stderr
+    assert ("no mask to go on from" in errors) == ("overlays" in options)
+    assert files(out)["overlays/00004.png"] == before
+    assert_same_run(out, unbroken)
