@@ -8,7 +8,7 @@ SQUARES ?=
 
 .PHONY: demo test lint bench accuracy paper clean
 
-demo: $(VENV)/core.stamp
+demo: $(VENV)/demo.stamp
 	$(BIN)/segflow run examples/clip/frames --seeds examples/clip/seeds.png
 
 test: $(VENV)/dev.stamp
@@ -36,10 +36,10 @@ clean:
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/core.stamp: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+$(VENV)/demo.stamp: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[video,paint]"
 	@touch $@
 
 $(VENV)/dev.stamp: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	@touch $@ $(VENV)/core.stamp
+	@touch $@ $(VENV)/demo.stamp
