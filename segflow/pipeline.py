@@ -9,21 +9,35 @@ A clip is followed in up to two sweeps, each by a model of its own. Both start o
 """
 
 import threading
-from collections.abc import Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from queue import Empty, Queue
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from segflow.arrays import BACKGROUND, UNKNOWN, Frame, Labels
+from segflow.errors import SegflowError
 from segflow.models import create_model
-from segflow.models.base import Model, Options, Prompt, Segmentation
+from segflow.models.base import NEXT_FRAMES, Model, Options, Prompt, Segmentation
+from segflow.seeding import open_background, seeds_at
 
 Item = TypeVar("Item")
 
 READ_AHEAD = 2  # items; enough to ride out uneven frames, and few enough to hold at 4K
+
+
+Following = Callable[[int], Sequence[Frame]]
+"""Gives the `Prompt.next_frames` of a position."""
+
+
+class Clip(Protocol):
+    """Frames that can be read from any position."""
+
+    def __len__(self) -> int: ...
+
+    def read(self, positions: range) -> Iterator[Frame]: ...
 
 
 class Step(NamedTuple):
@@ -40,12 +54,38 @@ def sweeps(count: int, seeded: Iterable[int]) -> list[range]:
     return [range(first, count), range(first, -1, -1)] if first else [range(count)]
 
 
+def next_frames(clip: Clip, position: int) -> list[Frame]:
+    """The frames that a prompt on `position` brings along, in whichever direction the sweep goes."""
+    found: list[Frame] = []
+    left = range(len(clip))[position + 1 : position + 1 + NEXT_FRAMES]
+    while left:
+        with suppress(SegflowError):  # a damaged frame is left out, and reported when a sweep reaches it
+            for frame in clip.read(left):
+                found.append(frame)
+                left = left[1:]
+        left = left[1:]
+    return found
+
+
+def prompt_at(seeds: Mapping[int, Labels], position: int, following: Following) -> Prompt | None:
+    """What a model is told of a frame. The API, runs and the painter all ask here, and so agree."""
+    if position not in seeds:
+        return None
+    marked = seeds_at(seeds, position)
+    labels, boxes = marked.labels, dict(sorted(marked.boxes.items()))
+    if marked.is_whole_mask:
+        return Prompt(labels)
+    if not (labels == UNKNOWN).any():
+        labels = open_background(labels, list(boxes.values()))
+    return Prompt(labels, boxes, following(position))
+
+
 def follow(
-    model: Model, frames: Iterable[tuple[int, Frame]], seeds: Mapping[int, Labels]
+    model: Model, frames: Iterable[tuple[int, Frame]], seeds: Mapping[int, Labels], following: Following
 ) -> Generator[Step, None, None]:
     """Step `model` through (position, frame) pairs. A restored model goes on from where it was."""
     for position, frame in frames:
-        yield Step(position, frame, model.step(frame, Prompt(seeds[position]) if position in seeds else None))
+        yield Step(position, frame, model.step(frame, prompt_at(seeds, position, following)))
 
 
 @cache
@@ -53,11 +93,11 @@ def warm_up(options: Options) -> None:
     """Cut a tiny clip, so that the kernels are loaded or compiled, and any weights fetched."""
     frame = np.random.default_rng(0).integers(0, 60, (64, 80, 3), np.uint8)
     frame[20:44, 28:52] += 150
+    frames = [np.roll(frame, 2 * shift, axis=1) for shift in range(1 + NEXT_FRAMES)]
     seeds = np.full(frame.shape[:2], UNKNOWN, np.uint8)
     seeds[30:34, 32:48], seeds[:4] = 1, BACKGROUND
-    model = create_model(options)
-    for shift in range(3):
-        model.step(np.roll(frame, 2 * shift, axis=1), None if shift else Prompt(seeds))
+    for _ in follow(create_model(options), enumerate(frames[:3]), {0: seeds}, lambda position: frames[1:]):
+        pass
 
 
 class _End(NamedTuple):

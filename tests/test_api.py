@@ -71,6 +71,20 @@ def test_frames_are_taken_one_at_a_time(fish):
         ([GREY, GREY.T], MASK, {}, "frame 1 must be"),
         ([GREY / 255], MASK, {}, "uint8"),
         (GREY, MASK, {}, r"shape \(8,\)"),
+        ([GREY], None, {}, "give seeds, boxes or points"),
+        ([GREY], None, {"boxes": (1, 1, 4, 4)}, r"form \[\(left, top, right, bottom\), ...\]"),
+        ([GREY], None, {"boxes": [(1, 1, 4, 4), (1, 1)]}, "form"),
+        ([GREY], None, {"points": [(1, float("nan"))]}, "finite"),
+        ([GREY], None, {"points": "1,2"}, "form"),
+        ([GREY], None, {"points": {-1: [(1, 1)]}}, "points must be keyed"),
+        ([GREY], None, {"points": {1: [(1, 1)]}}, "frame 1, but only 1 frames"),
+        ([GREY], None, {"boxes": [(4, 1, 4, 5)]}, r"box \(4, 1, 4, 5\) of frame 0 is empty"),
+        ([GREY], None, {"boxes": [(8, 0, 12, 5)]}, "outside the frame, which is 8×6"),
+        ([GREY], None, {"points": [(3, 6)]}, "outside the frame"),
+        ([GREY], None, {"points": [(3, 3), (3, 3)]}, "marks of object 1"),
+        ([GREY], MASK * 254, {"points": [(7, 0)]}, "limit of 254"),
+        ([GREY[0]], None, {"points": [(1, 0)]}, "frame 0 must be"),
+        ([GREY, GREY.T], None, {"points": [(1, 1)]}, "frame 1 must be"),
         ([GREY], MASK, {"model": "other"}, "unknown model"),
         ([GREY], MASK, {"sigma": 0}, "sigma"),
         ([GREY], MASK, {"sigma": float("nan")}, "sigma"),
@@ -79,6 +93,31 @@ def test_frames_are_taken_one_at_a_time(fish):
 def test_bad_input_is_refused_with_its_cause(frames, seeds, options, cause):
     with pytest.raises(SegflowError, match=cause):
         list(segment(frames, seeds, **{"model": "boundary", **options}))
+
+
+def test_boxes_and_points_are_numbered_after_the_seeds_by_frame():
+    seeds = np.full((40, 60), 255, np.uint8)
+    seeds[2:5, 2:5] = 7
+    frames = [np.zeros((40, 60), np.uint8)] * 3
+    places = {"boxes": {1: [(40, 20, 70, 50)], 0: np.array([(20.5, 0, 39.5, 20)])}, "points": [(5, 30)]}
+    first, second, _ = labels(frames, seeds, **places, model="boundary")
+    assert [first[3, 3], first[10, 30], first[30, 5], second[30, 50]] == [7, 8, 9, 10]
+    assert 10 not in first
+
+
+def test_a_box_needs_no_seeds():
+    frame = np.zeros((40, 60), np.uint8)
+    frame[10:30, 20:40] = 255
+    found = labels([frame] * 3, boxes={1: [(15, 5, 45, 35)]}, model="boundary")
+    assert np.array_equal(found, [frame // 255] * 3)
+
+
+@pytest.mark.parametrize("place", [{"boxes": [(30, 5, 55, 35)]}, {"points": [(42, 20)]}])
+def test_a_whole_mask_leaves_room_for_a_further_object(place):
+    expected = np.zeros((40, 60), np.uint8)
+    expected[10:30, 5:20], expected[10:30, 35:50] = 1, 2
+    frame = 255 * (expected == 2).astype(np.uint8)
+    assert np.array_equal(labels([frame], expected == 1, **place, model="boundary"), [expected])
 
 
 def test_every_public_name_resolves():

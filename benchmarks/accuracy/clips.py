@@ -9,6 +9,7 @@ All objects count as one. The first and last frame are left out, as are frames s
 import argparse
 import tempfile
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 
@@ -23,7 +24,7 @@ from segflow.media.masks import list_masks, read_mask
 from segflow.media.seeds import open_seeds
 from segflow.models import MODELS, create_model
 from segflow.models.base import Options
-from segflow.pipeline import Step, follow, sweeps
+from segflow.pipeline import Step, follow, next_frames, sweeps
 from segflow.scoring.metrics import boundary_f, jaccard
 
 KINDS = ("mask", "strokes", "every-20th", "scribbles")
@@ -45,7 +46,9 @@ def seedings(clip: Path, kind: str, frames: Frames, truths: list[Path]) -> dict[
 def steps(options: Options, frames: Frames, seeds: Mapping[int, Labels]) -> Iterator[Step]:
     for sweep in sweeps(len(frames), seeds):
         model = create_model(options)
-        yield from follow(model, zip(sweep, frames.read(sweep), strict=True), seeds)
+        yield from follow(
+            model, zip(sweep, frames.read(sweep), strict=True), seeds, partial(next_frames, frames)
+        )
 
 
 def tile(frame: Frame, mask: np.ndarray, truth: np.ndarray, caption: str) -> Frame:

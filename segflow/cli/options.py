@@ -95,7 +95,7 @@ reading_options = _group(
         "--seed-frame",
         type=click.IntRange(0),
         metavar="N",
-        help="The frame, counted from 0, that a single seed file belongs to.",
+        help="The frame, counted from 0, that a single seed file, or run's --box and --point, belong to.",
     ),
 )
 """Gives the command `reading`, a `Reading`. Its FRAMES argument therefore needs another name."""

@@ -1,15 +1,13 @@
 """`segflow paint`."""
 
-import shlex
 import threading
 import time
 import webbrowser
-from dataclasses import fields, replace
 from pathlib import Path
 
 import click
 
-from segflow.cli.console import Console, announce_compiling
+from segflow.cli.console import Console, announce_compiling, command_line
 from segflow.cli.options import PATH, model_options, reading_options
 from segflow.errors import import_extra
 from segflow.models.base import Options
@@ -19,7 +17,10 @@ from segflow.runs.job import Reading
 @click.command()
 @click.argument("source", metavar="FRAMES", type=PATH)
 @click.option(
-    "--seeds", type=PATH, default="seeds", help="The folder that strokes are saved to and read from."
+    "--seeds",
+    type=PATH,
+    help="The folder that strokes are saved to and read from. By default seeds, or seeds-NAME if that is "
+    "another clip's.",
 )
 @click.option(
     "--port",
@@ -32,27 +33,30 @@ from segflow.runs.job import Reading
 @click.option("--no-browser", is_flag=True, help="Only print the page's address.")
 @model_options
 @reading_options
-def paint(source: Path, seeds: Path, port: int, no_browser: bool, options: Options, reading: Reading) -> None:
+def paint(
+    source: Path, seeds: Path | None, port: int, no_browser: bool, options: Options, reading: Reading
+) -> None:
     """Make and correct seeds in the browser.
 
     FRAMES is a folder of pictures, a video, a stack or a quoted glob.
     """
     import_extra("flask", "paint", "segflow paint")
     from segflow.media.frames import open_frames, parse_selection
+    from segflow.paint.folders import DEFAULT_SEEDS, further_seed_folders, painted_folder
+    from segflow.paint.offer import Offer
     from segflow.paint.server import listen
     from segflow.paint.session import Session
-    from segflow.paint.store import SeedStore, painted_folder
+    from segflow.paint.store import SeedStore
 
     select = None if reading.frames is None else parse_selection(reading.frames)
-    frames = open_frames(source, select=select, ignore=[seeds, painted_folder(seeds)])
+    folders = [DEFAULT_SEEDS, *further_seed_folders()] if seeds is None else [seeds]
+    frames = open_frames(source, select=select, ignore=[*folders, painted_folder(folders[0])])
     store = SeedStore(seeds, frames, reading)
     session = Session(frames, store, options)
+    offer = Offer(source, frames, store, options, reading)
 
     def command() -> str:
-        flags = _flags(options) + _flags(replace(reading, seed_frame=store.seed_frame))
-        return shlex.join(
-            ["segflow", "run", _as_argument(source), "--seeds", _as_argument(store.path), *flags]
-        )
+        return command_line(offer.words())
 
     server, address = listen(session, command, port)
     with Console(quiet=False) as console, announce_compiling(console):
@@ -72,17 +76,3 @@ def paint(source: Path, seeds: Path, port: int, no_browser: bool, options: Optio
             if store.objects():
                 console.notice(f"To write the masks:\n  {command()}")
             raise
-
-
-def _flags(group: Options | Reading) -> list[str]:
-    """The options that differ from their defaults, as they are typed."""
-    words = []
-    for field in fields(group):
-        flag, value = f"--{field.name.replace('_', '-')}", getattr(group, field.name)
-        if value != field.default:
-            words += [flag] if value is True else [flag, str(value)]
-    return words
-
-
-def _as_argument(path: Path) -> str:
-    return f"./{path}" if str(path).startswith("-") else str(path)

@@ -7,6 +7,7 @@ import click
 
 from segflow.cli.console import Console, announce_compiling, command_line, count, offer_resume
 from segflow.cli.options import PATH, out_option, run_options
+from segflow.cli.places import PlacesCommand, box_option, point_option
 from segflow.cli.stopping import stop_at_once
 from segflow.errors import SegflowError
 from segflow.runs.job import CLIP_KINDS, Job, Settings, Summary
@@ -14,25 +15,37 @@ from segflow.runs.job import CLIP_KINDS, Job, Settings, Summary
 RANGES_SHOWN = 12
 
 
-@click.command()
+@click.command(cls=PlacesCommand)
 @click.argument("source", metavar="FRAMES", type=PATH)
 @click.option(
     "--seeds",
     type=PATH,
     help="Strokes, a mask or a labelme file; or a folder of them, named like frames.",
 )
+@box_option
+@point_option
 @out_option
 @run_options
-def run(source: Path, seeds: Path | None, out: Path, settings: Settings, quiet: bool) -> None:
+def run(
+    source: Path,
+    seeds: Path | None,
+    places: tuple[tuple[float, ...], ...],
+    out: Path,
+    settings: Settings,
+    quiet: bool,
+) -> None:
     """Follow the seeded objects through a clip.
 
     FRAMES is a folder of pictures, a video, a stack or a quoted glob.
     """
-    if seeds is None:
+    if seeds is None and not places:
         paint = command_line(["segflow", "paint", str(source)])
-        raise SegflowError(f"--seeds is missing. To paint some in the browser: {paint}")
+        raise SegflowError(
+            "no object is marked: give --seeds, --box X0,Y0,X1,Y1 or --point X,Y. "
+            f"To paint seeds in the browser: {paint}"
+        )
     began = perf_counter()
-    job = Job(source, seeds, out, settings)
+    job = Job(source, seeds, out, settings, places)
     with offer_resume(None if settings.resume else "--resume"), Console(quiet) as console:
         with stop_at_once():
             from segflow.runs.run import run_job

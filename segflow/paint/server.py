@@ -1,6 +1,6 @@
 """The painter's routes, and the guards in front of them. They serve its own page and are no public interface.
 
-Labels travel as one byte for each pixel, row by row.
+Labels travel as one byte for each pixel, row by row. Boxes travel beside them, as JSON in a header.
 """
 
 import json
@@ -17,10 +17,11 @@ from werkzeug.serving import BaseWSGIServer, WSGIRequestHandler, make_server
 
 from segflow.errors import SegflowError
 from segflow.media.limits import MAX_DOCUMENT_BYTES
-from segflow.media.seeds.painted import STROKE_COLORS
+from segflow.media.seeds.painted import STROKE_COLORS, parse_boxes
 from segflow.paint.session import Cut, Session
 from segflow.paint.viewer import Viewer
 from segflow.runs.failures import explain
+from segflow.seeding import FrameSeeds
 
 HOST = "127.0.0.1"
 _HEADERS = {
@@ -77,12 +78,14 @@ def create_app(session: Session, command: Callable[[], str], token: str, port: i
     def labels(position: int, cut: Cut | None = None) -> Response:
         """The frame's mask and then its seeds, each if it has any; a header says which."""
         standing = int(results.standings[position])
-        mask, seeds = results.mask(position), store.get(position)
+        mask, marked = results.mask(position), store.find(position)
+        seeds = marked.labels if marked else None
         facts = {
             "name": frames.name(position),
             "standing": standing,
             "mask": mask is not None,
             "seeds": seeds is not None,
+            "boxes": marked.boxes if marked else {},
             "cut": cut and cut._asdict(),
         }
         body = b"".join(plane.tobytes() for plane in (mask, seeds) if plane is not None)
@@ -93,7 +96,12 @@ def create_app(session: Session, command: Callable[[], str], token: str, port: i
         seeds = np.frombuffer(request.get_data(), np.uint8)
         if seeds.size != width * height:
             abort(400, f"expected {width}×{height} bytes of seeds, not {seeds.size}")
-        return labels(position, session.edit(position, seeds.reshape(height, width)))
+        try:
+            document = json.loads(request.headers.get("X-Boxes", "{}"))
+        except (ValueError, RecursionError):
+            abort(400, "the boxes are not valid JSON")
+        marked = FrameSeeds(seeds.reshape(height, width), parse_boxes(document, frames.size))
+        return labels(position, session.edit(position, marked))
 
     @route("POST", f"focus/{position_rule}")
     def focus(position: int) -> Response:

@@ -7,20 +7,20 @@ the last snapshot before that frame and stepped up to it; further strokes there 
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache, partial
 from time import perf_counter
 from typing import NamedTuple
 
-import numpy as np
-
-from segflow.arrays import BACKGROUND, UNKNOWN, Frame, Labels
+from segflow.arrays import Frame
 from segflow.media.frames import Frames
 from segflow.models import create_model
-from segflow.models.base import Options, Prompt
+from segflow.models.base import Options
 from segflow.paint.results import Results, Standing
 from segflow.paint.sketch import complete_strokes
 from segflow.paint.store import SeedStore
-from segflow.pipeline import Step, ahead, follow, sweeps
+from segflow.pipeline import Following, Step, ahead, follow, next_frames, prompt_at, sweeps, warm_up
 from segflow.runs.failures import explain
+from segflow.seeding import FrameSeeds
 
 FORWARDS, BACKWARDS = 1, -1
 
@@ -38,6 +38,7 @@ class _Focus(NamedTuple):
 
     position: int
     frame: Frame
+    following: Following  # reads the next frames once, so that each stroke brings the same arrays
     final: bool  # whether it has seen the frames before, as in a run
 
 
@@ -59,16 +60,9 @@ class Session:
 
     def warm_up(self) -> None:
         """Load or compile the model's kernels, so that the first stroke does not wait for them."""
-        side = 96
-        frame = np.random.default_rng(0).integers(0, 60, (side, side, 3), np.uint8)
-        frame[30:60, 30:60] += 150
-        seeds = np.full((side, side), UNKNOWN, np.uint8)
-        seeds[40:50, 40:50], seeds[:4] = 1, BACKGROUND
         try:
             with self._reporting():
-                model = create_model(self._options)  # its own, since a model keeps to one size of frame
-                for marks in (Prompt(seeds), None):
-                    model.step(frame.copy(), marks)
+                warm_up(self._options)
         finally:
             self.ready = True
 
@@ -78,9 +72,9 @@ class Session:
             with self._interrupting():
                 self._start_over()
 
-    def edit(self, position: int, labels: Labels) -> Cut | None:
+    def edit(self, position: int, seeds: FrameSeeds) -> Cut | None:
         """Save a frame's seeds, and cut it again."""
-        self.store.save(position, self._completed(position, labels))
+        self.store.save(position, self._completed(position, seeds))
         with self._interrupting():
             self._outdate(position)
             return self._preview(position)
@@ -94,6 +88,8 @@ class Session:
                 self._focus_on(position)
                 if self._focus and (self._focus.final or position in self.store):
                     self._preview(position)
+                if self._focus and position not in self.store:
+                    self._focus.following(position)  # now, so that the first stroke does not wait for them
 
     def start_tracking(self) -> None:
         self.refresh()
@@ -123,11 +119,11 @@ class Session:
             if explain(error) is None:
                 raise
 
-    def _completed(self, position: int, labels: Labels) -> Labels:
+    def _completed(self, position: int, seeds: FrameSeeds) -> FrameSeeds:
         """Tracking starts at the first seeded frame, so a correction before it must mark every object."""
-        is_new_start = self._first is not None and position < self._first and (labels != UNKNOWN).any()
+        is_new_start = self._first is not None and position < self._first and not seeds.is_blank
         mask = self.results.mask(position) if is_new_start else None
-        return labels if mask is None else complete_strokes(labels, mask)
+        return seeds if mask is None else complete_strokes(seeds, mask)
 
     def _start_over(self) -> None:
         self._first, self._focus = min(self.store, default=None), None
@@ -163,19 +159,20 @@ class Session:
         else:
             self.model.restore(self._blank)
             final = position == first
-        self._focus = _Focus(position, next(self.frames.read(range(position, position + 1))), final)
+        frame = next(self.frames.read(range(position, position + 1)))
+        self._focus = _Focus(position, frame, cache(partial(next_frames, self.frames)), final)
 
     def _preview(self, position: int) -> Cut | None:
         if self._focus is None or self._focus.position != position:
             self._focus_on(position)
         assert self._focus is not None
-        seeds = self.store.get(position)
-        if seeds is None and not self._focus.final:
+        prompt = prompt_at(self.store, position, self._focus.following)
+        if prompt is None and not self._focus.final:
             if self.results.standings[position] == Standing.DRAFT:
                 self.results.standings[position] = Standing.NONE
             return None
         began = perf_counter()
-        cut = self.model.preview(self._focus.frame, None if seeds is None else Prompt(seeds))
+        cut = self.model.preview(self._focus.frame, prompt)
         milliseconds = 1000 * (perf_counter() - began)
         self.results.put_mask(position, cut, final=self._focus.final)
         warm = any(stats.start == "warm" for stats in cut.objects)
@@ -191,7 +188,8 @@ class Session:
         done, state = self.results.last_snapshot(sweep.step, finished)
         self.model.restore(self._blank if state is None else state)
         with ahead(zip(sweep[done:], self.frames.read(sweep[done:]), strict=True)) as frames:
-            for steps, step in enumerate(follow(self.model, frames, self.store), done + 1):
+            following = partial(next_frames, self.frames)
+            for steps, step in enumerate(follow(self.model, frames, self.store, following), done + 1):
                 if steps % self.results.interval == 0:
                     self.results.put_snapshot(sweep.step, steps, self.model.state())
                 yield step

@@ -3,42 +3,64 @@
 import itertools
 import os
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
-from segflow.arrays import UNKNOWN, Labels
 from segflow.errors import SegflowError
 from segflow.media.frames import Frames
 from segflow.media.listing import PICTURE_SUFFIXES, is_listed
 from segflow.media.output.files import blame, whole_file
-from segflow.media.pictures import read_picture
 from segflow.media.seeds import find_seeds
-from segflow.media.seeds.painted import encode_strokes, is_painters
-from segflow.media.seeds.placing import SEED_SUFFIXES, holds_frames, list_seed_files
+from segflow.media.seeds.owner import OWNER_FILE, write_owner
+from segflow.media.seeds.painted import encode_painted, is_painted_file, read_note, read_own
+from segflow.media.seeds.placing import holds_frames, list_seed_files
+from segflow.paint.folders import DEFAULT_SEEDS, default_seeds, folder_for, taken_by
 from segflow.runs.job import Reading
-from segflow.vision.regions import object_ids
+from segflow.seeding import ClipSeeds, FrameSeeds
 
 ORIGINALS = "originals"  # the subfolder that takes in each file that the painter replaces but did not write
 
 
-class SeedStore(Mapping[int, Labels]):
+class SeedStore(ClipSeeds):
     """Seeds by position, as `segflow run` would read them from `path`, which `save` keeps true."""
 
-    def __init__(self, given: Path, frames: Frames, reading: Reading) -> None:
-        self._frames, self._reading = frames, reading
-        self.folder = _folder_for(given, frames)
-        has_strokes = os.path.isdir(self.folder) and list_seed_files(self.folder, frames)
-        self.path = self.folder if has_strokes else given
-        self.seed_frame = None if self.path != given else reading.seed_frame
+    def __init__(self, given: Path | None, frames: Frames, reading: Reading) -> None:
+        """Without `given`, the seeds are in the clip's own folder below the current one."""
+        self._given, self._frames, self._reading = given, frames, reading
         self._lock = threading.RLock()
+        self._open()
+
+    def _open(self) -> None:
+        given = self._given or default_seeds(self._frames)
+        self.folder = folder_for(given, self._frames)
+        if other := taken_by(self.folder, self._frames):
+            raise SegflowError(
+                f"{self.folder}: holds the strokes of another clip ({other}); choose another --seeds, or if "
+                f"they are meant for this clip, delete {self.folder / OWNER_FILE}"
+            )
+        has_strokes = os.path.isdir(self.folder) and list_seed_files(self.folder, self._frames)
+        self.path = self.folder if has_strokes else given
+        self.seed_frame = None if self.path != given else self._reading.seed_frame
+        self._claimed: tuple[int, int] | None = None  # the mark of the owner file, once this has written it
         self._load()
+
+    def _keep_to_own_folder(self) -> bool:
+        """A painter of another clip may have taken the folder since. Say whether this one has moved on."""
+        if self._is_claimed() or not taken_by(self.folder, self._frames):
+            return False
+        self._open()
+        return True
+
+    def _is_claimed(self) -> bool:
+        file = self.folder / OWNER_FILE
+        return os.path.isfile(file) and _mark(file) == self._claimed
 
     def _load(self) -> None:
         reading = self._reading
         found = find_seeds(
             self.path, self._frames, reading.seed_format, reading.object_color, self.seed_frame
         )
-        objects = {position: object_ids(labels) for position, labels in found.items()}
+        objects = {position: found.read(position).objects() for position in found}
         self._found, self._objects = found, objects
         self._files = dict(found.files)
         self._rewritten: set[int] = set()
@@ -54,6 +76,8 @@ class SeedStore(Mapping[int, Labels]):
     def refresh(self) -> bool:
         """Read the files again if another program has changed them, and say whether it has."""
         with self._lock:
+            if self._keep_to_own_folder():
+                return True
             if self._look() == self._marks:
                 return False
             self._load()
@@ -61,16 +85,29 @@ class SeedStore(Mapping[int, Labels]):
 
     @property
     def notices(self) -> list[str]:
-        return [self._found.description, *self._found.notices] if self._found else []
+        lines = [*([self._found.description] if self._found else []), *self._found.notices]
+        if self._given is None and self.path != DEFAULT_SEEDS and not os.path.exists(self.path):
+            lines.append(f"{DEFAULT_SEEDS}: holds the strokes of another clip, which stay as they are")
+        if self._found and self.path == self.folder and not os.path.exists(self.folder / OWNER_FILE):
+            lines.append(
+                f"{self.folder}: does not say which clip it is for. A stroke makes it this clip's, and any "
+                f"file that is replaced goes to {ORIGINALS}/; for a new folder, give --seeds"
+            )
+        return lines
 
     def objects(self) -> list[int]:
         with self._lock:
             return sorted(set().union(*self._objects.values()))
 
-    def __getitem__(self, position: int) -> Labels:
+    def read(self, position: int) -> FrameSeeds:
         with self._lock:
-            file = self._files[position]
-            return read_picture(file, "").values if position in self._rewritten else self._found[position]
+            if position not in self._rewritten:
+                return self._found.read(position)
+            return read_own(self._files[position])
+
+    def find(self, position: int) -> FrameSeeds | None:
+        with self._lock:
+            return self.read(position) if position in self else None
 
     def __contains__(self, position: object) -> bool:
         return position in self._files
@@ -82,14 +119,18 @@ class SeedStore(Mapping[int, Labels]):
     def __len__(self) -> int:
         return len(self._files)
 
-    def save(self, position: int, labels: Labels) -> None:
-        """Make `labels` the seeds of this frame. With nothing marked, it has no file."""
+    def save(self, position: int, seeds: FrameSeeds) -> None:
+        """Make `seeds` those of this frame. With nothing marked, it has no file."""
         with self._lock:
+            self._keep_to_own_folder()
             with blame(self.folder):
                 self.folder.mkdir(parents=True, exist_ok=True)
+            if not self._is_claimed():
+                write_owner(self.folder, self._frames.source)
+                self._claimed = _mark(self.folder / OWNER_FILE)
             for other in self._dependent() - {position}:
-                self._write(other, self._found[other])
-            self._write(position, labels)
+                self._write(other, self._found.read(other))
+            self._write(position, seeds)
             if self.path != self.folder:
                 # Once `--seeds` no longer names it, a seed picture among the frames would pass for one.
                 if is_listed(self.path, PICTURE_SUFFIXES) and holds_frames(self.path.parent, self._frames):
@@ -109,11 +150,11 @@ class SeedStore(Mapping[int, Labels]):
             )
         }
 
-    def _write(self, position: int, labels: Labels) -> None:
+    def _write(self, position: int, seeds: FrameSeeds) -> None:
         target = self.folder / f"{self._frames.name(position)}.png"
         old = self._files.get(position, target)
         replaced = {file for file in (old, target) if file.parent == self.folder and os.path.lexists(file)}
-        if (labels == UNKNOWN).all():
+        if seeds.is_blank:
             for file in replaced:
                 self._set_aside(file)
                 file.unlink(missing_ok=True)
@@ -121,13 +162,13 @@ class SeedStore(Mapping[int, Labels]):
             self._objects.pop(position, None)
             return
         with whole_file(target) as temporary:
-            temporary.write_bytes(encode_strokes(labels))
+            temporary.write_bytes(encode_painted(seeds))
             for file in replaced:
                 self._set_aside(file)
         if old != target and old in replaced:
             old.unlink(missing_ok=True)
         self._marks[target] = _mark(target)
-        self._files[position], self._objects[position] = target, object_ids(labels)
+        self._files[position], self._objects[position] = target, seeds.objects()
         self._rewritten.add(position)
 
     def _set_aside(self, file: Path) -> None:
@@ -143,23 +184,9 @@ class SeedStore(Mapping[int, Labels]):
         file.rename(next(folder / name for name in names if not os.path.lexists(folder / name)))
 
 
-def painted_folder(given: Path) -> Path:
-    """Where strokes go if they cannot go to `given`: beside a single file, or below the frames."""
-    return given / "seeds-painted" if os.path.isdir(given) else given.parent / f"{given.stem}-painted"
-
-
-def _folder_for(given: Path, frames: Frames) -> Path:
-    if os.path.exists(given):
-        return given if os.path.isdir(given) and not holds_frames(given, frames) else painted_folder(given)
-    if given.suffix.lower() in SEED_SUFFIXES:
-        if os.path.isdir(painted_folder(given)):
-            return painted_folder(given)
-        raise SegflowError(f"{given}: no such file; new strokes go to a folder, such as --seeds seeds")
-    return given
-
-
 def _is_own(file: Path) -> bool:
-    return file.suffix == ".png" and is_painters(read_picture(file, ""))
+    """Release 0.1.0 left no note, and its strokes may be another clip's."""
+    return is_painted_file(file) and read_note(file) is not None
 
 
 def _mark(file: Path) -> tuple[int, int]:

@@ -28,7 +28,7 @@ def protect_inputs(clip: Clip) -> None:
         return
     folders.discard(None)
     files = (source.file(number) for number in range(source.count if source.file(0) != source.path else 1))
-    for file in chain(files, clip.seed_files.files.values()):
+    for file in chain(files, clip.seed_inputs.files):
         for place in _link_chain(file):
             folder = identify(place.parent)
             if folder in folders or (folder == top and place.name in CLIP_KINDS.values()):

@@ -9,12 +9,12 @@ from isal import isal_zlib
 
 from segflow.arrays import Frame
 from segflow.media.frames import open_frames, parse_selection
-from segflow.media.seeds import open_seeds
 from segflow.pipeline import sweeps
 from segflow.runs.folder import RunFolder
 from segflow.runs.job import Job
 from segflow.runs.journal import Entry, Journal
 from segflow.runs.pinned_seeds import PinnedSeeds
+from segflow.runs.seed_inputs import SeedInputs
 
 SWEEP_NAMES = ("forwards", "backwards")
 
@@ -41,15 +41,9 @@ class Clip:
         self.settings = job.settings
         self.folder = RunFolder(job.out, job.settings.write)
         select = None if reading.frames is None else parse_selection(reading.frames)
-        self.frames = open_frames(job.frames, select=select, ignore=[job.seeds, job.out])
-        self.seed_files = open_seeds(
-            job.seeds,
-            self.frames,
-            seed_format=reading.seed_format,
-            object_color=reading.object_color,
-            seed_frame=reading.seed_frame,
-        )
-        self.seeds = PinnedSeeds(self.seed_files)
+        self.frames = open_frames(job.frames, select=select, ignore=list(filter(None, [job.seeds, job.out])))
+        self.seed_inputs = SeedInputs(job, self.frames)
+        self.seeds = PinnedSeeds(self.seed_inputs.seeds)
         self.seed_fingerprints = self.seeds.fingerprints
         self.sweeps = [
             Sweep(positions, Journal(self.folder.private / name, len(positions)))
@@ -80,7 +74,7 @@ class Clip:
         """What identifies the inputs in `run.json`."""
         frames = {**self.frames.identity, "count": len(self.frames)}
         seeds = {self.frames.name(position): mark for position, mark in self.seed_fingerprints.items()}
-        return {"frames": frames, "seeds": {"path": str(self.job.seeds.resolve()), "fingerprints": seeds}}
+        return {"frames": frames, "seeds": {**self.seed_inputs.recorded(), "fingerprints": seeds}}
 
     def finished_positions(self) -> range:
         forwards, *backwards = self.sweeps

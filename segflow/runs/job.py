@@ -43,9 +43,10 @@ class Job:
     """One clip to segment."""
 
     frames: Path
-    seeds: Path
+    seeds: Path | None
     out: Path
     settings: Settings
+    places: tuple[tuple[float, ...], ...] = ()  # of --box and --point, in the order typed
 
 
 @dataclass(frozen=True, kw_only=True)

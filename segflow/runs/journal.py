@@ -36,6 +36,7 @@ class Entry:
     seeds: str | None  # their fingerprint, if the frame has any
     seconds: float
     objects: list[dict[str, Any]]  # each object's columns in stats.csv
+    next_frames: list[int] | None = None  # their checksums, if the frame's prompt asked for any
 
 
 class Journal:

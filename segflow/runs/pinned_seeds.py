@@ -1,30 +1,31 @@
 """The seeds as they were when a run began, whatever happens to their files while it goes on."""
 
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from tempfile import SpooledTemporaryFile
 
 import numpy as np
 from isal import isal_zlib
 
-from segflow.arrays import Labels
-from segflow.media.seeds import Seeds
+from segflow.seeding import Boxes, ClipSeeds, FrameSeeds
 
 _MEMORY_BYTES = 2**22  # of compressed labels; any more go to a temporary file
 
 
-class PinnedSeeds(Mapping[int, Labels]):
-    """A copy of `seeds`, in which each frame's labels and their fingerprint come from one reading."""
+class PinnedSeeds(ClipSeeds):
+    """A copy of `seeds`, in which each frame's labels, boxes and fingerprint come from one reading."""
 
-    def __init__(self, seeds: Seeds) -> None:
+    def __init__(self, seeds: ClipSeeds) -> None:
         self.fingerprints: dict[int, str] = {}
         self._store = SpooledTemporaryFile(_MEMORY_BYTES)  # noqa: SIM115 (it lives until `close`)
         self._places: dict[int, tuple[int, int, tuple[int, ...]]] = {}  # offset, length and shape
+        self._boxes: dict[int, Boxes] = {}
         self._lock = threading.Lock()
         try:
             for position in seeds:
-                labels = seeds[position]
-                self.fingerprints[position] = seeds.fingerprint(position)
+                marked = seeds.read(position)
+                labels, self._boxes[position] = marked.labels, marked.boxes
+                self.fingerprints[position] = marked.fingerprint()
                 packed = isal_zlib.compress(labels.tobytes())
                 self._places[position] = self._store.tell(), len(packed), labels.shape
                 self._store.write(packed)
@@ -32,12 +33,13 @@ class PinnedSeeds(Mapping[int, Labels]):
             self.close()
             raise
 
-    def __getitem__(self, position: int) -> Labels:
+    def read(self, position: int) -> FrameSeeds:
         offset, length, shape = self._places[position]
         with self._lock:
             self._store.seek(offset)
             packed = self._store.read(length)
-        return np.frombuffer(isal_zlib.decompress(packed), np.uint8).reshape(shape).copy()
+        labels = np.frombuffer(isal_zlib.decompress(packed), np.uint8).reshape(shape).copy()
+        return FrameSeeds(labels, self._boxes[position])
 
     def __contains__(self, position: object) -> bool:
         return position in self._places

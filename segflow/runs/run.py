@@ -15,7 +15,7 @@ from segflow.errors import SegflowError
 from segflow.media.output.video import require_encoder
 from segflow.models import create_model
 from segflow.models.base import Model, State
-from segflow.pipeline import Step, ahead, follow, warm_up
+from segflow.pipeline import Step, ahead, follow, next_frames, warm_up
 from segflow.runs import clearing, results, start
 from segflow.runs.clip import Clip, Sweep, checksum
 from segflow.runs.folder import FORMAT, LOCK_SECONDS, Record
@@ -43,7 +43,7 @@ def _run(clip: Clip, observer: Observer) -> Summary:
     previous = clip.folder.read_record()
     resumed = start.plan(clip, previous, observer)
     observer.notice(f"Frames: {clip.frames.description}")
-    for line in (f"Seeds: {clip.seed_files.description}", *clip.seed_files.notices):
+    for line in clip.seed_inputs.notices():
         observer.notice(line)
     left = len(clip.frames) - len(clip.finished_positions())
     finished = resumed and previous and previous.get("finished") and clip.folder.has_clip_files()
@@ -111,21 +111,28 @@ def _cut_frames(clip: Clip, sweep: Sweep, model: Model, observer: Observer) -> N
             )
     positions, finished, options = sweep.positions[seen:], sweep.done, clip.settings.options
     fingerprints: dict[int, str] = {}  # of the frames that the model has been given, and has yet to answer
+    looked_ahead: dict[int, list[int]] = {}  # the checksums of each prompt's next frames
 
     def numbered(frames: Iterator[tuple[Frame, str]]) -> Iterator[tuple[int, Frame]]:
         for position, (frame, fingerprint) in zip(positions, frames, strict=True):
             fingerprints[position] = fingerprint
             yield position, frame
 
+    def following(position: int) -> list[Frame]:
+        frames = next_frames(clip.frames, position)
+        looked_ahead[position] = list(map(checksum, frames))
+        return frames
+
     def cut(frames: Iterator[tuple[Frame, str]]) -> Iterator[tuple[Step, str, State | None]]:
         # Loading kernels must not count in the first frames' times. Those of `deep` are those of `track`.
         warm_up(replace(options, model="track") if options.model == "deep" else options)
         if state is not None:
             model.restore(state)
-        for position, labels in (handover or {}).items():
-            (frame,) = clip.frames.read(range(position, position + 1))
-            next(follow(model, [(position, frame)], {position: labels}))
-        for steps, step in enumerate(follow(model, numbered(frames), clip.seeds), start=seen + 1):
+        if handover:
+            for position in handover.positions:
+                (frame,) = clip.frames.read(range(position, position + 1))
+                next(follow(model, [(position, frame)], handover.seeds, following))
+        for steps, step in enumerate(follow(model, numbered(frames), clip.seeds, following), start=seen + 1):
             fingerprint = fingerprints.pop(step.position)
             if steps > finished:
                 yield step, fingerprint, model.state() if sweep.journal.wants_snapshot(steps) else None
@@ -143,6 +150,7 @@ def _cut_frames(clip: Clip, sweep: Sweep, model: Model, observer: Observer) -> N
                 seeds=clip.seed_fingerprints.get(step.position),
                 seconds=round(clock - before, 5),
                 objects=objects,
+                next_frames=looked_ahead.get(step.position),
             )
             sweep.journal.append(entry)
             sweep.done += 1

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from segflow.arrays import Frame
 from segflow.errors import SegflowError
+from segflow.pipeline import next_frames
 from segflow.runs.clip import Clip, Sweep, checksum
 from segflow.runs.folder import Record, RunFolder
 from segflow.runs.job import Observer
@@ -93,6 +94,7 @@ def _count_done(clip: Clip, sweep: Sweep, mended: bool) -> int:
     """How many frames of `sweep` were cut from these very frames and seeds, and still have their files."""
     frames, done = clip.frames, 0
     decoded: Iterator[Frame] | None = None
+    looked_ahead: dict[int, list[int]] = {}  # by step
     for position, entry in zip(sweep.positions, sweep.journal.entries(), strict=False):
         if entry.name != frames.name(position):
             break
@@ -107,5 +109,10 @@ def _count_done(clip: Clip, sweep: Sweep, mended: bool) -> int:
             break
         if sweep.owns(position) and not clip.folder.has_frame(entry.name):
             break
+        if entry.next_frames is not None:
+            looked_ahead[done] = entry.next_frames
         done += 1
+    for step, checksums in looked_ahead.items():  # a seeded frame's mask also depends on the frames after it
+        if checksums != list(map(checksum, next_frames(frames, sweep.positions[step]))):
+            return step
     return done

@@ -65,7 +65,16 @@ class Painter:
 
     def arguments(self):
         """Those of the command that the page shows."""
-        return shlex.split(self.text("command"))[1:]
+        words = shlex.split(self.text("command"))
+        return words[words.index("run") :]
+
+    def boxes(self):
+        """The boxes on show, by object."""
+        script = """shapes => shapes.map((shape) => {
+            const { x, y, width, height } = shape.getBBox();
+            return [Number(shape.dataset.object), [x, y, x + width, y + height]];
+        })"""
+        return {label: tuple(box) for label, box in self.page.eval_on_selector_all("#boxes rect", script)}
 
     def mask(self):
         return self._labels("mask", 0)

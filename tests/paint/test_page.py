@@ -147,6 +147,45 @@ def test_brush_eraser_zoom_pan_touch_and_pen(browser, fish):
         assert np.array_equal(painter.seeds(), seeds)
 
 
+def test_boxes_and_clicks(browser, fish, monkeypatch):
+    with painting(browser, fish, "frames", "--model", "boundary") as painter:
+        painter.press("r")
+        painter.stroke((70, 60), (30, 40), (10, 20))
+        first = {1: (10, 20, 71, 61)}
+        assert painter.boxes() == first and (painter.seeds() == UNKNOWN).all()
+        assert painter.mask()[40, 40] == 1 and not painter.mask()[:, 71:].any()
+
+        painter.stroke((20, 30), (60, 70))
+        painter.press("n")
+        painter.stroke((120, 50), (161, 91))
+        both = {1: (20, 30, 61, 71), 2: (120, 50, 160, 90)}
+        assert painter.boxes() == both
+        painter.press("Control+z", "Control+z")
+        assert painter.boxes() == first
+        painter.press("Control+y", "Control+y", "e")
+        painter.stroke((140, 70))
+        assert painter.boxes() == both
+        painter.stroke((110, 70), (130, 70))
+        assert painter.boxes() == {1: both[1]} and painter.mask().max() == 1
+        painter.click("Clear")
+        assert not painter.boxes() and not (fish / "seeds/00000.png").exists()
+        painter.press("Control+z", "Control+z", "3")
+
+        painter.stroke((100, 10))
+        painter.click("Box")
+        painter.stroke((110, 10))
+        painter.stroke((22, 32), button="right")
+        seeds = painter.seeds()
+        assert (seeds[10, 100], seeds[10, 110], seeds[32, 22], painter.mask()[10, 100]) == (3, 3, 0, 3)
+
+        painter.reload()
+        assert painter.boxes() == both
+        painter.click("Track")
+        shown = every_mask(painter)
+        assert not painter.boxes() and set(np.unique(shown[-1])) == {0, 1, 2, 3}
+        assert np.array_equal(masks_of_run(painter, fish, monkeypatch), shown)
+
+
 def test_stop_and_play(browser, long_fish, tmp_path):
     shutil.copytree(long_fish / "seeds", tmp_path / "seeds")
     with painting(browser, tmp_path, long_fish / "frames") as painter:

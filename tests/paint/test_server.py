@@ -88,6 +88,20 @@ def test_bad_requests_get_one_line(ask, session):
     assert not session.store
 
 
+@pytest.mark.parametrize(
+    ("boxes", "cause"),
+    [
+        ("{", "JSON"),
+        ("[]", "by object"),
+        ('{"0": [1, 1, 5, 5]}', "1 to 254"),
+        ('{"1": [5, 1, 5, 9]}', "empty"),
+    ],
+)
+def test_bad_boxes_are_refused(ask, session, boxes, cause):
+    refused = ask("PUT", "/secret/labels/0", data=SEEDS, headers={"X-Boxes": boxes})
+    assert refused.status_code == 400 and cause in refused.text and not session.store
+
+
 def test_it_listens_on_loopback_with_a_new_token_each_time(session):
     tokens = set()
     for _ in range(2):

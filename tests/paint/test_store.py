@@ -9,6 +9,7 @@ from segflow.media.frames import open_frames
 from segflow.media.seeds import open_seeds
 from segflow.paint.store import SeedStore
 from segflow.runs.job import Reading
+from segflow.seeding import FrameSeeds
 from tests.media.helpers import save, scene
 from tests.media.seeds.helpers import (
     BLUE,
@@ -52,9 +53,9 @@ def test_strokes_are_read_back_exactly_under_any_option(tmp_path, frames, option
     assert not (tmp_path / "new").exists()
     expected = {1: STROKES, 2: labels_of((LEFT, 0)), 3: DISC.astype(np.uint8)}
     for position, labels in [(0, STROKES), (1, DISC.astype(np.uint8)), *expected.items(), (0, NOTHING)]:
-        store.save(position, labels)
+        store.save(position, FrameSeeds(labels))
     assert_run_reads(store, frames, expected, **options)
-    assert sorted(path.name for path in store.folder.iterdir()) == ["1.png", "2.png", "3.png"]
+    assert sorted(path.name for path in store.folder.glob("[!.]*")) == ["1.png", "2.png", "3.png"]
     assert SeedStore(store.folder, frames, Reading()).objects() == [1, 200]
 
 
@@ -63,8 +64,8 @@ def test_strokes_are_read_back_exactly_under_any_option(tmp_path, frames, option
 def test_a_replaced_file_is_kept(tmp_path, frames, name, labels):
     original = save(tmp_path / "seeds" / name, DISC).read_bytes()
     store = SeedStore(tmp_path / "seeds", frames, Reading())
-    store.save(0, labels)
-    store.save(3, STROKES)
+    store.save(0, FrameSeeds(labels))
+    store.save(3, FrameSeeds(STROKES))
     assert (tmp_path / "seeds/originals" / name).read_bytes() == original
     assert_run_reads(store, frames, {3: STROKES} if labels is NOTHING else {0: STROKES, 3: STROKES})
 
@@ -73,7 +74,7 @@ def test_files_that_arrive_while_painting_are_all_kept(tmp_path, frames):
     store, arrived = SeedStore(tmp_path / "seeds", frames, Reading()), set()
     for region in (DISC, LEFT):
         arrived.add(save(tmp_path / "seeds/1.png", region).read_bytes())
-        store.save(1, STROKES)
+        store.save(1, FrameSeeds(STROKES))
     assert contents(tmp_path / "seeds/originals") == arrived
 
 
@@ -83,7 +84,7 @@ def test_other_files_keep_their_meaning(tmp_path, frames):
     mask = save(tmp_path / "seeds/2.png", DISC).read_bytes()
     before = contents(tmp_path / "seeds")
     store = SeedStore(tmp_path / "seeds", frames, Reading())
-    store.save(0, STROKES)
+    store.save(0, FrameSeeds(STROKES))
     assert_run_reads(store, frames, {0: STROKES, 1: labels_of((LEFT, 0), (RIGHT, 1)), 2: DISC})
     assert before <= contents(tmp_path / "seeds") and (tmp_path / "seeds/2.png").read_bytes() == mask
 
@@ -94,7 +95,7 @@ def test_a_single_file_goes_on_in_a_folder_beside_it(tmp_path, frames, name):
     before = contents(tmp_path)
     store = SeedStore(given, frames, Reading(seed_frame=2))
     assert (store.path, store.seed_frame) == (given, 2)
-    store.save(3, STROKES)
+    store.save(3, FrameSeeds(STROKES))
     assert store.path == given.with_name("strokes-painted") and not store.refresh()
     assert before <= contents(tmp_path) and len(open_frames(tmp_path / "frames")) == 4
     again = SeedStore(given, frames, Reading(seed_frame=2))
@@ -104,7 +105,7 @@ def test_a_single_file_goes_on_in_a_folder_beside_it(tmp_path, frames, name):
 def test_labelme_files_among_the_frames_stay_there(tmp_path, frames):
     document = write_labelme(tmp_path / "frames/1.json", labelme_shape("cat", "point", [20, 20]))
     store = SeedStore(tmp_path / "frames", frames, Reading())
-    store.save(2, STROKES)
+    store.save(2, FrameSeeds(STROKES))
     assert document.exists() and len(open_frames(tmp_path / "frames")) == 4
     seeds = open_seeds(store.path, frames)
     assert (list(seeds), seeds[1][20, 20], seeds[1][60, 60]) == ([1, 2], 1, UNKNOWN)

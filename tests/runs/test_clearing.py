@@ -114,7 +114,8 @@ def test_a_rerun_that_meets_a_damaged_frame_leaves_the_rest(fish):
     assert {**contents(out), "run.json": None} == {**before, "run.json": None}
     assert not record(out)["finished"]
     frame.write_bytes(whole)
-    assert "remaining 7" in succeed(*run_of(fish, "--resume", *EVERYTHING)).stdout
+    # The strokes on frame 0 were read without the mended frame, so they are read again.
+    assert "Cut 8 frames" in succeed(*run_of(fish, "--resume", *EVERYTHING)).stdout
     assert not (out / ".segflow/replaced").exists()
 
 

@@ -30,8 +30,8 @@ def prompts(monkeypatch):
     """The position of each frame that goes through a model, with its seeds."""
     seen, follow = [], run.follow
 
-    def watched(model, frames, seeds):
-        for step in follow(model, frames, seeds):
+    def watched(model, frames, seeds, following):
+        for step in follow(model, frames, seeds, following):
             seen.append((step.position, seeds.get(step.position)))
             yield step
 

@@ -1,14 +1,13 @@
-"""Any seeds that people have, as one array of labels for each seeded frame."""
+"""Any seeds that people have, as one array of labels and any boxes for each seeded frame."""
 
-import hashlib
 import os
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from segflow.arrays import BACKGROUND, UNKNOWN, Labels
+from segflow.arrays import UNKNOWN
 from segflow.errors import SegflowError
 from segflow.media.frames import Frames
 from segflow.media.pictures import read_picture
@@ -18,13 +17,17 @@ from segflow.media.seeds.drawings import read_drawing
 from segflow.media.seeds.ids import Ids
 from segflow.media.seeds.labelme import read_labelme
 from segflow.media.seeds.marks import Marks, MarksError, fit_to
-from segflow.media.seeds.placing import place_file, place_folder
+from segflow.media.seeds.owner import other_clip
+from segflow.media.seeds.painted import is_painted_file, is_painters, read_painted
+from segflow.media.seeds.placing import describe_selection, place_file, place_folder
+from segflow.media.seeds.rectangles import with_boxes
+from segflow.seeding import ClipSeeds, FrameSeeds, scale_box
 
 _CHECKED_AT_ONCE = 24  # files; any further ones are read when they are needed, which keeps opening quick
 _LISTED = 8  # meanings in the description
 
 
-class Seeds(Mapping[int, Labels]):
+class Seeds(ClipSeeds):
     """Seeds at the frames' size, by position, read on demand.
 
     Ids follow from the files in the order of their frames, whatever the order in which they are asked for.
@@ -35,17 +38,18 @@ class Seeds(Mapping[int, Labels]):
     ) -> None:
         self.files = files
         self.notices: list[str] = []
+        self.left_out: list[int] = []  # the numbers of seeded frames outside the selection
         self.by_name: set[int] = set()  # files read so far whose ids depend on the files before them
         self._path, self._frames = path, frames
         self._format, self._object_color = seed_format, object_color
-        self._ids = Ids(object_color, literal=seed_format == "strokes", expect_red=path not in files.values())
+        literal = seed_format in ("strokes", "boxes")
+        self._ids = Ids(object_color, literal=literal, expect_red=path not in files.values())
         self._unread = sorted(files, reverse=True)
-        self._fingerprints: dict[int, str] = {}
         self._kinds: dict[str, None] = {}  # as an ordered set
         self._noticed: set[str] = set()
         self._lock = threading.Lock()
 
-    def __getitem__(self, position: int) -> Labels:
+    def read(self, position: int) -> FrameSeeds:
         if position not in self.files:
             raise KeyError(position)
         with self._lock:
@@ -62,12 +66,6 @@ class Seeds(Mapping[int, Labels]):
     def __len__(self) -> int:
         return len(self.files)
 
-    def fingerprint(self, position: int) -> str:
-        """A digest of the labels, which is the same however the file stores them."""
-        if position not in self._fingerprints:
-            self[position]
-        return self._fingerprints[position]
-
     @property
     def description(self) -> str:
         """One line that says how the seeds were read."""
@@ -83,27 +81,27 @@ class Seeds(Mapping[int, Labels]):
             facts = [f"{len(self._ids.objects)} objects"]
         return f"{self._path}: {' and '.join(self._kinds)}, for {where}; {', '.join(facts)}"
 
-    def check(self) -> None:
+    def check(self, *, needs_object: bool) -> None:
         """Read the first files, and on until one has an object, so that their faults show before any work."""
         for count, position in enumerate(self):
             if count >= _CHECKED_AT_ONCE and self._ids.objects:
                 break
-            labels = self[position]
-            if count == 0 and not (labels == BACKGROUND).any() and (labels == UNKNOWN).any():
-                self._notice(position, "no background is marked, so it is taken from far from the strokes")
-        if not self._ids.objects:
+            self.read(position)
+        if needs_object and not self._ids.objects:
             colors = sorted({color_name(key) for key in self._ids.meanings if isinstance(key, tuple)})
             found = f"only background ({', '.join(colors)})" if colors else "only background"
             advice = "--object-color names none of these" if self._object_color else "paint the object red"
             raise SegflowError(f"{self._path}: no object is marked, {found}; {advice}")
 
-    def _load(self, position: int) -> Labels:
+    def _load(self, position: int) -> FrameSeeds:
         try:
             marks = self._read(position)
             labels = np.array(self._ids.assign(marks), np.uint8)[marks.regions]
         except MarksError as error:
             raise SegflowError(f"{self.files[position]}: {error}") from error
-        labels = fit_to(labels, self._frames.size)
+        sizes = (labels.shape[1], labels.shape[0]), self._frames.size
+        boxes = {self._ids.label(key): scale_box(box, *sizes) for key, box in marks.boxes.items()}
+        seeds = FrameSeeds(fit_to(labels, self._frames.size), boxes)
         if self._unread and self._unread[-1] == position:
             self._unread.pop()
             self._kinds[marks.kind] = None
@@ -111,8 +109,7 @@ class Seeds(Mapping[int, Labels]):
                 self.by_name.add(position)
             for notice in (*marks.notices, *self._ids.notices):
                 self._notice(position, notice)
-        self._fingerprints[position] = hashlib.sha256(labels.tobytes()).hexdigest()[:16]
-        return labels
+        return seeds
 
     def _read(self, position: int) -> Marks:
         path, frames = self.files[position], self._frames
@@ -122,12 +119,15 @@ class Seeds(Mapping[int, Labels]):
             return marks
         picture = read_picture(path, "save each frame's seeds as a file of its own, named like the frame")
         self._check_size(position, *picture.size)
-        return read_drawing(
+        if is_painters(picture):
+            return read_painted(path, picture)
+        marks = read_drawing(
             picture,
             lambda: next(frames.read(range(position, position + 1))),
             self._format,
             self._object_color,
         )
+        return with_boxes(marks, self._ids.assign(marks)) if self._format == "boxes" else marks
 
     def _check_size(self, position: int, width: int, height: int) -> None:
         frame_width, frame_height = self._frames.size
@@ -154,15 +154,16 @@ def find_seeds(
         raise SegflowError(f"unknown seed format {seed_format!r}: choose from {', '.join(SEED_FORMATS)}")
     color = None if object_color is None else parse_color(object_color)
     files: dict[int, Path] = {}
-    left_out = 0
+    left_out: list[int] = []
     if os.path.isdir(path):
         files, left_out = place_folder(path, frames, seed_frame)
     elif os.path.isfile(path):
         files = {place_file(path, frames, seed_frame): path}
     seeds = Seeds(path, files, frames, seed_format or "auto", color)
+    seeds.left_out = left_out
     if left_out:
         seeds.notices.append(
-            f"{path}: {left_out} of its files belong to frames outside --frames, and go unused"
+            f"{path}: {len(left_out)} of its files belong to frames outside --frames, and go unused"
         )
     return seeds
 
@@ -174,14 +175,22 @@ def open_seeds(
     seed_format: str | None = None,
     object_color: str | None = None,
     seed_frame: int | None = None,
+    needs_object: bool = True,
 ) -> Seeds:
-    """Open one seed file, or a folder of them named like `frames`. They must mark an object.
+    """Open one seed file, or a folder of them named like `frames`. They must mark an object, unless told.
 
     `seed_frame` is a number in the whole sequence. `object_color` is a name or `#rrggbb`.
     """
     seeds = find_seeds(Path(path), frames, seed_format, object_color, seed_frame)
+    if not seeds and seeds.left_out:
+        raise SegflowError(
+            f"{path}: its first seeds belong to frame {seeds.left_out[0]}, but {describe_selection(frames)}"
+        )
     if not seeds:
         cause = "holds no seed files" if os.path.isdir(path) else "no such file or folder"
         raise SegflowError(f"{path}: {cause}; `segflow paint` makes seeds")
-    seeds.check()
+    seeds.check(needs_object=needs_object)
+    first = seeds.files[min(seeds)]
+    if (os.path.isdir(path) or is_painted_file(first)) and (other := other_clip(first.parent, frames.source)):
+        seeds.notices.append(f"{path}: was painted on another clip ({other}), and may not fit this one")
     return seeds

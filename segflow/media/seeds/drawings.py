@@ -1,6 +1,7 @@
 """Deciding what kind of seeds a picture holds."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -11,8 +12,9 @@ from segflow.media.palette import PALETTE
 from segflow.media.pictures import Picture
 from segflow.media.pictures.intensity import IntensityRange, to_bytes, to_rgb
 from segflow.media.seeds.colors import BLACK, MIN_CHROMA, WHITE, Color, color_name
-from segflow.media.seeds.levels import Levels, as_levels, is_stepped, present_levels, read_levels
+from segflow.media.seeds.levels import SMALL_LEVEL, Levels, as_levels, is_stepped, present_levels, read_levels
 from segflow.media.seeds.marks import (
+    Key,
     Marks,
     MarksError,
     from_mask,
@@ -21,7 +23,6 @@ from segflow.media.seeds.marks import (
     looks_solid,
     nothing_marked,
 )
-from segflow.media.seeds.painted import is_painters
 from segflow.media.seeds.paper import Paper, clear_paper, find_paper
 from segflow.media.seeds.strokes import another_picture, read_strokes
 
@@ -36,9 +37,10 @@ def read_drawing(
     """Read a seed picture. `frame` gives the frame that it belongs to, if that is needed."""
     if picture.alpha is not None and not picture.alpha.any():
         raise nothing_marked(": it is all clear")
-    if is_painters(picture):
-        return _by_index(picture, "the painter's strokes")
     if picture.palette is not None and _indices_are_meant(picture, picture.palette, seed_format):
+        if seed_format == "boxes":
+            marks = _by_index(picture, "a palette picture")
+            return replace(marks, keys=[key or UNKNOWN for key in marks.keys])  # index 0 is only the paper
         if seed_format in ("auto", "labels"):
             return _by_index(picture, "a palette mask")
         return read_levels(picture.values, seed_format)
@@ -53,7 +55,9 @@ def read_drawing(
     rgb = to_rgb(colors)
     alpha = picture.alpha if picture.alpha is not None and (picture.alpha < 128).mean() > 0.02 else None
 
-    if seed_format not in ("auto", "strokes"):
+    if seed_format == "boxes" and alpha is None and levels is not None and (flat := _read_flat_grey(levels)):
+        return flat
+    if seed_format not in ("auto", "strokes", "boxes"):
         return _read_as_told(rgb, levels, alpha, seed_format)
     if alpha is not None:
         return _read_layer(rgb, levels is not None, alpha, frame, seed_format)
@@ -68,11 +72,27 @@ def _by_index(picture: Picture, kind: str) -> Marks:
     return from_values(picture.values, {index: index for index in present_levels(picture.values)}, kind)
 
 
+def _read_flat_grey(levels: Levels) -> Marks | None:
+    """Shapes in flat shades of grey, if that is what the picture has. One shade on its own is object 1."""
+    present = present_levels(levels)
+    if not is_stepped(levels, present):
+        return None
+    rim = np.concatenate([levels[0], levels[-1], levels[:, 0], levels[:, -1]])
+    paper = int(np.bincount(rim).argmax()) if present[0] or present[-1] >= UNKNOWN else 0
+    shades = [level for level in present if level != paper]
+    if not shades:
+        raise nothing_marked(": it is all one shade")
+    keys: dict[int, Key] = {level: level if 0 < level < UNKNOWN else f"label {level}" for level in shades}
+    if len(shades) == 1 and not 0 < shades[0] < SMALL_LEVEL:
+        keys = {shades[0]: 1}
+    return from_values(levels, keys | {paper: UNKNOWN}, "a grey picture")
+
+
 def _indices_are_meant(picture: Picture, palette: NDArray[np.uint8], seed_format: str) -> bool:
     """Whether a palette picture's indices are labels, and not just a way to store its colours."""
     if seed_format in ("labels", "grabcut", "random-walker"):
         return True
-    if seed_format != "auto":
+    if seed_format not in ("auto", "boxes"):
         return False
     start = palette[:_TELLING_ENTRIES].astype(int)
     if np.abs(start - _MASK_COLORS[: len(start)]).max() <= 1:  # DAVIS has 191 for 192

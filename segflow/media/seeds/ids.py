@@ -43,14 +43,14 @@ class Ids:
             self._settle_red_and_green(colors, marks)
             for color in sorted(self._new(colors), key=_customary_rank):
                 self.meanings[color] = self._free_id(2 if self._expect_red else 1)
-        for key in marks.keys:
-            if isinstance(key, str) and key not in self.meanings:
-                self.meanings[key] = self._free_id(1)
-        labels = [self._label(key) for key in marks.keys]
+        labels = [self.label(key) for key in marks.keys]
         self._has_background |= BACKGROUND in labels
         return labels
 
-    def _label(self, key: Key) -> int:
+    def label(self, key: Key) -> int:
+        """The label of a key that has been assigned, or of any name."""
+        if isinstance(key, str) and key not in self.meanings:
+            self.meanings[key] = self._free_id(1)
         return key if isinstance(key, int) else self.meanings[key]
 
     def _new(self, colors: Iterable[Color]) -> list[Color]:

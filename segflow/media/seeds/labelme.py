@@ -5,17 +5,20 @@ import io
 import json
 import math
 from contextlib import suppress
+from dataclasses import replace
+from itertools import count
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
 from PIL import Image, ImageDraw
 
-from segflow.arrays import BACKGROUND, MAX_OBJECTS, UNKNOWN
+from segflow.arrays import BACKGROUND, MAX_OBJECTS, UNKNOWN, Rectangle
 from segflow.errors import SegflowError
 from segflow.media.limits import MAX_DOCUMENT_BYTES, check_pixels
 from segflow.media.pictures.decoding import reading
-from segflow.media.seeds.marks import Key, Marks, MarksError, check_object_count, nothing_marked
+from segflow.media.seeds.marks import Key, Marks, MarksError, check_object_count, further_name, nothing_marked
+from segflow.seeding import fit_box
 
 Point = tuple[float, float]
 
@@ -73,26 +76,36 @@ def annotated_stem(path: Path) -> str:
 
 
 def read_labelme(path: Path, frame_size: tuple[int, int], seed_format: str) -> Marks:
-    """Draw the shapes in order. Outlines of objects alone are a whole mask, and anything else is strokes."""
+    """Draw the shapes in order. Outlines of objects alone are a whole mask, and anything else is strokes.
+
+    With the format "boxes", an object's rectangle is not drawn, and is the box round it.
+    """
     document = load_document(path)
     size = _size(document, frame_size)
     check_pixels(path, *size)
     canvas = Image.new("L", size)
     regions: dict[Key, int] = {}
-    only_outlines = True
+    boxes: dict[Key, Rectangle] = {}
+    only_outlines, has_rectangle = True, False
     for number, shape in enumerate(document["shapes"], 1):
         try:
             kind = shape.get("shape_type") or "polygon"
-            region = regions.setdefault(_key(shape), len(regions) + 1)
+            key, points = _key(shape), _points(shape, kind, size)
+            is_rectangle = kind == "rectangle" and key not in (BACKGROUND, UNKNOWN)
+            if is_box := is_rectangle and seed_format == "boxes":
+                key = _add_box(boxes, key, _box(points, size, number), shape.get("group_id") is not None)
+            region = regions.setdefault(key, len(regions) + 1)
             check_object_count(len(regions.keys() - {BACKGROUND, UNKNOWN}))
-            _draw(canvas, kind, _points(shape, kind, size), shape, region)
+            if not is_box:
+                _draw(canvas, kind, points, shape, region)
         except MarksError:
             raise
         except (AttributeError, KeyError, TypeError, ValueError, OverflowError) as error:
             cause = f"it has no {error}" if isinstance(error, KeyError) else error
             raise MarksError(f"shape {number} cannot be read: {cause}") from error
         only_outlines &= kind in _OUTLINES
-    if not canvas.getbbox():
+        has_rectangle |= is_rectangle
+    if not boxes and not canvas.getbbox():
         raise nothing_marked(": it has no shape within the picture")
 
     whole = seed_format in ("mask", "labels") or (
@@ -103,9 +116,34 @@ def read_labelme(path: Path, frame_size: tuple[int, int], seed_format: str) -> M
         [BACKGROUND if whole else UNKNOWN, *regions],
         "labelme outlines, as a whole mask" if whole else "labelme shapes, as strokes",
     )
+    if boxes:
+        return replace(marks, kind="labelme rectangles, as boxes", boxes=boxes)
+    if has_rectangle:
+        return marks.with_notice(
+            "all of a rectangle is object; if it is a box round the object, say --seed-format boxes"
+        )
     if whole and seed_format == "auto":
         return marks.with_notice("all outside the outlines is background; if not, say --seed-format strokes")
     return marks
+
+
+def _box(points: list[Point], size: tuple[int, int], number: int) -> Rectangle:
+    xs, ys = zip(*points, strict=True)
+    try:
+        return fit_box((min(xs), min(ys), max(xs), max(ys)), size, f"the box of shape {number}")
+    except SegflowError as error:
+        raise MarksError(str(error)) from error
+
+
+def _add_box(boxes: dict[Key, Rectangle], key: Key, box: Rectangle, grouped: bool) -> Key:
+    """Boxes of one group are parts of an object. Without one, a label is a class that many may share."""
+    if key in boxes and grouped:
+        lefts, tops, rights, bottoms = zip(boxes[key], box, strict=True)
+        box = min(lefts), min(tops), max(rights), max(bottoms)
+    elif key in boxes:
+        key = next(name for number in count(2) if (name := further_name(key, number)) not in boxes)
+    boxes[key] = box
+    return key
 
 
 def _size(document: dict[str, Any], frame_size: tuple[int, int]) -> tuple[int, int]:

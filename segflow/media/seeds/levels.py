@@ -11,7 +11,7 @@ from segflow.media.seeds.marks import Key, Marks, MarksError, check_object_count
 
 Levels = NDArray[np.uint8] | NDArray[np.uint16]
 
-_SMALL = 32  # darker levels look black, so that whoever stored them meant numbers and not shades
+SMALL_LEVEL = 32  # darker levels look black, so that whoever stored them meant numbers and not shades
 _FEW = 8  # noise and soft edges leave more levels than this
 _MID_GREY = (64, 192)  # a trimap's unknown, from and below
 
@@ -64,10 +64,10 @@ def _label(level: int, highest: int = UNKNOWN) -> Key:
 def is_stepped(levels: Levels, present: list[int]) -> bool:
     """Whether the levels were each put there on purpose, and not by noise, soft edges or a camera."""
     between = present[1:-1]
-    if len(between) <= 1 or (len(present) <= _FEW and between[-1] < _SMALL):
+    if len(between) <= 1 or (len(present) <= _FEW and between[-1] < SMALL_LEVEL):
         return True
     counts = np.bincount(levels.ravel())
-    if len(present) > _SMALL and counts.argmax() != BACKGROUND:
+    if len(present) > SMALL_LEVEL and counts.argmax() != BACKGROUND:
         return False  # a smooth photograph has patches too
     corner = levels[:-1, :-1]
     flat = (corner == levels[1:, :-1]) & (corner == levels[:-1, 1:]) & (corner == levels[1:, 1:])
@@ -78,7 +78,7 @@ def is_stepped(levels: Levels, present: list[int]) -> bool:
 def _detect(levels: Levels, present: list[int]) -> str:
     marked = [level for level in present if level]
     if len(marked) <= 1:
-        return "labels" if marked and 1 < marked[0] < _SMALL else "mask"
+        return "labels" if marked and 1 < marked[0] < SMALL_LEVEL else "mask"
     if marked[-1] <= 3:
         raise MarksError(
             f"grey values {_listed(present)} are ambiguous; say --seed-format labels (0 is background, the "
@@ -88,11 +88,11 @@ def _detect(levels: Levels, present: list[int]) -> str:
     if not is_stepped(levels, present):
         return _detect_blurred(levels, present)
     if marked[-1] != 255 or marked[-2] < _MID_GREY[0]:
-        two_shades = len(present) == 2 and present[0] < _SMALL and present[1] >= _MID_GREY[1]
+        two_shades = len(present) == 2 and present[0] < SMALL_LEVEL and present[1] >= _MID_GREY[1]
         return "mask" if two_shades and present[1] != UNKNOWN else "labels"
     if all(_MID_GREY[0] <= level < _MID_GREY[1] for level in marked[:-1]) and marked[-2] - marked[0] < _FEW:
         return "trimap"
-    if len(marked) > _SMALL:
+    if len(marked) > SMALL_LEVEL:
         return "labels"
     raise MarksError(
         f"grey values {_listed(present)} are ambiguous; say --seed-format labels, trimap or mask"
@@ -129,7 +129,7 @@ def _mask(levels: Levels, present: list[int]) -> Marks:
 
 
 def _trimap(levels: Levels, present: list[int]) -> Marks:
-    if present[-1] < _SMALL:
+    if present[-1] < SMALL_LEVEL:
         raise MarksError(f"a trimap has the values 0, 128 and 255, not {_listed(present)}")
     low, high = _MID_GREY
     keys: dict[int, Key] = {

@@ -1,14 +1,14 @@
 """What one seed file says, before its objects have ids."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from segflow.arrays import MAX_OBJECTS, UNKNOWN
+from segflow.arrays import MAX_OBJECTS, UNKNOWN, Rectangle
 from segflow.errors import SegflowError
 from segflow.media.seeds.colors import Color
 
@@ -27,6 +27,7 @@ class Marks:
     keys: Sequence[Key]
     kind: str  # as the notice says it, such as "a trimap"
     notices: tuple[str, ...] = ()
+    boxes: Mapping[Key, Rectangle] = field(default_factory=dict)  # by one of `keys`, in the picture's pixels
 
     def with_notice(self, notice: str) -> "Marks":
         return replace(self, notices=(*self.notices, notice))
@@ -47,6 +48,11 @@ def from_mask(mask: NDArray[np.bool_], keys: tuple[Key, Key], kind: str) -> Mark
     """Mark the false pixels with the first key and the true ones with the second."""
     present = [value for value, there in enumerate((not mask.all(), mask.any())) if there]
     return from_values(mask.view(np.uint8), {value: keys[value] for value in present}, kind)
+
+
+def further_name(name: object, number: int) -> str:
+    """The key of the second, third or later box with one label or colour, which is an object of its own."""
+    return f"{name} ({number})"
 
 
 def check_object_count(count: int) -> None:

@@ -1,29 +1,104 @@
 """The painter's seed files: palette PNGs that look like strokes, and whose index is the label.
 
-The start of the palette identifies them, so it can never change.
+The start of the palette identifies them, so it can never change. Boxes are JSON in a text chunk:
+
+    segflow: {"size": [854, 480], "boxes": {"1": [120, 40, 380, 300]}}
 """
 
 import io
+import json
+import operator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 
-from PIL import Image
+from PIL import Image, UnidentifiedImageError
+from PIL.PngImagePlugin import PngInfo
 
-from segflow.arrays import MAX_OBJECTS, UNKNOWN, Labels
+from segflow.arrays import MAX_OBJECTS, UNKNOWN
+from segflow.errors import SegflowError
 from segflow.media.palette import object_color
-from segflow.media.pictures import Picture
+from segflow.media.pictures import Picture, read_picture
+from segflow.media.pictures.decoding import reading
+from segflow.media.seeds.levels import present_levels
+from segflow.media.seeds.marks import Marks, MarksError, from_values, nothing_marked
+from segflow.seeding import Boxes, FrameSeeds, Size, fit_box, scale_box
 
 STROKE_COLORS = [(0, 0, 255), *map(object_color, range(1, MAX_OBJECTS + 1)), (255, 255, 255)]
 """The colour of each label."""
 
 _PALETTE = bytes(channel for color in STROKE_COLORS for channel in color)
 _TELLING_BYTES = 3 * 6  # no other program starts a palette with these colours
+_KEYWORD = "segflow"
+_OBJECT_NAMES = frozenset(map(str, range(1, MAX_OBJECTS + 1)))
 
 
 def is_painters(picture: Picture) -> bool:
     return picture.palette is not None and picture.palette.tobytes().startswith(_PALETTE[:_TELLING_BYTES])
 
 
-def encode_strokes(labels: Labels) -> bytes:
-    image, file = Image.fromarray(labels), io.BytesIO()
+def is_painted_file(path: Path) -> bool:
+    return path.suffix == ".png" and is_painters(read_picture(path, "remove it"))
+
+
+def encode_painted(seeds: FrameSeeds) -> bytes:
+    image, file, info = Image.fromarray(seeds.labels), io.BytesIO(), PngInfo()
     image.putpalette(_PALETTE)
-    image.save(file, "PNG", transparency=UNKNOWN, compress_level=3)
+    info.add_text(_KEYWORD, json.dumps({"size": image.size, "boxes": dict(sorted(seeds.boxes.items()))}))
+    image.save(file, "PNG", transparency=UNKNOWN, compress_level=3, pnginfo=info)
     return file.getvalue()
+
+
+def read_note(path: Path) -> str | None:
+    """The text chunk of a painter's file. Those of release 0.1.0 have none, and an editor may drop it."""
+    with reading(path), suppress(UnidentifiedImageError), Image.open(path, formats=["PNG"]) as image:
+        if _KEYWORD not in image.info:
+            image.load()  # an editor may have moved it behind the pixels
+        return image.info.get(_KEYWORD)
+    return None
+
+
+def read_own(path: Path) -> FrameSeeds:
+    """A file that the painter has just written, and so has the frames' size."""
+    picture = read_picture(path, "remove it")
+    return FrameSeeds(picture.values, _read_boxes(path, picture.size))
+
+
+def read_painted(path: Path, picture: Picture) -> Marks:
+    boxes = _read_boxes(path, picture.size)
+    present = present_levels(picture.values)
+    if not boxes and present == [UNKNOWN]:
+        raise nothing_marked(": it is all clear")
+    kind = "the painter's boxes and strokes" if boxes else "the painter's strokes"
+    marks = from_values(picture.values, {label: label for label in sorted({*present, *boxes})}, kind)
+    return replace(marks, boxes=dict(boxes.items()))
+
+
+def _read_boxes(path: Path, picture_size: Size) -> Boxes:
+    boxes: Boxes = {}
+    if (note := read_note(path)) is not None:
+        try:
+            document = json.loads(note)
+            width, height = map(operator.index, document["size"])
+            size = width, height  # an editor may have scaled the picture since
+            stored = parse_boxes(document["boxes"], size)
+            boxes = {label: scale_box(box, size, picture_size) for label, box in stored.items()}
+        except SegflowError as error:
+            raise MarksError(str(error)) from error
+        except (ValueError, KeyError, TypeError, ArithmeticError, RecursionError) as error:
+            raise MarksError(f"its text chunk {_KEYWORD!r}, which holds the boxes, is damaged") from error
+    return boxes
+
+
+def parse_boxes(document: object, size: Size) -> Boxes:
+    """Check boxes that came as JSON: `{"1": [left, top, right, bottom], ...}`."""
+    if not isinstance(document, dict):
+        raise SegflowError("the boxes are not listed by object")
+    boxes = {}
+    for name, corners in document.items():
+        if name not in _OBJECT_NAMES:
+            raise SegflowError(f"a box is for {name[:20]!r}, but objects are 1 to {MAX_OBJECTS}")
+        if not isinstance(corners, list) or [type(value) for value in corners] != [int] * 4:
+            raise SegflowError(f"the box of object {name} is not four whole numbers")
+        boxes[int(name)] = fit_box(corners, size, f"the box of object {name}")
+    return boxes

@@ -44,7 +44,7 @@ def place_file(path: Path, frames: Frames, seed_frame: int | None) -> int:
     if number is None:
         return 0
     if number not in frames.numbers:
-        raise SegflowError(f"{path}: belongs to frame {number}, but {_selection(frames)}")
+        raise SegflowError(f"{path}: belongs to frame {number}, but {describe_selection(frames)}")
     return frames.numbers.index(number)
 
 
@@ -71,12 +71,12 @@ def list_seed_files(folder: Path, frames: Frames) -> list[Path]:
     return list_folder(folder, {".json"} if holds_frames(folder, frames) else SEED_SUFFIXES)
 
 
-def place_folder(folder: Path, frames: Frames, seed_frame: int | None) -> tuple[dict[int, Path], int]:
-    """The seed file of each position, and how many files belong to frames outside the selection."""
+def place_folder(folder: Path, frames: Frames, seed_frame: int | None) -> tuple[dict[int, Path], list[int]]:
+    """The seed file of each position, and the numbers of the seeded frames outside the selection."""
     files = list_seed_files(folder, frames)
     numbers = _find([file.stem for file in files], frames, loosely=True)
     if len(files) == 1 and (seed_frame is not None or not (numbers or re.search("[0-9]", files[0].stem))):
-        return {place_file(files[0], frames, seed_frame): files[0]}, 0
+        return {place_file(files[0], frames, seed_frame): files[0]}, []
     if seed_frame is not None and files:
         raise SegflowError(
             f"{folder}: --seed-frame is for one seed file; in a folder, the names tell the frames"
@@ -95,14 +95,10 @@ def place_folder(folder: Path, frames: Frames, seed_frame: int | None) -> tuple[
         if other != file:
             raise SegflowError(f"{other} and {file}: two seed files belong to one frame; remove one")
     selected = {frames.numbers.index(n): placed[n] for n in sorted(placed) if n in frames.numbers}
-    if placed and not selected:
-        raise SegflowError(
-            f"{folder}: its first seeds belong to frame {min(placed)}, but {_selection(frames)}"
-        )
-    return selected, len(placed) - len(selected)
+    return selected, sorted(number for number in placed if number not in frames.numbers)
 
 
-def _selection(frames: Frames) -> str:
+def describe_selection(frames: Frames) -> str:
     numbers = frames.numbers
     steps = f" in steps of {numbers.step}" if numbers.step > 1 else ""
     return f"the frames to segment are {numbers[0]} to {numbers[-1]}{steps}"

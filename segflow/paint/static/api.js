@@ -4,10 +4,10 @@ export const BACKGROUND = 0;
 export const UNKNOWN = 255;
 export const Standing = { NONE: 0, DRAFT: 1, FINAL: 2, DOUBTFUL: 3 };
 
-async function ask(method, path, body) {
+async function ask(method, path, request) {
   let response;
   try {
-    response = await fetch(path, { method, body });
+    response = await fetch(path, { method, ...request });
   } catch {
     throw new Error("segflow paint does not answer. Is it still running?");
   }
@@ -19,9 +19,10 @@ async function askJson(method, path) {
   return (await ask(method, path)).json();
 }
 
-// A frame's name, standing and last cut, with `mask` and `seeds` as one byte a pixel, or null.
-async function askLabels(method, path, body) {
-  const response = await ask(method, path, body);
+// A frame's name, standing and last cut, with `mask` and `seeds` as one byte a pixel, or null, and
+// `boxes` as [left, top, right, bottom] by object.
+async function askLabels(method, path, request) {
+  const response = await ask(method, path, request);
   const facts = JSON.parse(response.headers.get("X-Facts"));
   const bytes = new Uint8Array(await response.arrayBuffer());
   const plane = bytes.length / (facts.mask + facts.seeds);
@@ -40,5 +41,9 @@ export const api = {
   picture: async (position) => createImageBitmap(await (await ask("GET", `frames/${position}`)).blob()),
   labels: (position) => askLabels("GET", `labels/${position}`),
   focus: (position) => askLabels("POST", `focus/${position}`),
-  save: (position, seeds) => askLabels("PUT", `labels/${position}`, new Blob([seeds])),
+  save: (position, { seeds, boxes }) =>
+    askLabels("PUT", `labels/${position}`, {
+      body: new Blob([seeds]),
+      headers: { "X-Boxes": JSON.stringify(boxes) },
+    }),
 };

@@ -4,17 +4,19 @@
 // the live cut, "focus" once the model is ready for this frame, and "failure" with an error.
 
 import { api, Standing, UNKNOWN } from "./api.js";
+import { boxBetween, eraseBoxes } from "./boxes.js";
 import { compress, drawSegment, expand } from "./labels.js";
 
 const HISTORY = 500; // edits that can be undone
+const CLICK = 4; // screen pixels that a pointer may slip in a click
 const FOCUS_DELAY = 150; // milliseconds on a frame before the model gets ready for strokes there
 
 export class Editor extends EventTarget {
   wanted = 0; // the position asked for last
-  shown = null; // { position, name, standing, seeds }
-  undoable = []; // { position, runs }: a frame's seeds before an edit
+  shown = null; // { position, name, standing, seeds, boxes }
+  undoable = []; // { position, runs, boxes }: a frame's seeds before an edit
   redoable = [];
-  unsaved = new Map(); // { seeds, since } by position, oldest first
+  unsaved = new Map(); // { seeds, boxes, since } by position, oldest first
   #stroke = null;
   #ahead = null;
   #loading = null;
@@ -87,9 +89,10 @@ export class Editor extends EventTarget {
     return (ahead?.position === position && (await ahead.picture)) || api.picture(position);
   }
 
-  #show(position, { name, standing, mask, seeds }) {
-    const ownSeeds = this.#stroke ? this.shown.seeds : this.unsaved.get(position)?.seeds;
-    this.shown = { position, name, standing, seeds: ownSeeds ?? seeds };
+  #show(position, { name, standing, mask, ...saved }) {
+    const { seeds, boxes } = this.#stroke ? this.shown : (this.unsaved.get(position) ?? saved);
+    this.shown = { position, name, standing, seeds, boxes };
+    this.stage.showBoxes(boxes);
     this.stage.showMask(mask, standing === Standing.DRAFT);
     this.stage.showStrokes(this.shown.seeds);
     this.#tell("change");
@@ -115,48 +118,77 @@ export class Editor extends EventTarget {
     return new Uint8Array(this.stage.width * this.stage.height).fill(UNKNOWN);
   }
 
-  beginStroke(point, label, size) {
+  // A stroke paints with a brush of `size`, or with `asBox` drags the box round the object `label`.
+  beginStroke(point, label, size, asBox) {
     if (!this.shown) return false;
-    const before = this.shown.seeds ?? this.#blank();
-    this.#stroke = { before, last: point, label, radius: size / 2 };
-    this.shown.seeds = before.slice();
+    const before = this.#marks();
+    this.#stroke = { before, first: point, last: point, label, radius: size / 2, asBox, dragged: false };
+    this.shown.seeds = before.seeds.slice();
     this.#tell("stroke");
     this.extendStroke(point);
     return true;
   }
 
   extendStroke(point) {
-    const { last, radius, label } = this.#stroke;
-    const { seeds } = this.shown;
-    this.stage.showStrokes(seeds, drawSegment(seeds, this.stage.width, last, point, radius, label));
+    if (this.#stroke.asBox) this.#dragBox(point);
+    else this.#paint(point);
     this.#stroke.last = point;
   }
 
+  #paint(point) {
+    const { last, radius, label } = this.#stroke;
+    const { seeds, boxes } = this.shown;
+    this.stage.showStrokes(seeds, drawSegment(seeds, this.stage.width, last, point, radius, label));
+    const reach = Math.max(radius, CLICK / this.stage.scale);
+    if (label === UNKNOWN) this.#showBoxes(eraseBoxes(boxes, last, point, reach));
+  }
+
+  #dragBox(point) {
+    const { before, first, label } = this.#stroke;
+    const [width, height] = [point.x - first.x, point.y - first.y].map((d) => Math.abs(d) * this.stage.scale);
+    this.#stroke.dragged ||= Math.max(width, height) > CLICK;
+    const box = Math.min(width, height) > CLICK && boxBetween(first, point, this.stage);
+    this.#showBoxes(box ? { ...before.boxes, [label]: box } : before.boxes);
+  }
+
+  #showBoxes(boxes) {
+    this.shown.boxes = boxes;
+    this.stage.showBoxes(boxes);
+  }
+
   cancelStroke() {
-    this.shown.seeds = this.#stroke.before;
+    const { seeds, boxes } = this.#stroke.before;
     this.#stroke = null;
-    this.stage.showStrokes(this.shown.seeds);
+    this.shown.seeds = seeds;
+    this.stage.showStrokes(seeds);
+    this.#showBoxes(boxes);
   }
 
   endStroke(since) {
-    const { before } = this.#stroke;
+    const { before, asBox, dragged, last } = this.#stroke;
+    if (asBox && !dragged) this.#paint(last); // a click is a mark with either tool
     this.#stroke = null;
-    this.#record(before, this.shown.seeds, since);
+    this.#record(before, this.#marks(), since);
   }
 
   clear() {
-    if (!this.#stroke && this.shown?.seeds) this.#record(this.shown.seeds, this.#blank());
+    if (!this.#stroke && this.shown?.seeds) this.#record(this.#marks(), { seeds: this.#blank(), boxes: {} });
+  }
+
+  #marks() {
+    return { seeds: this.shown.seeds ?? this.#blank(), boxes: this.shown.boxes };
+  }
+
+  #remember({ seeds, boxes }) {
+    return { position: this.shown.position, runs: compress(seeds), boxes };
   }
 
   #record(before, after, since) {
     let same = 0;
-    while (same < after.length && before[same] === after[same]) same++;
-    if (same === after.length) return;
+    while (same < after.seeds.length && before.seeds[same] === after.seeds[same]) same++;
+    if (same === after.seeds.length && JSON.stringify(before.boxes) === JSON.stringify(after.boxes)) return;
     this.#set(after, since);
-    this.undoable = [
-      ...this.undoable.slice(1 - HISTORY),
-      { position: this.shown.position, runs: compress(before) },
-    ];
+    this.undoable = [...this.undoable.slice(1 - HISTORY), this.#remember(before)];
     this.redoable = [];
     this.#tell("change");
   }
@@ -172,15 +204,17 @@ export class Editor extends EventTarget {
   async #travel(from, to) {
     if (from.length && from.at(-1).position !== this.shown.position) await this.goTo(from.at(-1).position);
     if (this.#stroke || from.at(-1)?.position !== this.shown.position) return;
-    to.push({ position: this.shown.position, runs: compress(this.shown.seeds ?? this.#blank()) });
-    this.#set(expand(from.pop().runs));
+    to.push(this.#remember(this.#marks()));
+    const { runs, boxes } = from.pop();
+    this.#set({ seeds: expand(runs), boxes });
   }
 
-  #set(seeds, since) {
+  #set({ seeds, boxes }, since) {
     this.#edits++;
     if (seeds !== this.shown.seeds) this.stage.showStrokes(seeds);
     this.shown.seeds = seeds;
-    this.unsaved.set(this.shown.position, { seeds, since: since ?? performance.now() });
+    this.#showBoxes(boxes);
+    this.unsaved.set(this.shown.position, { seeds, boxes, since: since ?? performance.now() });
     this.save();
   }
 
@@ -199,7 +233,7 @@ export class Editor extends EventTarget {
   async #sendAll() {
     while (this.unsaved.size) {
       const [[position, edit]] = this.unsaved;
-      const labels = await api.save(position, edit.seeds);
+      const labels = await api.save(position, edit);
       this.#edits++;
       if (this.unsaved.get(position) === edit) this.unsaved.delete(position);
       if (position === this.shown.position) this.#show(position, labels);

@@ -32,8 +32,9 @@ const editor = new Editor(stage, clip.count);
 const timeline = new Timeline($("timeline"), $("scrub"), clip.count, seek);
 const longSide = Math.max(clip.width, clip.height);
 const largestBrush = Math.max(8, longSide / 6);
-const brush = { label: status.objects[0] ?? 1, size: 1 };
+const brush = { label: status.objects[0] ?? 1, size: 1, asBox: false };
 const objects = new Set([brush.label]);
+let lastObject = brush.label; // the one chosen last, which the box tool goes back to
 
 // What the page shows
 
@@ -49,8 +50,9 @@ function hint(done) {
   if (!status.ready) return "Getting the solver ready. The first time, it is compiled, which takes a while.";
   if (status.tracking)
     return `Tracking: ${done.toLocaleString("en")} of ${plural(clip.count, "frame")} are done.`;
+  if (!status.objects.length && brush.asBox) return "Drag a box loosely round the object.";
   if (!status.objects.length)
-    return "Draw a stroke inside the object, then background strokes where the outline spills.";
+    return "Click the object, draw a stroke on it, or press R and drag a box round it.";
   if (standing === Standing.DOUBTFUL)
     return "The track is doubtful here. If the outline is wrong, paint over the mistake.";
   if (standing === Standing.FINAL && done === clip.count && position < status.seeded[0])
@@ -111,6 +113,8 @@ function renderBrushes() {
   }
   for (const button of $("objects").children) button.ariaPressed = Number(button.value) === brush.label;
   for (const [id, label] of Object.entries(TOOLS)) $(id).ariaPressed = label === brush.label;
+  $("box").ariaPressed = brush.asBox;
+  $("stage").classList.toggle("boxing", brush.asBox);
   $("add").disabled = objects.size >= MAX_OBJECTS;
   $("stage").classList.toggle("panning", brush.label === null);
 }
@@ -141,8 +145,16 @@ const TOOLS = { background: BACKGROUND, eraser: UNKNOWN, pan: null };
 
 function choose(label) {
   brush.label = label;
-  if (!Object.values(TOOLS).includes(label)) objects.add(label);
+  if (Object.values(TOOLS).includes(label)) brush.asBox = false;
+  else objects.add((lastObject = label));
   renderBrushes();
+}
+
+// The box tool stays on from one object to the next.
+function toggleBox() {
+  brush.asBox = !brush.asBox;
+  choose(lastObject);
+  render();
 }
 
 function addObject() {
@@ -238,6 +250,7 @@ async function copyCommand() {
 
 const CLICKS = {
   add: addObject,
+  box: toggleBox,
   undo: () => (holdStill(), editor.undo()),
   redo: () => (holdStill(), editor.redo()),
   clear: () => editor.clear(),
@@ -253,6 +266,7 @@ for (const [id, label] of Object.entries(TOOLS)) CLICKS[id] = () => choose(label
 
 const KEYS = {
   n: CLICKS.add,
+  r: CLICKS.box,
   b: CLICKS.background,
   e: CLICKS.eraser,
   m: CLICKS.pan,

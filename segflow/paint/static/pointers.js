@@ -4,7 +4,7 @@ import { BACKGROUND, UNKNOWN } from "./api.js";
 
 const Button = { MIDDLE: 1, RIGHT: 2, PEN_ERASER: 5 };
 
-// `brush` has the chosen `label`, which is null for moving the view, and the `size`.
+// `brush` has the chosen `label`, which is null for moving the view, the `size`, and `asBox`.
 export function watchPointers(stage, editor, brush) {
   const { element } = stage;
   const down = new Map(); // where each pressed pointer is, by id
@@ -20,7 +20,9 @@ export function watchPointers(stage, editor, brush) {
       painter = null;
     } else if (event.button !== Button.MIDDLE && !event.shiftKey) {
       const label = { [Button.RIGHT]: BACKGROUND, [Button.PEN_ERASER]: UNKNOWN }[event.button] ?? brush.label;
-      if (label !== null && editor.beginStroke(stage.toPicture(point), label, brush.size)) painter = event;
+      const asBox = brush.asBox && label === brush.label;
+      if (label !== null && editor.beginStroke(stage.toPicture(point), label, brush.size, asBox))
+        painter = event;
     }
   });
 

@@ -15,11 +15,11 @@ export class Stage {
   constructor(element, { width, height, colors }) {
     Object.assign(this, { element, width, height, colors });
     const find = (id) => element.querySelector(`#${id}`);
-    [this.sheet, this.outline, this.cursor] = ["sheet", "outline", "cursor"].map(find);
+    [this.sheet, this.outline, this.boxes, this.cursor] = ["sheet", "outline", "boxes", "cursor"].map(find);
     [this.frame, this.mask, this.strokes] = ["frame", "mask", "strokes"].map((id) =>
       Object.assign(find(id), { width, height }).getContext("2d"),
     );
-    this.outline.setAttribute("viewBox", `0 0 ${width} ${height}`);
+    for (const layer of [this.outline, this.boxes]) layer.setAttribute("viewBox", `0 0 ${width} ${height}`);
     this.pixels = new Uint32Array(Uint8Array.from(colors.flatMap((color) => [...color, 255])).buffer);
     new ResizeObserver(() => this.#fitted && this.fit()).observe(element);
   }
@@ -50,6 +50,17 @@ export class Stage {
     let marked = 0;
     for (let i = 0; seeds && i < seeds.length; i += 7) marked += seeds[i] !== UNKNOWN;
     this.strokes.canvas.classList.toggle("faint", 7 * marked > 0.6 * this.width * this.height);
+  }
+
+  showBoxes(boxes) {
+    const shapes = Object.entries(boxes).map(([label, [x, y, right, bottom]]) => {
+      const shape = document.createElementNS(this.boxes.namespaceURI, "rect");
+      const facts = { x, y, width: right - x, height: bottom - y, stroke: `rgb(${this.colors[label]})` };
+      for (const [name, value] of Object.entries(facts)) shape.setAttribute(name, value);
+      shape.dataset.object = label;
+      return shape;
+    });
+    this.boxes.replaceChildren(...shapes);
   }
 
   #fill(context, labels, clear, { left = 0, top = 0, right = this.width, bottom = this.height } = {}) {

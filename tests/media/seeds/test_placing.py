@@ -93,7 +93,7 @@ def test_a_later_file_never_renumbers_earlier_objects(tmp_path, frames):
         4: painted(scene(4), (LEFT, (34, 177, 76)), (RIGHT, RED)),
     }
     after = open_seeds(folder_of(tmp_path, later), frames)
-    assert after.fingerprint(0) == before.fingerprint(0) != after.fingerprint(2)
+    assert after.read(0).fingerprint() == before.read(0).fingerprint() != after.read(2).fingerprint()
     assert np.array_equal(after[0], labels_of((RING, 0), (LEFT, 2)))
     assert np.array_equal(after[2], labels_of((LEFT, 3), (RIGHT, 2)))
     assert np.array_equal(after[4], labels_of((LEFT, 3), (RIGHT, 1)))
@@ -133,4 +133,7 @@ def test_a_black_mask_means_not_here(tmp_path, frames):
 
 
 def test_the_fingerprint_is_that_of_the_labels(read):
-    assert read(DISC).fingerprint(0) == read(indexed(DISC.astype(np.uint8)), "other.png").fingerprint(0)
+    assert (
+        read(DISC).read(0).fingerprint()
+        == read(indexed(DISC.astype(np.uint8)), "other.png").read(0).fingerprint()
+    )

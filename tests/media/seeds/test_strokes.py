@@ -139,10 +139,10 @@ def test_an_object_color_that_fits_nothing(read, text, message):
 
 
 @pytest.mark.parametrize("color", [RED, GREEN, (0, 0, 0), (255, 255, 255)])
-def test_object_strokes_alone_get_a_notice(read, color):
+def test_object_strokes_alone_are_enough(read, color):
     seeds = read(layer((LEFT | RIGHT, color)))
     assert np.array_equal(seeds[0], labels_of((LEFT | RIGHT, 1)))
-    assert "no background" in seeds.notices[0]
+    assert seeds.notices == []
 
 
 @pytest.mark.parametrize("paper", ["clear", *PAPERS])

@@ -1,0 +1,68 @@
+"""A job's seeds: those of its files, and after them the objects of `--box` and `--point`."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from segflow.errors import SegflowError
+from segflow.media.frames import Frames
+from segflow.media.seeds import Seeds, open_seeds
+from segflow.media.seeds.placing import describe_selection
+from segflow.runs.job import Job
+from segflow.seeding import Place, WithPlaces
+
+
+class SeedInputs:
+    def __init__(self, job: Job, frames: Frames) -> None:
+        self._job, self._frames = job, frames
+        self._places = _places(job, frames)
+        self._read = None if job.seeds is None else _open_files(job, job.seeds, frames)
+        self.files = list(self._read.files.values()) if self._read else []
+        self.seeds = WithPlaces(self._read or {}, self._places, frames.size)
+
+    def notices(self) -> list[str]:
+        """How the seeds were read."""
+        lines = [f"Seeds: {self._read.description}", *self._read.notices] if self._read else []
+        if self._places:
+            meanings = ", ".join(f"{place.subject} is object {label}" for label, place in self._numbered())
+            lines.append(f"Seeds: on frame {self._frames.name(self._places[0].position)}, {meanings}")
+        return lines
+
+    def recorded(self) -> dict[str, Any]:
+        """Where they came from, as `run.json` holds it."""
+        record: dict[str, Any] = {"path": self._job.seeds and str(self._job.seeds.resolve())}
+        for label, (position, coordinates, _) in self._numbered():
+            entry = {"object": label, "frame": self._frames.number(position), _kind(coordinates): coordinates}
+            record.setdefault("given", []).append(entry)
+        return record
+
+    def _numbered(self) -> list[tuple[int, Place]]:
+        return list(enumerate(self._places, self.seeds.first_id))
+
+
+def _kind(coordinates: tuple[float, ...]) -> str:
+    return "box" if len(coordinates) == 4 else "point"
+
+
+def _places(job: Job, frames: Frames) -> list[Place]:
+    number = job.settings.reading.seed_frame
+    if not job.places:
+        return []
+    if number is not None and number not in frames.numbers:
+        raise SegflowError(f"{job.frames}: --seed-frame is {number}, but {describe_selection(frames)}")
+    position = 0 if number is None else frames.numbers.index(number)
+    return [Place(position, given, f"--{_kind(given)} {','.join(map(str, given))}") for given in job.places]
+
+
+def _open_files(job: Job, path: Path, frames: Frames) -> Seeds:
+    reading = job.settings.reading
+    # In a folder the names tell the frames, so that --seed-frame can only be meant for the boxes and points.
+    is_for_places = job.places and os.path.isdir(path)
+    return open_seeds(
+        path,
+        frames,
+        seed_format=reading.seed_format,
+        object_color=reading.object_color,
+        seed_frame=None if is_for_places else reading.seed_frame,
+        needs_object=not job.places,
+    )
