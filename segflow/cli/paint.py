@@ -6,6 +6,7 @@ import webbrowser
 from pathlib import Path
 
 import click
+from click.core import ParameterSource
 
 from segflow.cli.console import Console, announce_compiling, command_line
 from segflow.cli.options import PATH, model_options, reading_options
@@ -19,8 +20,8 @@ from segflow.runs.job import Reading
 @click.option(
     "--seeds",
     type=PATH,
-    help="The folder that strokes are saved to and read from. By default seeds, or seeds-NAME if that is "
-    "another clip's.",
+    default="seeds",
+    help="The folder that strokes are saved to and read from. If the default is another clip's, seeds-NAME.",
 )
 @click.option(
     "--port",
@@ -33,25 +34,24 @@ from segflow.runs.job import Reading
 @click.option("--no-browser", is_flag=True, help="Only print the page's address.")
 @model_options
 @reading_options
-def paint(
-    source: Path, seeds: Path | None, port: int, no_browser: bool, options: Options, reading: Reading
-) -> None:
+def paint(source: Path, seeds: Path, port: int, no_browser: bool, options: Options, reading: Reading) -> None:
     """Make and correct seeds in the browser.
 
     FRAMES is a folder of pictures, a video, a stack or a quoted glob.
     """
     import_extra("flask", "paint", "segflow paint")
     from segflow.media.frames import open_frames, parse_selection
-    from segflow.paint.folders import DEFAULT_SEEDS, further_seed_folders, painted_folder
+    from segflow.paint.folders import further_seed_folders, painted_folder
     from segflow.paint.offer import Offer
     from segflow.paint.server import listen
     from segflow.paint.session import Session
     from segflow.paint.store import SeedStore
 
     select = None if reading.frames is None else parse_selection(reading.frames)
-    folders = [DEFAULT_SEEDS, *further_seed_folders()] if seeds is None else [seeds]
-    frames = open_frames(source, select=select, ignore=[*folders, painted_folder(folders[0])])
-    store = SeedStore(seeds, frames, reading)
+    is_default = click.get_current_context().get_parameter_source("seeds") is ParameterSource.DEFAULT
+    further = further_seed_folders() if is_default else []
+    frames = open_frames(source, select=select, ignore=[seeds, painted_folder(seeds), *further])
+    store = SeedStore(None if is_default else seeds, frames, reading)
     session = Session(frames, store, options)
     offer = Offer(source, frames, store, options, reading)
 

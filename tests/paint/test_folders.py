@@ -20,7 +20,7 @@ from segflow.runs.job import Reading
 from segflow.seeding import FrameSeeds
 from tests.media.helpers import save, scene, write_video
 from tests.media.seeds.helpers import LEFT, RIGHT, RING, labels_of
-from tests.runs.helpers import files, pixels, refusal, succeed
+from tests.runs.helpers import files, pixels, refusal, started, succeed
 
 FIRST, SECOND = labels_of((RING, 0), (LEFT, 1)), labels_of((RING, 0), (RIGHT, 1))
 
@@ -56,6 +56,14 @@ def test_a_second_clip_gets_a_folder_of_its_own():
     write_video(Path("b.mkv"), [scene(9)] * 2)
     assert paint("b.mkv", SECOND).folder == Path("seeds-b-2")
     assert np.array_equal(store_of("a.mp4")[0], FIRST) and np.array_equal(store_of("b.mp4")[0], SECOND)
+
+
+def test_the_command_opens_a_second_clip_with_no_option():
+    paint("a.mp4", FIRST)
+    with started("paint", "b.mp4", "--model", "boundary", "--no-browser") as process:
+        assert process.stdout.readline().startswith("http")
+        process.kill()
+        assert "Strokes are saved in seeds-b." in process.stderr.read()
 
 
 def test_two_painters_at_once_keep_apart():
