@@ -1,7 +1,5 @@
 """Frames and seeds to capacities, and their cuts to labels. Internal: see `segflow` for the public names."""
 
-from functools import partial
-
 from segflow.errors import SegflowError
 from segflow.models.base import Model, Options
 
@@ -15,14 +13,14 @@ def create_model(options: Options) -> Model:
 
         return Tracker(options)
     if options.model == "deep":
+        from segflow.models.deep.describer import PatchDescriber
         from segflow.models.deep.network import load_network
         from segflow.models.deep.source import PatchVotes
-        from segflow.models.deep.strokes import DeepStrokeReader
         from segflow.models.track.follower import Follower
         from segflow.models.track.tracker import Tracker
 
         network = load_network(options.weights, options.device)
-        return Tracker(options, Follower([PatchVotes(network)]), partial(DeepStrokeReader, network=network))
+        return Tracker(options, Follower([PatchVotes(network)]), PatchDescriber(network))
     if options.model == "boundary":
         from segflow.models.boundary import Boundary
 

@@ -48,6 +48,7 @@ class ObjectStats:
     pushes: int
     relabels: int
     phase_ms: dict[str, float] = field(default_factory=dict)
+    confidence: float = 1.0  # the J to expect, from 0 to 1
     doubtful: bool = False  # a person should look at this object on this frame
 
 
@@ -62,17 +63,37 @@ class Segmentation:
 class Model(Protocol):
     """Follows objects through frames that come one at a time, in either direction of time.
 
-    The labels depend only on the frames and seeds given so far, never on warm starts or timing.
+    The labels depend only on what was given so far, never on warm starts or timing.
+
+    A model that `looks_back` can take a stretch of seeded frames in three sweeps. Each is given, as
+    `opposite`, the `beliefs` that the sweep before it had on the same frame:
+
+    1. Forwards up to the last seeded frame, with no `opposite`.
+    2. After `turn`, backwards from the frame before that, with `opposite` on the seeded frames only. This
+       settles them. Its beliefs on the last seeded frame are those of the first sweep.
+    3. Forwards again from the first sweep's starting state, with `opposite` wherever the second sweep
+       has been. These are the answers.
     """
 
-    def step(self, frame: Frame, prompt: Prompt | None) -> Segmentation:
+    looks_back: bool
+
+    def step(self, frame: Frame, prompt: Prompt | None, opposite: State | None = None) -> Segmentation:
         """Segment the next frame and remember it. The first frame needs a prompt."""
 
-    def preview(self, frame: Frame, prompt: Prompt | None) -> Segmentation:
+    def preview(self, frame: Frame, prompt: Prompt | None, opposite: State | None = None) -> Segmentation:
         """Give what `step` would, but stay on this frame.
 
         Further calls with the same frame object are warm-started from the last one.
         """
+
+    def prepare(self, frame: Frame, next_frames: Sequence[Frame]) -> None:
+        """Do ahead of time the work that any marks on this frame object would need."""
+
+    def beliefs(self) -> State:
+        """What the model believes of the frame of its last `step`. They are no part of its `state`."""
+
+    def turn(self) -> None:
+        """Go on backwards in time."""
 
     def state(self) -> State:
         """Take a snapshot, of bounded size, that later steps leave unchanged."""

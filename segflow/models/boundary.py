@@ -1,5 +1,6 @@
 """`boundary`, the paper's graph: contrast between neighbours, and seeds that stay put."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -36,21 +37,23 @@ def boundary_grid(frame: Frame, object_seeds: Mask, background_seeds: Mask, sigm
 class Boundary:
     """Cuts each object from all other seeds. Smallest such cuts never overlap."""
 
+    looks_back = False  # as in the paper, seeds hold from their frame onwards
+
     def __init__(self, options: Options) -> None:
         self._options = options
         self._seeds: Labels | None = None
         self._objects: list[int] = []
         self._cuts: dict[int, GridCut] = {}
 
-    def step(self, frame: Frame, prompt: Prompt | None) -> Segmentation:
+    def step(self, frame: Frame, prompt: Prompt | None, opposite: State | None = None) -> Segmentation:
         result = self.preview(frame, prompt)
         if prompt is not None:
-            self._seeds = _loosen(self._merge(_as_seeds(prompt)))
+            self._seeds = _loosen(self._merge(_as_seeds(prompt, self._seeds)))
             self._objects = [stats.object for stats in result.objects]
         return result
 
-    def preview(self, frame: Frame, prompt: Prompt | None) -> Segmentation:
-        seeds = None if prompt is None else _as_seeds(prompt)
+    def preview(self, frame: Frame, prompt: Prompt | None, opposite: State | None = None) -> Segmentation:
+        seeds = None if prompt is None else _as_seeds(prompt, self._seeds)
         marks = self._seeds if seeds is None else self._merge(seeds)
         if marks is None:
             raise SegflowError("the first frame needs seeds")
@@ -59,6 +62,15 @@ class Boundary:
         return Segmentation(
             objects=tuple(self._cut(frame, marks, label, labels) for label in objects), labels=labels
         )
+
+    def prepare(self, frame: Frame, next_frames: Sequence[Frame]) -> None:
+        """All of the work depends on the seeds."""
+
+    def beliefs(self) -> State:
+        return {}
+
+    def turn(self) -> None:
+        """Seeds that stay put know no direction."""
 
     def state(self) -> State:
         if self._seeds is None:
@@ -77,7 +89,7 @@ class Boundary:
         cut, stats = cut_object(label, build, None if last is None else lambda: last, self._options)
         self._cuts[label] = cut
         labels[cut.mask] = label
-        return replace(stats, doubtful=not cut.mask.any())
+        return replace(stats, confidence=float(cut.mask.any()), doubtful=not cut.mask.any())
 
     def _merge(self, seeds: Labels) -> Labels:
         """Lay new seeds over the old ones, and supply background if there is none."""
@@ -88,14 +100,15 @@ class Boundary:
         return marks
 
 
-def _as_seeds(prompt: Prompt) -> Labels:
+def _as_seeds(prompt: Prompt, earlier: Labels | None) -> Labels:
     """This graph knows only seeds, so a box becomes its middle, and background where no box or stroke is."""
     if not prompt.boxes:
         return prompt.labels
     seeds = np.full_like(prompt.labels, BACKGROUND)
     for left, top, right, bottom in prompt.boxes.values():
         seeds[top:bottom, left:right] = UNKNOWN
-    strokes = ~np.isin(prompt.labels, (BACKGROUND, UNKNOWN, *prompt.boxes))
+    known = [prompt.labels] if earlier is None else [prompt.labels, earlier]
+    strokes = np.asarray(np.isin(known, (BACKGROUND, UNKNOWN, *prompt.boxes), invert=True).any(axis=0))
     if strokes.any():
         seeds[~far_from(strokes, far_distance(strokes))] = UNKNOWN
     for label, (left, top, right, bottom) in prompt.boxes.items():

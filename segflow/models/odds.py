@@ -7,12 +7,13 @@ import numpy as np
 from segflow.arrays import Frame
 from segflow.vision.filters import pool
 from segflow.vision.patch import Patch
-from segflow.vision.regions import Field
-from segflow.vision.window import Window
+from segflow.vision.regions import Field, Mask, attached
+from segflow.vision.window import Box, Window, box_of, union, warp
 
 Cues = dict[str, Field]
 Weights = dict[str, float]
 
+LINKED = -1.0  # log-odds above this join two parts of an object
 OWN_SAY, NEIGHBOURS_SAY = 0.65, 0.6  # a pixel's final odds, from its own and from its neighbours'
 
 
@@ -26,6 +27,19 @@ class Guess(NamedTuple):
     def patch(self) -> Patch:
         """The same in frame pixels."""
         return Patch(self.window.left, self.window.top, self.window.enlarge(self.odds))
+
+    def within(self, window: Window, fill: float | Field) -> Field:
+        """The same in another window, with `fill` where this one does not reach."""
+        to_own = self.window.from_frame @ window.to_frame
+        covered = warp(np.ones_like(self.odds), to_own, window.size) > 0.25
+        return np.where(
+            covered, warp(self.odds, to_own, window.size, repeat=True), np.asarray(fill, np.float32)
+        )
+
+    def extent(self, marks: Mask) -> Box:
+        """The box round `marks`, which cover the frame, and round what may be object and hangs on them."""
+        found = attached(self.odds > LINKED, self.window.shrink_marks(marks))
+        return union(box_of(marks), self.window.box_in_frame(box_of(found))) if found.any() else box_of(marks)
 
 
 def weigh(cues: Cues, lab: Frame, weights: Weights) -> Field:

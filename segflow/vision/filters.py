@@ -11,6 +11,7 @@ from segflow.jit import kernel
 from segflow.vision.regions import Field, Mask
 
 CHROMA = 2.0  # 8-bit Lab stretches lightness, and shading changes it, so a and b count more
+TURNS = 4  # sweeps along each axis: enough for paths that bend a few times
 POOL_RADIUS = 10  # window pixels
 POOL_SAMPLES = 32
 POOL_COLOUR = 12.0  # the Lab distance at which a neighbour's weight has fallen to a quarter
@@ -50,16 +51,22 @@ def pool(lab: Frame, odds: Field) -> Field:
     return np.log((yes + doubt) / (np.maximum(total - yes, 0) + doubt))
 
 
-def geodesic(values: Field, stride: float, sources: Mask) -> Field:
-    """The cheapest way from `sources` to each pixel.
+def geodesic(values: Field, stride: float, *sources: Mask) -> Field:
+    """The cheapest way to each pixel from each of `sources`: (sources, rows, columns).
 
     A step costs `stride` plus the change that it crosses in `values`, (planes, rows, columns).
     """
     across = np.abs(np.diff(values, axis=2, prepend=values[:, :, :1])).sum(axis=0) + np.float32(stride)
     down = np.abs(np.diff(values, axis=1, prepend=values[:, :1])).sum(axis=0) + np.float32(stride)
-    distance = np.where(sources, np.float32(0), np.float32(1e4))
-    _sweep(distance, across, down)
-    return distance
+    distances = np.where(sources, np.float32(0), np.float32(1e4))
+    across = np.ascontiguousarray(across.T)
+    for distance, source in zip(distances, sources, strict=True):
+        for _ in range(TURNS if source.any() else 0):
+            _sweep(distance, down)
+            sideways = cv2.transpose(distance)
+            _sweep(sideways, across)
+            cv2.transpose(sideways, distance)
+    return distances
 
 
 def _bordered(image: NDArray[Any]) -> NDArray[Any]:
@@ -89,17 +96,12 @@ def _pool(colours: Field, chance: Field, offsets: NDArray[np.int64]) -> tuple[Fi
 
 
 @kernel
-def _sweep(distance: Field, across: Field, down: Field) -> None:
-    """Relax in raster order and back, twice: enough for paths that bend a few times."""
+def _sweep(distance: Field, steps: Field) -> None:
+    """Relax down the rows and up again. `steps[y]` is the cost between rows `y - 1` and `y`."""
     rows, columns = distance.shape
-    for turn in range(4):
-        for step in range(rows):
-            y = rows - 1 - step if turn % 2 else step
-            if step:
-                before = y + 1 if turn % 2 else y - 1
-                for x in range(columns):
-                    distance[y, x] = min(distance[y, x], distance[before, x] + down[max(y, before), x])
-            for x in range(1, columns):
-                distance[y, x] = min(distance[y, x], distance[y, x - 1] + across[y, x])
-            for x in range(columns - 1, 0, -1):
-                distance[y, x - 1] = min(distance[y, x - 1], distance[y, x] + across[y, x])
+    for turn in range(2 * rows - 2):
+        y = turn + 1 if turn < rows - 1 else 2 * rows - 3 - turn
+        before = y - 1 if turn < rows - 1 else y + 1
+        here, there, cost = distance[y], distance[before], steps[max(y, before)]
+        for x in range(columns):
+            here[x] = min(here[x], there[x] + cost[x])

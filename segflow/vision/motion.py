@@ -53,3 +53,16 @@ def fetch(image: NDArray[Any], points: Field, *, repeat: bool = False) -> NDArra
     """Sample `image` at a field of (x, y). Beyond its edge lies zero, or with `repeat` the edge again."""
     border = cv2.BORDER_REPLICATE if repeat else cv2.BORDER_CONSTANT
     return cv2.remap(image, points, None, cv2.INTER_LINEAR, borderMode=border)
+
+
+def motion_against_background(now: Frame, later: Frame) -> Field:
+    """How far each pixel of `now` has moved by `later`, apart from the motion that most pixels share."""
+    dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
+    dis.setFinestScale(0)
+    dis.setGradientDescentIterations(8)
+    dis.setVariationalRefinementIterations(2)
+    flow = dis.calc(cv2.extractChannel(now, 0), cv2.extractChannel(later, 0), None)  # type: ignore[call-overload]
+    grid = np.ascontiguousarray(np.indices(flow.shape[:2], np.float32)[::-1].transpose(1, 2, 0))
+    return np.asarray(
+        grid + flow - move(grid, fit_background(grid, grid + flow, np.ones(flow.shape[:2], bool)))
+    )

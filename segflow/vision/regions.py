@@ -40,3 +40,16 @@ def far_from(strokes: Mask, reach: float) -> Mask:
     """The pixels beyond `reach` from `strokes`, or the farthest few where the picture ends sooner."""
     distance = distance_to(strokes)
     return distance > min(reach, 0.9 * float(distance.max()))
+
+
+def attached(mask: Mask, strokes: Mask) -> Mask:
+    """The connected parts of `mask` that hold a stroke."""
+    count, parts = cv2.connectedComponents(mask.view(np.uint8))
+    keep = np.bincount(parts[strokes & mask], minlength=count) > 0
+    return keep.take(np.asarray(parts, np.intp))
+
+
+def overlap(first: Mask, second: Mask) -> float:
+    """Intersection over union; 1 when both are empty."""
+    either = np.count_nonzero(first | second)
+    return np.count_nonzero(first & second) / either if either else 1.0

@@ -49,6 +49,10 @@ class Window(NamedTuple):
         return np.s_[self.top : self.top + self.height, self.left : self.left + self.width]
 
     @property
+    def box(self) -> Box:
+        return np.array([self.left, self.top, self.left + self.width, self.top + self.height], np.float64)
+
+    @property
     def size(self) -> tuple[int, int]:
         return self.columns, self.rows
 
@@ -77,6 +81,21 @@ class Window(NamedTuple):
         """Resample what covers the window in frame pixels to window pixels."""
         blend = cv2.INTER_AREA if self.zoom < 0.5 else cv2.INTER_LINEAR
         return cv2.resize(patch, self.size, interpolation=blend)
+
+    def shrink_marks(self, marks: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Marks that cover the frame, in window pixels. However thin a stroke is, it survives."""
+        part: NDArray[Any] = marks[self.slices].view(np.uint8)
+        if self.zoom < 1:
+            part = cv2.dilate(
+                part, np.ones([-(-self.height // self.rows), -(-self.width // self.columns)], np.uint8)
+            )
+        return np.asarray(cv2.resize(part, self.size, interpolation=cv2.INTER_NEAREST_EXACT)).view(np.bool_)
+
+    def box_in_frame(self, box: Box) -> Box:
+        """A box of window pixels, in frame pixels."""
+        return (
+            box * np.tile([self.width / self.columns, self.height / self.rows], 2) + [self.left, self.top] * 2
+        )
 
     def enlarge(self, field: NDArray[Any]) -> NDArray[Any]:
         """Resample window pixels to the frame pixels that they cover."""

@@ -85,7 +85,9 @@ def record(out):
 def files(folder):
     """Every file below `folder` but the hidden ones, with the marks that rewriting it would change."""
     paths = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*") if path.is_file()}
-    return {name: (p.stat().st_ino, p.stat().st_mtime_ns) for name, p in paths.items() if name[0] != "."}
+    return {
+        name: (p.stat().st_ino, p.stat().st_mtime_ns) for name, p in paths.items() if "/." not in f"/{name}"
+    }
 
 
 def contents(folder):

@@ -1,6 +1,7 @@
 """Loads the pretrained network and describes pictures with it. The only module that touches torch."""
 
 import logging
+from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -22,24 +23,37 @@ _log = logging.getLogger(__name__)
 
 
 class Network:
-    """A DINOv2 model, cut short."""
+    """A DINOv2 model."""
 
     def __init__(self, torch: Any, model: Any) -> None:
         self._torch, self._model = torch, model
 
     def embed(self, picture: Frame) -> Field:
         """A feature of length 1 for each of about `PATCHES` equal patches: (rows, columns, features)."""
+        return self.embed_at(picture, PATCHES, [DEPTH])[0][0]
+
+    def embed_at(self, picture: Frame, patches: int, depths: Sequence[float]) -> list[tuple[Field, Field]]:
+        """The features of the patches, and that of the whole picture, after each share of the layers."""
         height, width = picture.shape[:2]
-        rows = int(np.clip(round((PATCHES * height / width) ** 0.5), 2, PATCHES // 2))
-        columns, side = round(PATCHES / rows), self._model.config.patch_size
+        rows = int(np.clip(round((patches * height / width) ** 0.5), 2, patches // 2))
+        columns, side = round(patches / rows), self._model.config.patch_size
         blend = cv2.INTER_AREA if rows * side < height else cv2.INTER_CUBIC
         scaled = cv2.resize(picture, (columns * side, rows * side), interpolation=blend)
         pixels = self._torch.from_numpy((scaled.astype(np.float32) / 255 - MEAN) / SPREAD)
+        layers, done, results = self._model.encoder.layer, 0, []
         with self._torch.inference_mode():
-            output = self._model(pixel_values=pixels.permute(2, 0, 1)[None].to(self._model.device))
-            patches = output.last_hidden_state[0, -rows * columns :]  # class and register tokens come first
-            features = self._torch.nn.functional.normalize(patches, dim=1).cpu().numpy()
-        return np.asarray(features, np.float32).reshape(rows, columns, -1)
+            tokens = self._model.embeddings(pixels.permute(2, 0, 1)[None].to(self._model.device))
+            for stop in (max(1, round(depth * len(layers))) for depth in depths):
+                for layer in layers[done:stop]:
+                    output = layer(tokens)
+                    tokens = output[0] if isinstance(output, tuple) else output  # by transformers' version
+                unit, done = (
+                    self._torch.nn.functional.normalize(self._model.layernorm(tokens)[0], dim=1),
+                    stop,
+                )
+                features = np.asarray(unit.cpu().numpy(), np.float32)  # class and register tokens come first
+                results.append((features[-rows * columns :].reshape(rows, columns, -1), features[0]))
+        return results
 
     def similarities(self, first: Field, second: Field) -> Field:
         """The dot product of each row of `first` with each of `second`.
@@ -74,7 +88,6 @@ def load_network(weights: str, device: str) -> Network:
             f"{weights}: cannot load these weights ({_first_line(error)}). Go online once, or give "
             "--weights a folder with the config.json and model.safetensors of a DINOv2 model"
         ) from error
-    model.encoder.layer = model.encoder.layer[: max(1, round(DEPTH * len(model.encoder.layer)))]
     return Network(torch, model.float().eval().to(device))
 
 

@@ -21,7 +21,8 @@ from segflow.vision.view import View
 from segflow.vision.window import Matrix, Picture, Window, warp
 
 EVERY = 2  # the network sees one frame in this many; in between, its votes are carried along the flow
-RECENT = 4 * PATCHES  # rows of the bank beside the marked frame's
+MARKED = 4 * PATCHES  # rows of the bank from the latest marked frames
+RECENT = 4 * PATCHES  # and from the latest tracked ones
 VOTES = ("anchored", "linear")
 ODDS_PER_VOTE = 3.0  # a unanimous vote, on the scale of the forest's log-odds
 
@@ -29,9 +30,9 @@ ODDS_PER_VOTE = 3.0  # a unanimous vote, on the scale of the forest's log-odds
 class Bank(NamedTuple):
     """Patches of past frames, as the network describes them."""
 
-    features: NDArray[np.float16]  # a row a patch: those of the marked frame, then the newest first
+    features: NDArray[np.float16]  # a row a patch: of marked frames and then of others, newest first
     shares: Field  # how much of each patch was object
-    marked: NDArray[Any]  # the number of rows from the marked frame
+    marked: NDArray[Any]  # the number of rows from marked frames
     votes: Field  # the network's last evidence, carried along the flow
 
 
@@ -45,11 +46,15 @@ class PatchVotes:
     def __init__(self, network: Network) -> None:
         self._network = network
 
-    def begin(self, picture: Picture, view: View) -> State:
+    def begin(self, picture: Picture, view: View, before: State | None) -> State:
         features = self._network.embed(picture.frame[view.window.slices])
-        rows = rows_of(features).astype(np.float16)
+        rows, shares = rows_of(features).astype(np.float16), shares_of(view.mask, features)
+        if before is not None:
+            bank = Bank(**before)
+            rows = np.concatenate([rows, bank.features[: bank.marked]])[:MARKED]
+            shares = np.concatenate([shares, bank.shares[: bank.marked]])[:MARKED]
         blank = np.zeros((*view.mask.shape, len(VOTES)), np.float32)
-        return Bank(rows, shares_of(view.mask, features), np.array(len(rows)), blank)._asdict()
+        return Bank(rows, shares, np.array(len(rows)), blank)._asdict()
 
     def observe(
         self, picture: Picture, state: State, sighting: Sighting, age: int, in_doubt: bool

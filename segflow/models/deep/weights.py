@@ -1,7 +1,5 @@
 """How much each cue counts beside the network's votes, where that differs from `track.weights`."""
 
-from segflow.models.marks import weights
-
 TRACKING = {
     "anchored": 1.35,  # the nearest patch of the marked frame is object, and clearly so
     "voted_nearby": 0.65,  # a linear fit to marked and recent patches, among neighbours of like colour
@@ -15,12 +13,4 @@ TRACKING = {
     "shadow": -1.3,
     "seen_before": 0.95,
     "seen_moving": -1.25,
-}
-
-STROKES = weights.STROKES | {
-    "linear": 2.3,  # a linear fit to the patches under the strokes
-    "constant": -0.35,
-    "nearer": -1.5,
-    "likelier": 0.05,
-    "looks": 0.35,
 }

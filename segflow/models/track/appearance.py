@@ -4,6 +4,7 @@ Object samples come only from frames that a person marked, so the model cannot d
 something else. Background samples are renewed, since the object moves into new surroundings.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import cv2
@@ -19,7 +20,30 @@ TREES = 8
 KEPT = 3000  # samples of each class kept from marked frames
 DRAWN = 2000  # samples of the object, of the old background and of the new one, for each tree
 DISOWNED = -1.0  # log-odds; an old sample that a correction puts below this was a mistake
+EARLIER = 0.4  # the share of the object's samples that comes from earlier marked frames
+POINTED_AT = 0.15  # and at most from parts that corrections added; twice that for the background
 RARE = 3e-5  # the share granted to a colour that was never seen
+
+
+class Samples(NamedTuple):
+    """Pixels of one marked frame."""
+
+    inside: Features
+    outside: Features
+    added: Features  # by a correction
+    removed: Features
+    exact: bool  # the marks were a whole mask
+
+    @classmethod
+    def of(cls, features: Features, inside: Mask, outside: Mask, mended: Mask, exact: bool) -> "Samples":
+        rng = np.random.default_rng(0)
+        sides = [draw(features, side, KEPT, rng) for side in (inside, outside)]
+        # The larger the mistake beside the object, the more there is to learn from it.
+        counts = [int(KEPT * min(1.0, (side & mended).sum() / inside.sum())) for side in (inside, outside)]
+        added, removed = (
+            draw(features, side & mended, n, rng) for side, n in zip((inside, outside), counts, strict=True)
+        )
+        return cls(sides[0], sides[1], added, removed, exact)
 
 
 class Appearance(NamedTuple):
@@ -29,20 +53,31 @@ class Appearance(NamedTuple):
     colours: Field  # the share of the object (row 0) and of the recent background (row 1) in each colour bin
 
 
-def learn_appearance(
-    features: Features, inside: Mask, outside: Mask, before: Appearance | None
-) -> Appearance:
-    """Learn from a marked frame. Up to a third of the object's samples stay from `before`."""
+def learn_appearance(lessons: Sequence[Samples]) -> Appearance:
+    """Learn from the samples of marked frames, oldest first. The newest supplies most of them."""
     rng = np.random.default_rng(0)
-    objects, others = draw(features, inside, KEPT, rng), draw(features, outside, KEPT, rng)
-    against = draw(others, None, 2 * DRAWN, rng)
-    forest = grow(objects[:DRAWN], against, TREES, seed=0)
-    if before is not None:
-        old = draw(before.inside, None, KEPT // 3, rng)
-        old = old[vote(forest, old) > DISOWNED]
-        objects[: len(old)] = old
-        forest = grow(objects[:DRAWN], against, TREES, seed=0)
+    *earlier, newest = lessons
+    objects, others = newest.inside, newest.outside
+    if earlier:
+        forest = grow(objects[:DRAWN], others, TREES, seed=0)
+        # What was only inferred gives way to the newest frame; what a person marked does not.
+        kept = [
+            old.inside if old.exact else old.inside[vote(forest, old.inside) > DISOWNED] for old in earlier
+        ]
+        objects = _mixed(objects, kept, EARLIER, rng)
+    objects = _mixed(objects, [lesson.added for lesson in lessons], POINTED_AT, rng)
+    others = _mixed(others, [lesson.removed for lesson in lessons], 2 * POINTED_AT, rng)
+    forest = grow(objects[:DRAWN], draw(others, None, 2 * DRAWN, rng), TREES, seed=0)
     return Appearance(objects, others, forest, np.stack([_histogram(objects), _histogram(others)]))
+
+
+def _mixed(samples: Features, extras: Sequence[Features], share: float, rng: np.random.Generator) -> Features:
+    """Shuffle in `extras`, which make up `share` of the result at most."""
+    extra = np.concatenate(extras)
+    if not len(extra):
+        return samples
+    count = min(len(extra), int(share * KEPT))
+    return rng.permutation(np.concatenate([draw(extra, None, count, rng), samples[: KEPT - count]]))
 
 
 def refresh_appearance(appearance: Appearance, features: Features, outside: Mask, seed: int) -> Appearance:

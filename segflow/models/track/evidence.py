@@ -1,26 +1,51 @@
 """What speaks for one object on one frame: its track, a person's marks, or both."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from segflow.arrays import UNKNOWN, Labels
 from segflow.models.graph import CERTAIN, Marks
-from segflow.models.marks.strokes import StrokeReader
+from segflow.models.marks.corrections import mend
+from segflow.models.marks.marking import Marking
+from segflow.models.marks.reach import Hints
+from segflow.models.marks.reader import Reader
 from segflow.models.odds import Guess
+from segflow.models.track.beliefs import Belief, agreement, fuse
+from segflow.models.track.confidence import clarity
 from segflow.vision.filters import sigmoid
 from segflow.vision.patch import Patch
-from segflow.vision.regions import Field, Mask
-from segflow.vision.window import box_of, widen
+from segflow.vision.regions import Field, Mask, distance_to
+from segflow.vision.window import Window, box_of, widen
 
 BORDER = 4  # window pixels of graph round those that lean towards object
+MASK_PIXELS = 28_000  # the size at which a whole mask is compared with a track
+MENDED = 0.5  # the share of the expected error that a correction removes
+INTRODUCING = 0.3  # strokes of which this much lies on the tracked object describe it, and do not correct it
+CORE = 0.3  # of the greatest depth: from here inwards, what a loop finds serves as a stroke
+
+Settle = Callable[[Guess], Field]
+"""Gives the log-odds over the whole frame, each on the side that the cut puts it."""
+
+_NOWHERE = Patch(0, 0, np.full((1, 1), -CERTAIN, np.float32))
 
 
 class Evidence(NamedTuple):
     odds: Patch  # in frame pixels; the object's graph covers this patch, and all else is background
     zoom: float  # of the window that the odds come from
-    marked: bool  # a person's marks decided, so tracking starts afresh from the answer
+
+    @classmethod
+    def of(cls, guess: Guess | None, strokes: Mask | None = None) -> "Evidence":
+        if guess is None:
+            return cls(_NOWHERE, 1.0)
+        patch = guess.patch
+        if strokes is not None:
+            patch = Patch(0, 0, np.where(strokes, np.float32(CERTAIN), patch.whole(strokes.shape, -CERTAIN)))
+        return _trimmed(patch, guess.window.zoom)
+
+    @classmethod
+    def of_mask(cls, mask: Mask) -> "Evidence":
+        return _trimmed(Patch(0, 0, np.where(mask, np.float32(CERTAIN), np.float32(-CERTAIN))), 1.0)
 
     def against(self, rivals: Iterable["Evidence"]) -> Field:
         """The odds against other objects as well as the background."""
@@ -33,41 +58,55 @@ class Evidence(NamedTuple):
         return np.where(found, np.maximum(chance, 0.51), np.minimum(chance, 0.49))
 
 
-def marks_for(seeds: Labels, label: int) -> Marks:
-    own = seeds == label
-    return Marks(own, ~own & (seeds != UNKNOWN))
+def from_mask(own: Belief | None, mask: Mask) -> Belief:
+    guess = None
+    if mask.any():
+        window = Window.around(widen(box_of(mask), BORDER), mask.shape, MASK_PIXELS)
+        guess = Guess(window, CERTAIN * (2 * window.shrink(mask[window.slices].astype(np.float32)) - 1))
+    return _marked(own, guess, 1.0)
 
 
-def from_mask(mask: Mask) -> Evidence:
-    return _trimmed(Patch(0, 0, np.where(mask, np.float32(CERTAIN), np.float32(-CERTAIN))), 1.0, marked=True)
-
-
-def from_track(guess: Guess | None) -> Evidence:
-    if guess is None:
-        return Evidence(_NOWHERE, 1.0, marked=False)
-    return _trimmed(guess.patch, guess.window.zoom, marked=False)
-
-
-def from_strokes(tracked: Guess | None, marks: Marks, reader: StrokeReader) -> Evidence:
-    """Strokes start an object, or correct its track where they contradict it."""
-    held = (tracked.patch if tracked else _NOWHERE).whole(marks.own.shape) > 0
+def from_marks(
+    own: Belief | None, other: Belief | None, marking: Marking, label: int, reader: Reader, settle: Settle
+) -> Belief:
+    """Marks start an object, or correct what this direction and the `other` one believe of it."""
+    marks, enclosure = marking.marks(label), marking.enclosure(label)
+    if other and other.fresh:  # it had only the marks to go by
+        held = settle(own.guess) > 0 if own and own.guess else None
+        if held is None or enclosure is not None or held[marks.own].mean() > INTRODUCING:
+            return _marked(own, other.guess, other.confidence)._replace(fresh=True)
+        other = None
+    before = fuse(own, other)
+    tracked = settle(before.guess) if before.guess else np.full(marks.own.shape, -CERTAIN, np.float32)
+    held, pointed = tracked > 0, marks.own if enclosure is None else marks.own | enclosure
+    if pointed.any():
+        elsewhere = not held.any() or distance_to(held)[pointed].min() > np.count_nonzero(held) ** 0.5
+        if elsewhere or enclosure is not None:
+            guess = reader.find(Hints(*marks, enclosure))
+            if elsewhere or label in marking.prompt.boxes or pointed[held].mean() > 0.5:
+                return _marked(own, guess, clarity(guess.odds))._replace(fresh=True)
+            depth = distance_to(guess.patch.whole(held.shape) <= 0)  # a loop round a part that was missed
+            marks = Marks(marks.own | (depth > CORE * depth.max()), marks.other)
+    confidence = 1 - (1 - MENDED) * (1 - before.confidence)
     if not (marks.own & ~held).any() and not (marks.other & held).any():
-        return from_track(tracked)
-    guess = reader.correct(tracked, marks) if tracked else reader.find(marks)
-    odds = guess.patch.whole(held.shape, -CERTAIN)
-    odds[marks.own] = CERTAIN
-    return _trimmed(Patch(0, 0, odds), guess.window.zoom, marked=True)
+        return _marked(own, before.guess, confidence) if pointed.any() or (other and other.marked) else before
+    guess = mend(reader, tracked, marks)
+    mended = (guess.odds > 0) != (guess.window.shrink(tracked[guess.window.slices]) > 0)
+    return _marked(own, guess, confidence)._replace(mended=mended)
 
 
-_NOWHERE = Patch(0, 0, np.full((1, 1), -CERTAIN, np.float32))
+def _marked(own: Belief | None, guess: Guess | None, confidence: float) -> Belief:
+    if own is None:
+        return Belief(guess, confidence, 0, marked=True)
+    return Belief(
+        guess, confidence, own.age, own.rival_miss, marked=True, miss=1 - agreement(own.guess, guess)
+    )
 
 
-def _trimmed(odds: Patch, zoom: float, marked: bool) -> Evidence:
+def _trimmed(odds: Patch, zoom: float) -> Evidence:
     """Keep the box in which some pixel leans towards object, and a border round it."""
     leaning = odds.values > 0
     if not leaning.any():
-        return Evidence(_NOWHERE, zoom, marked)
+        return Evidence(_NOWHERE, zoom)
     left, top, right, bottom = (max(0, int(side)) for side in widen(box_of(leaning), np.ceil(BORDER / zoom)))
-    return Evidence(
-        Patch(odds.left + left, odds.top + top, odds.values[top:bottom, left:right]), zoom, marked
-    )
+    return Evidence(Patch(odds.left + left, odds.top + top, odds.values[top:bottom, left:right]), zoom)

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segflow.arrays import Frame
-from segflow.models.odds import weigh
+from segflow.arrays import Frame, Labels
+from segflow.models.odds import Guess, weigh
 from segflow.models.track import weights
 from segflow.models.track.appearance import foreignness
+from segflow.models.track.beliefs import Belief
+from segflow.models.track.confidence import confidence, read_signs
 from segflow.models.track.cues import measure, shun_bystanders
-from segflow.models.track.memory import Memory, begin, rewind
+from segflow.models.track.memory import Memory, begin, relocate, rewind
 from segflow.models.track.search import LookAlikes, is_look_alike, search, survey
 from segflow.models.track.sighting import Sighting, absorb, sight
 from segflow.models.track.sources import Observation, Source
@@ -29,11 +31,14 @@ GONE = 0.02  # of the same
 SURPRISING = 3.0  # a mean `flow_error` that motion alone does not cause: a Lab distance of 57
 CLEARLY = 1.4  # the factor by which one likeness must exceed another to count as greater
 LEAP = 0.5  # object sizes from the expected place: beyond this, the track may be on a look-alike
-STEADY = 0.6  # the overlap of a mask with the one carried to it, below which a person should look
+UNSEEN = 0.3  # the confidence in an empty mask, since a track cannot tell a lost object from a hidden one
+STEADY = 0.6  # the overlap of a mask with the one carried to it, below which it is not trusted
 
 
 class Track(NamedTuple):
     memory: Memory
+    rival_miss: float  # as in a `Belief`
+    age: int = 0  # frames since the last mark, hidden ones included
     hidden: bool = False
     look_alikes: LookAlikes | None = None  # followed while the track is in doubt
 
@@ -48,6 +53,7 @@ class Estimate(NamedTuple):
     area: float  # as a share of the area in full view
     likeness: float
     surprise: float  # the region's mean `flow_error` cue
+    signs: Field | None = None  # of doubt; None if there is no region
 
     @property
     def sound(self) -> bool:
@@ -75,7 +81,14 @@ class Estimate(NamedTuple):
 class Outlook(NamedTuple):
     estimate: Estimate | None  # None while the object is not to be seen
     look_alikes: LookAlikes | None
-    doubtful: bool
+    searched: bool  # the track was in doubt, so the whole frame was searched
+
+    def belief(self, track: Track) -> Belief:
+        estimate = self.estimate
+        if estimate is None or estimate.signs is None:
+            return Belief(None, UNSEEN, track.age + 1, track.rival_miss)
+        guess = Guess(estimate.sighting.window, estimate.odds)
+        return Belief(guess, confidence(estimate.signs), track.age + 1, track.rival_miss)
 
 
 class Follower:
@@ -87,15 +100,27 @@ class Follower:
         for source in sources:
             self.weights |= source.weights
 
-    def start(self, picture: Picture, chance: Field, before: Track | None) -> Track:
+    def start(
+        self, picture: Picture, chance: Field, marks: Belief, before: Track | None, rival_miss: float
+    ) -> Track:
         """Begin, or begin again, on a marked frame."""
-        memory = begin(picture, chance, before.memory if before else None)
-        states = {source.name: source.begin(picture, memory.marked) for source in self._sources}
-        return Track(memory._replace(sources=states))
+        memory = begin(picture, chance, marks, before.memory if before else None)
+        states = {
+            source.name: source.begin(
+                picture, memory.marked, before.memory.sources[source.name] if before else None
+            )
+            for source in self._sources
+        }
+        return Track(memory._replace(sources=states), rival_miss)
 
-    def dismiss(self, picture: Picture, track: Track) -> Track:
+    def dismiss(self, picture: Picture, track: Track, rival_miss: float) -> Track:
         """A person says that the object is not in `picture`: all that resembles it there is a look-alike."""
-        return track._replace(hidden=True, look_alikes=self._survey(picture, track.memory, visible=False))
+        return Track(track.memory, rival_miss, 0, True, self._survey(picture, track.memory, visible=False))
+
+    def turn(self, track: Track) -> Track:
+        memory = track.memory
+        backdrop = memory.backdrop._replace(motion=np.linalg.inv(memory.backdrop.motion).astype(np.float64))
+        return track._replace(memory=memory._replace(velocity=-memory.velocity, backdrop=backdrop))
 
     def look(self, picture: Picture, previous: Picture, track: Track) -> Outlook:
         """Estimate the object's place in `picture`, the frame after `previous`."""
@@ -106,7 +131,7 @@ class Follower:
         seen = _believable(estimate, track)
         leapt = np.hypot(*(shift - expected)) > LEAP * memory.good.area**0.5
         if seen and estimate.sound and not track.hidden and not leapt:
-            return Outlook(estimate, None, not estimate.steady)
+            return Outlook(estimate, None, False)
 
         known = track.look_alikes
         if known is None:
@@ -121,11 +146,17 @@ class Follower:
                 return Outlook(found, None, True)
         return Outlook(estimate if seen else None, known, True)
 
-    def advance(self, track: Track, outlook: Outlook, found: Mask | None) -> Track:
-        """Take in the cut, a mask of the frame pixels in the estimate's window."""
-        estimate = outlook.estimate
-        if estimate is None or found is None or not found.any():
-            return track._replace(hidden=True, look_alikes=outlook.look_alikes)
+    def advance(
+        self, picture: Picture, track: Track, outlook: Outlook, labels: Labels, label: int, overruled: bool
+    ) -> Track:
+        """Take in the cut. If `overruled`, it shows where the other direction saw the object."""
+        track, estimate = track._replace(age=track.age + 1, look_alikes=outlook.look_alikes), outlook.estimate
+        if overruled and (found := labels == label).any():
+            return track._replace(
+                memory=relocate(picture, track.memory, found), hidden=False, look_alikes=None
+            )
+        if estimate is None or not (found := labels[estimate.sighting.window.slices] == label).any():
+            return track._replace(hidden=True)
         memory = self._absorb(estimate, found)
         if estimate.memory is not track.memory or track.hidden:  # a jump in time, which is no motion
             at_rest = memory.backdrop._replace(motion=np.eye(3))
@@ -133,7 +164,7 @@ class Follower:
         if estimate.sound:
             change = max(LIKENESS_RATE, 1 / memory.age) * (estimate.likeness - memory.likeness)
             memory = memory._replace(likeness=max(FAINT, memory.likeness + change))
-        return Track(memory, False, outlook.look_alikes)
+        return track._replace(memory=memory, hidden=False)
 
     def _estimate(self, picture: Picture, memory: Memory, shift: Point, in_doubt: bool) -> Estimate:
         sighting = sight(picture, memory, shift)
@@ -152,7 +183,16 @@ class Follower:
         opinions = [cues["looks"], *(observation.likeness for observation in observations.values())]
         likeness = float(np.mean([opinion[region].mean() for opinion in opinions]))
         surprise = float(cues["flow_error"][region].mean())
-        return Estimate(memory, sighting, observations, odds, area, likeness, surprise)
+        return Estimate(
+            memory,
+            sighting,
+            observations,
+            odds,
+            area,
+            likeness,
+            surprise,
+            read_signs(memory, sighting, cues, odds),
+        )
 
     def _absorb(self, estimate: Estimate, found: Mask) -> Memory:
         trusted = estimate.typical and estimate.steady
@@ -163,7 +203,7 @@ class Follower:
             )
             for source in self._sources
         }
-        return memory._replace(sources=states)
+        return memory._replace(sources=states, signs=None if estimate.signs is None else estimate.signs[:, 1])
 
     def _toll(self, picture: Picture, memory: Memory) -> Toll:
         tolls = [(source.say, source.toll(picture, memory.sources[source.name])) for source in self._sources]

@@ -6,15 +6,18 @@ import cv2
 import numpy as np
 
 from segflow.models.base import State
-from segflow.models.track.appearance import Appearance, learn_appearance
+from segflow.models.track.appearance import Appearance, Samples, learn_appearance
+from segflow.models.track.beliefs import Belief
 from segflow.vision.features import describe
+from segflow.vision.motion import move
 from segflow.vision.regions import Field, Mask
 from segflow.vision.view import View
-from segflow.vision.window import Box, Matrix, Picture, Point, Window, box_of, widen
+from segflow.vision.window import Box, Matrix, Picture, Point, Window, box_of, translation, widen
 
 WINDOW_PIXELS = 28_000
 MARGIN_PER_SIZE = 0.55  # the window's margin: room for a limb to swing, and background to learn from
 MARGIN_PER_PICTURE = 0.016
+ANCHORS = 6  # the marked frames that a track remembers: its first, and the latest ones
 SURE = 0.3  # from strokes, only pixels whose chance is this near to 0 or 1 are learnt
 
 
@@ -26,12 +29,20 @@ class Backdrop(NamedTuple):
     motion: Matrix  # from the last frame to the one before
 
 
+class Anchor(NamedTuple):
+    """A frame on which a person marked the object."""
+
+    view: View
+    samples: Samples
+    confidence: float
+
+
 class Memory(NamedTuple):
     """Fields lie in the window of `last`."""
 
     age: int  # frames since the last mark
     last: View
-    marked: View  # the last frame that a person marked
+    anchors: list[Anchor]  # oldest first
     good: View  # the last frame on which the object looked whole
     belief: Field  # a running mean of the masks, carried along the flow
     appearance: Appearance
@@ -41,6 +52,11 @@ class Memory(NamedTuple):
     velocity: Point  # frame pixels per frame
     sources: dict[str, State]  # what each further source of cues remembers
     likeness: float = 2.0  # a running mean of the forest's vote on the object
+    signs: Field | None = None  # a running mean of the signs of doubt
+
+    @property
+    def marked(self) -> View:
+        return self.anchors[-1].view
 
 
 def window_for(box: Box, area: float, picture: Picture) -> Window:
@@ -53,7 +69,7 @@ def clear_of(mask: Field) -> Mask:
     return np.asarray(cv2.dilate(mask, np.ones((5, 5), np.uint8)) < 0.5 - SURE / 2)
 
 
-def begin(picture: Picture, chance: Field, before: Memory | None) -> Memory:
+def begin(picture: Picture, chance: Field, marks: Belief, before: Memory | None) -> Memory:
     """Start from a marked frame. `chance`, the size of the frame, is above a half on the object."""
     extent, area = box_of(chance > 0.5), float(np.count_nonzero(chance > 0.5))
     window = window_for(extent, area, picture)
@@ -61,13 +77,21 @@ def begin(picture: Picture, chance: Field, before: Memory | None) -> Memory:
     view = View(window, picture.sample(window.to_frame, window.size), mask, window.grid)
     inside, outside = mask >= min(1 - SURE, mask.max()), mask <= SURE
     features = describe(view.lab, (mask > 0.5).astype(np.float32))
+    mended = np.zeros_like(inside)
+    if marks.guess and marks.mended is not None:
+        mended = marks.guess._replace(odds=marks.mended.astype(np.float32)).within(window, 0) > 0.5
+    anchor = Anchor(
+        view, Samples.of(features, inside, outside, mended, marks.confidence == 1), marks.confidence
+    )
+    earlier = before.anchors if before else []
+    anchors = [*earlier[:1], *earlier[1:][2 - ANCHORS :], anchor]
     return Memory(
         age=0,
         last=view,
-        marked=view,
+        anchors=anchors,
         good=view,
         belief=mask,
-        appearance=learn_appearance(features, inside, outside, before.appearance if before else None),
+        appearance=learn_appearance([anchor.samples for anchor in anchors]),
         backdrop=Backdrop(view.lab.astype(np.float32), clear_of(mask).astype(np.float32), np.eye(3)),
         extent=extent,
         area=area,
@@ -90,3 +114,15 @@ def rewind(memory: Memory, view: View) -> Memory:
         area=max(view.area, memory.good.area),
         velocity=np.zeros(2),
     )
+
+
+def relocate(picture: Picture, memory: Memory, found: Mask) -> Memory:
+    """Go on from `found`, a mask of the whole frame that the track itself did not arrive at."""
+    box = box_of(found)
+    window = window_for(box, float(np.count_nonzero(found)), picture)
+    there = memory.marked.box
+    scale = (there[2:] - there[:2]) / (box[2:] - box[:2])
+    box_to_box = translation(there[:2]) @ np.diag([*scale, 1]) @ translation(-box[:2])
+    to_marked = move(window.grid, memory.marked.window.from_frame @ box_to_box @ window.to_frame)
+    mask = window.shrink(found[window.slices].astype(np.float32))
+    return rewind(memory, View(window, picture.sample(window.to_frame, window.size), mask, to_marked))

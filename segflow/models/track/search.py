@@ -84,7 +84,8 @@ def _matches(picture: Picture, memory: Memory, toll: Toll) -> list[Match]:
     """The places that fit a remembered view better than their surroundings do, best first."""
     found = []
     cells = float(np.clip(memory.good.area**0.5 * FINEST / picture.size, CELLS / 3, CELLS))
-    for view in memory.good, *(memory.marked.scaled(scale) for scale in SCALES):
+    earlier = (anchor.view for anchor in memory.anchors[:-1])
+    for view in memory.good, *(memory.marked.scaled(scale) for scale in SCALES), *earlier:
         template = Template.of(view, cells)
         first = -template.centre
         costs = template.slide(picture, np.concatenate([first, first + picture.frame.shape[1::-1]]), toll)

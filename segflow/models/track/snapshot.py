@@ -8,9 +8,11 @@ from segflow.models.base import State
 
 
 def pack(value: Any, name: str) -> State:
-    """Flatten nested named tuples and dictionaries into arrays, named by their path. None leaves no trace."""
+    """Flatten named tuples, lists and dictionaries into arrays, named by their path. None leaves no trace."""
     if value is None:
         return {}
+    if isinstance(value, list):
+        value = dict(enumerate(value))
     if not isinstance(value, tuple | dict):
         return {name: np.asarray(value)}
     fields = (value if isinstance(value, dict) else value._asdict()).items()  # type: ignore[attr-defined]
@@ -22,6 +24,9 @@ def unpack(kind: Any, state: State, name: str) -> Any:
     if type(None) in get_args(kind):
         present = any(key == name or key.startswith(f"{name}.") for key in state)
         return unpack(get_args(kind)[0], state, name) if present else None
+    if get_origin(kind) is list:
+        parts = unpack(dict[str, get_args(kind)[0]], state, name)  # type: ignore[misc]
+        return [parts[key] for key in sorted(parts, key=int)]
     if get_origin(kind) is dict:
         keys = dict.fromkeys(
             key[len(name) + 1 :].partition(".")[0] for key in state if key.startswith(f"{name}.")

@@ -26,8 +26,8 @@ class Source(Protocol):
     weights: Weights  # of its own cues, and of those of `track` that count differently beside them
     say: float  # in the search for a lost object, where colour has a say of 1
 
-    def begin(self, picture: Picture, view: View) -> State:
-        """Learn the object from a marked frame."""
+    def begin(self, picture: Picture, view: View, before: State | None) -> State:
+        """Learn the object from a marked frame, and add that to what earlier ones taught."""
 
     def observe(
         self, picture: Picture, state: State, sighting: Sighting, age: int, in_doubt: bool

@@ -1,113 +1,178 @@
 """The `track` model.
 
-On each frame, each object gets log-odds per pixel: from its `Follower`, from a `StrokeReader` where a
-person painted, or from a whole mask. Those are the terminal capacities of Boykov and Jolly's graph, and
+On each frame, each object gets log-odds per pixel: from its `Follower`, from the sweep in the other
+direction, and from a person's marks. Those are the terminal capacities of Boykov and Jolly's graph, and
 the object's mask is that graph's exact minimum cut.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
 
 import numpy as np
 
-from segflow.arrays import UNKNOWN, Frame, Labels
+from segflow.arrays import Frame, Labels
 from segflow.errors import SegflowError
-from segflow.flow.grid import GridCut
 from segflow.models.base import ObjectStats, Options, Prompt, Segmentation, State
 from segflow.models.cutting import cut_object
-from segflow.models.graph import Marks, build_grid
-from segflow.models.marks.strokes import Cut, StrokeReader
+from segflow.models.graph import CERTAIN, Marks, build_grid
+from segflow.models.marks.marking import Marking
+from segflow.models.marks.reader import Reader
+from segflow.models.marks.scene import Describer, Scene
 from segflow.models.odds import Guess
+from segflow.models.track.beliefs import SAME, Belief, agreement, fuse
 from segflow.models.track.carry import Solved, carry
-from segflow.models.track.evidence import Evidence, from_mask, from_strokes, from_track, marks_for
+from segflow.models.track.confidence import DOUBTFUL
+from segflow.models.track.evidence import Evidence, from_marks, from_mask
 from segflow.models.track.follower import Follower, Outlook, Track
 from segflow.models.track.snapshot import pack, unpack
-from segflow.vision.regions import Field, Mask, object_ids
+from segflow.vision.regions import Field
 from segflow.vision.window import Picture, Point
+
+Beliefs = dict[int, Belief]
+
+LEANING = 0.1  # the log-odds of a pixel that the cut has put on the other side than its own odds would
 
 
 class Tracker:
     """A `Model` that keeps one `Track` for each object."""
 
+    looks_back = True
+
     def __init__(
-        self,
-        options: Options,
-        follower: Follower | None = None,
-        reader: Callable[[Picture, Cut], StrokeReader] = StrokeReader,
+        self, options: Options, follower: Follower | None = None, describer: Describer | None = None
     ) -> None:
-        self._reader = reader
         self._options = options
-        self._follower = follower or Follower()
+        self._follower, self._describer = follower or Follower(), describer
         self._tracks: dict[int, Track | None] = {}  # None for an object that was marked but got no pixel
         self._previous: Picture | None = None
+        self._backwards = False
+        self._beliefs: Beliefs = {}
         self._solved: dict[int, Solved] = {}  # only speeds up the next cut, so it is no part of the state
         self._picture: Picture | None = None  # the frame in hand, and what is known of it
+        self._reader: Reader | None = None
         self._outlooks: dict[int, Outlook] = {}
         self._shifts: dict[int, Point] = {}  # motion that an entry of `_solved` has yet to follow
 
-    def preview(self, frame: Frame, prompt: Prompt | None) -> Segmentation:
-        seeds = None if prompt is None else prompt.labels
-        return self._segment(self._take(frame), seeds)[0]
-
-    def step(self, frame: Frame, prompt: Prompt | None) -> Segmentation:
-        seeds = None if prompt is None else prompt.labels
+    def preview(self, frame: Frame, prompt: Prompt | None, opposite: State | None = None) -> Segmentation:
         picture = self._take(frame)
-        result, evidence = self._segment(picture, seeds)
-        introducing, objects = len(evidence) > len(self._tracks), []
+        return self._segment(
+            picture, Marking.of(prompt, picture) if prompt else None, _unpack_beliefs(opposite)
+        )[0]
+
+    def step(self, frame: Frame, prompt: Prompt | None, opposite: State | None = None) -> Segmentation:
+        picture, others = self._take(frame), _unpack_beliefs(opposite)
+        result, beliefs, evidence = self._segment(
+            picture, Marking.of(prompt, picture) if prompt else None, others
+        )
+        known, objects = set(self._tracks), []
+        introducing = any(
+            belief.marked and belief.guess and label not in known for label, belief in beliefs.items()
+        )
         for stats in result.objects:
             started, label = perf_counter(), stats.object
-            self._tracks[label] = self._learn(picture, label, evidence[label], result.labels, introducing)
+            belief, track, other = beliefs[label], self._tracks.get(label), others.get(label)
+            rival_miss = other.miss if other else 0.0
+            if belief.marked and (found := result.labels == label).any():
+                chance = evidence[label].chance(found)
+                self._tracks[label] = self._follower.start(picture, chance, belief, track, rival_miss)
+            elif track is None:
+                if belief.guess and belief.marked:
+                    self._tracks[label] = None
+            elif not belief.marked:
+                outlook = self._outlooks[label]
+                overruled = other is not None and agreement(outlook.belief(track).guess, belief.guess) < SAME
+                self._tracks[label] = self._follower.advance(
+                    picture, track, outlook, result.labels, label, overruled
+                )
+            elif introducing or (self._backwards and not (other and other.marked)):
+                # The object may well be there: this mask brings in another, or it is marked only later.
+                beliefs[label] = belief._replace(marked=False)
+            else:
+                self._tracks[label] = self._follower.dismiss(picture, track, rival_miss)
             objects.append(replace(stats, build_ms=stats.build_ms + 1000 * (perf_counter() - started)))
-        self._previous, self._picture = picture, None
+        self._previous, self._picture, self._reader, self._beliefs = picture, None, None, beliefs
         return replace(result, objects=tuple(objects))
 
+    def prepare(self, frame: Frame, next_frames: Sequence[Frame]) -> None:
+        picture = self._take(frame)
+        self._reader_of(picture, next_frames).prepare()
+        for label in self._tracks:
+            self._follow(picture, label)
+
+    def beliefs(self) -> State:
+        return pack(self._beliefs, "beliefs")
+
+    def turn(self) -> None:
+        self._tracks = {label: track and self._follower.turn(track) for label, track in self._tracks.items()}
+        self._backwards, self._picture = True, None
+
     def state(self) -> State:
-        state: State = {"objects": np.array(list(self._tracks), np.uint8)}
+        state: State = {
+            "objects": np.array(sorted(self._tracks), np.uint8),
+            "backwards": np.array(self._backwards),
+        }
         if self._previous:
             state["previous"] = self._previous.frame
-        for label, track in self._tracks.items():
-            state |= pack(track, f"track{label}")
+        for label in sorted(self._tracks):
+            state |= pack(self._tracks[label], f"track{label}")
         return state
 
     def restore(self, state: State) -> None:
         labels = state["objects"].tolist()
         self._tracks = {label: unpack(Track | None, state, f"track{label}") for label in labels}
         self._previous = Picture(state["previous"]) if "previous" in state else None
-        self._picture = None
+        self._backwards, self._picture = bool(state["backwards"]), None
 
     def _take(self, frame: Frame) -> Picture:
         if self._picture is None or self._picture.frame is not frame:
             self._picture, self._outlooks, self._shifts = Picture(frame), {}, {}
         return self._picture
 
-    def _segment(self, picture: Picture, seeds: Labels | None) -> tuple[Segmentation, dict[int, Evidence]]:
-        if seeds is None and self._previous is None:
+    def _reader_of(self, picture: Picture, next_frames: Sequence[Frame]) -> Reader:
+        if self._reader is None or not self._reader.scene.shows(picture.frame, next_frames):
+            self._reader = Reader(Scene(picture, next_frames, self._describer))
+        return self._reader
+
+    def _segment(
+        self, picture: Picture, marking: Marking | None, others: Beliefs
+    ) -> tuple[Segmentation, Beliefs, dict[int, Evidence]]:
+        if marking is None and self._previous is None:
             raise SegflowError("the first frame needs seeds")
-        evidence, seconds = {}, {}
-        for label in sorted({*self._tracks, *(() if seeds is None else object_ids(seeds))}):
+        beliefs, evidence, seconds = {}, {}, {}
+        for label in sorted({*self._tracks, *others, *(marking.objects if marking else ())}):
             started = perf_counter()
-            evidence[label] = self._gather(picture, seeds, label)
+            beliefs[label], evidence[label] = self._gather(picture, marking, label, others.get(label))
             seconds[label] = perf_counter() - started
         labels = np.zeros(picture.frame.shape[:2], np.uint8)
         objects = []
-        for label, own in evidence.items():
-            stats = self._cut(picture.frame, seeds, label, evidence, labels)
-            outlook = self._outlooks.get(label)
-            doubtful = not own.marked and outlook is not None and outlook.doubtful
-            objects.append(replace(stats, build_ms=stats.build_ms + 1000 * seconds[label], doubtful=doubtful))
-        return Segmentation(labels=labels, objects=tuple(objects)), evidence
+        for label, belief in beliefs.items():
+            stats = self._cut(picture.frame, marking, label, evidence, labels)
+            doubtful = not belief.marked and belief.confidence < DOUBTFUL
+            build_ms = stats.build_ms + 1000 * seconds[label]
+            objects.append(replace(stats, build_ms=build_ms, confidence=belief.confidence, doubtful=doubtful))
+        return Segmentation(labels=labels, objects=tuple(objects)), beliefs, evidence
 
-    def _gather(self, picture: Picture, seeds: Labels | None, label: int) -> Evidence:
-        if seeds is None:
-            return from_track(self._follow(picture, label))
-        if not (seeds == UNKNOWN).any():
-            return from_mask(seeds == label)
-        reader = self._reader(picture, self._trial_cuts(label))
-        return from_strokes(self._follow(picture, label), marks_for(seeds, label), reader)
+    def _gather(
+        self, picture: Picture, marking: Marking | None, label: int, other: Belief | None
+    ) -> tuple[Belief, Evidence]:
+        if marking is None:
+            belief = fuse(self._follow(picture, label), other)
+            return belief, Evidence.of(belief.guess)
+        strokes = marking.labels == label
+        if marking.whole:
+            return from_mask(self._follow(picture, label), strokes), Evidence.of_mask(strokes)
+        if other and other.marked and not self._backwards:  # settled with both directions in view
+            return other, Evidence.of(other.guess, strokes)
+        reader, settle = (
+            self._reader_of(picture, marking.prompt.next_frames),
+            partial(self._settle, picture, label),
+        )
+        belief = from_marks(self._follow(picture, label), other, marking, label, reader, settle)
+        return belief, Evidence.of(belief.guess, strokes)
 
-    def _follow(self, picture: Picture, label: int) -> Guess | None:
+    def _follow(self, picture: Picture, label: int) -> Belief | None:
         track = self._tracks.get(label)
         if track is None or self._previous is None:
             return None
@@ -115,29 +180,25 @@ class Tracker:
             self._outlooks[label] = self._follower.look(picture, self._previous, track)
             if estimate := self._outlooks[label].estimate:
                 self._shifts[label] = estimate.sighting.shift
-        estimate = self._outlooks[label].estimate
-        return Guess(estimate.sighting.window, estimate.odds) if estimate else None
+        return self._outlooks[label].belief(track)
 
-    def _trial_cuts(self, label: int) -> Cut:
-        """Solves the rounds of a `StrokeReader`, each warm-started from the one before."""
-        cuts: list[GridCut] = []
-
-        def cut(lab: Frame, odds: Field, marks: Marks) -> Mask:
-            predict = cuts.pop if cuts and cuts[-1].mask.shape == odds.shape else None
-            solved, _ = cut_object(label, partial(build_grid, lab, odds, 1.0, marks), predict, self._options)
-            cuts.append(solved)
-            return solved.mask
-
-        return cut
+    def _settle(self, picture: Picture, label: int, guess: Guess) -> Field:
+        """What a person saw before correcting it: the odds, on the sides of their own cut."""
+        patch, zoom = Evidence.of(guess)
+        build = partial(build_grid, picture.frame[patch.slices], patch.values, zoom, None)
+        inside = cut_object(label, build, None, self._options)[0].mask
+        odds = guess.patch.whole(picture.frame.shape, -CERTAIN).clip(-CERTAIN, -LEANING)
+        np.putmask(odds[patch.slices], inside, patch.values.clip(LEANING, CERTAIN))
+        return odds
 
     def _cut(
-        self, frame: Frame, seeds: Labels | None, label: int, evidence: dict[int, Evidence], labels: Labels
+        self, frame: Frame, marking: Marking | None, label: int, evidence: dict[int, Evidence], labels: Labels
     ) -> ObjectStats:
         """Draw one object into `labels`. Those with lower ids are there already, and keep their pixels."""
         own = evidence[label]
         where = own.odds.slices
         odds = own.against(other for key, other in evidence.items() if key > label)
-        marks = None if seeds is None else marks_for(seeds[where], label)
+        marks = marking.marks(label, where) if marking else None
         if (taken := labels[where] != 0).any():
             marks = Marks(marks.own, marks.other | taken) if marks else Marks(np.zeros_like(taken), taken)
         last, shift = self._solved.get(label), self._shifts.pop(label, np.zeros(2))
@@ -147,17 +208,6 @@ class Tracker:
         np.putmask(labels[where], cut.mask, label)
         return stats
 
-    def _learn(
-        self, picture: Picture, label: int, evidence: Evidence, labels: Labels, introducing: bool
-    ) -> Track | None:
-        track = self._tracks.get(label)
-        if evidence.marked and (found := labels == label).any():
-            return self._follower.start(picture, evidence.chance(found), track)
-        if track is None:
-            return None
-        if evidence.marked:
-            # A mask that brings in a new object often leaves out the others, though they are still there.
-            return track if introducing else self._follower.dismiss(picture, track)
-        outlook = self._outlooks[label]
-        window = outlook.estimate.sighting.window if outlook.estimate else None
-        return self._follower.advance(track, outlook, labels[window.slices] == label if window else None)
+
+def _unpack_beliefs(state: State | None) -> Beliefs:
+    return {int(label): belief for label, belief in unpack(dict[str, Belief], state or {}, "beliefs").items()}

@@ -1,0 +1,156 @@
+"""Mosaics with true masks, and the marks that a simulated person gives on them."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from benchmarks.accuracy import examples, person
+from benchmarks.accuracy.examples import Example, Rng
+from segflow.arrays import BACKGROUND, Labels
+from segflow.models.marks.mosaic import Mosaic, build_mosaic
+from segflow.models.marks.reach import Hints
+from segflow.models.marks.scene import Describer, Scene
+from segflow.vision.regions import Field, Mask, distance_to
+from segflow.vision.superpixels import cheapest_paths, neighbours
+from segflow.vision.window import Box, Picture, box_of, widen
+
+KINDS = {"still": 0.27, "clip": 0.25, "tracked": 0.16, "collage": 0.22, "drawing": 0.1}
+
+
+class Lesson(NamedTuple):
+    mosaic: Mosaic
+    truth: Mask  # in window pixels
+    whole: bool  # the window holds all of the object
+    tracked: Field | None
+
+
+class Attempt(NamedTuple):
+    """A person's marks so far, in window pixels."""
+
+    seeds: Labels
+    enclosure: Mask | None = None
+    tracked: Field | None = None
+
+    @property
+    def hints(self) -> Hints:
+        return Hints(self.seeds == 1, self.seeds == BACKGROUND, self.enclosure, self.tracked)
+
+
+def any_example(folders: Sequence[Path], tracked: Sequence[tuple], rng: Rng) -> Example:
+    """`tracked` holds a clip, a position, and the tracker's log-odds there as a patch."""
+    kind = rng.choice(list(KINDS), p=list(KINDS.values()))
+    if kind in ("collage", "drawing"):
+        return examples.collage(folders, rng) if kind == "collage" else examples.drawing(rng)
+    if kind == "tracked":
+        clip, position, odds = tracked[rng.integers(len(tracked))]
+        example = examples.read_clip_frame(clip, position)
+        example = example._replace(tracked=odds.whole(example.truth.shape, -8).astype(np.float32))
+    else:
+        fitting = [folder for folder in folders if (folder / "frames").exists() == (kind == "clip")]
+        example = examples.real(fitting[rng.integers(len(fitting))], rng)
+    if rng.random() < 0.35:
+        example = example._replace(next_frames=())
+    return examples.reframed(examples.recoloured(example, rng) if rng.random() < 0.6 else example, rng)
+
+
+def lessons_from(example: Example, windows: int, describer: Describer | None, rng: Rng) -> Iterator[Lesson]:
+    if np.count_nonzero(example.truth) < 30:
+        return
+    scene = Scene(Picture(example.frame), example.next_frames, describer)
+    for turn in range(windows):
+        mosaic = build_mosaic(
+            scene, scene.box if turn == 0 and example.tracked is None else _view(example, rng)
+        )
+        window = mosaic.window
+        part = example.truth[window.slices]
+        truth = window.shrink(part.astype(np.float32)) > 0.5
+        tracked = None if example.tracked is None else window.shrink(example.tracked[window.slices])
+        if 12 < np.count_nonzero(truth) < 0.9 * truth.size:
+            yield Lesson(mosaic, truth, part.sum() == example.truth.sum(), tracked)
+
+
+def _view(example: Example, rng: Rng) -> Box:
+    """A window as the reader would choose it from a rough estimate, or round an error."""
+    if example.tracked is not None:
+        errors = person.largest_errors(example.tracked > 0, example.truth)
+        if errors and rng.random() < 0.65:
+            margin = rng.uniform(0.25, 0.7) * np.count_nonzero(example.truth) ** 0.5
+            return widen(box_of(errors[rng.integers(len(errors))][0]), margin + 8)
+    box = box_of(example.truth)
+    sides = np.tile(box[2:] - box[:2], 2) * [-1, -1, 1, 1]
+    slips = rng.uniform(-0.45, 0.6, 4) if rng.random() < 0.35 else rng.normal(0, 0.05, 4)
+    return widen(box + sides * slips, rng.uniform(0.18, 0.6) * abs(sides[0] * sides[1]) ** 0.5 + 6)
+
+
+def first_marks(truth: Mask, whole: bool, tracked: Field | None, rng: Rng, width: int = 2) -> Attempt:
+    seeds = person.blank(truth.shape)
+    if tracked is not None:
+        return further_marks(Attempt(seeds, None, tracked), tracked > 0, truth, rng, width)
+    close = whole and np.prod(cv2.boundingRect(truth.view(np.uint8))[2:]) > 0.12 * truth.size
+    kind = rng.choice(["box", "loop"], p=[0.75, 0.25]) if close and rng.random() < 0.33 else None
+    kind = kind or rng.choice(
+        ["middle", "click", "rough", "thorough", "trimap", "ridges"], p=[0.33, 0.1, 0.28, 0.21, 0.03, 0.05]
+    )
+    if kind == "trimap":
+        band = rng.uniform(0.1, 0.8, 2) * person.depth_in(truth).max()
+        seeds[person.depth_in(truth) > band[0]], seeds[distance_to(truth) > band[1] + 1] = 1, BACKGROUND
+    if kind == "ridges":  # along the middle of the object and of the background
+        for label in 1, BACKGROUND:
+            depth = person.depth_in(truth == label)
+            ridge = cv2.Laplacian(cv2.blur(depth, (5, 5)), cv2.CV_32F) < -0.2
+            seeds[ridge & (depth > rng.uniform(0.15, 0.4) * depth.max())] = label
+    if kind == "box":
+        slack = rng.normal(0.05, 0.02, 4).clip(0) if rng.random() < 0.65 else rng.uniform(-0.02, 0.25, 4)
+        left, top, right, bottom = person.loose_box(truth, slack)
+        enclosure = np.zeros_like(truth)
+        enclosure[top:bottom, left:right] = True
+        return Attempt(seeds, enclosure)
+    if kind == "loop":
+        return Attempt(seeds, person.loop_round(truth, rng))
+    if kind in ("rough", "thorough"):
+        person.rough_strokes(seeds, truth, rng, kind == "thorough")
+    if not (seeds == 1).any():
+        depth = person.depth_in(truth)
+        y, x = np.unravel_index(rng.choice(np.flatnonzero(depth >= 0.3 * depth.max())), truth.shape)
+        cv2.circle(seeds, (int(x), int(y)) if kind == "click" else person.middle(truth), width - 1, 1, -1)
+    return Attempt(seeds)
+
+
+def spoilt(mosaic: Mosaic, odds: Field, truth: Mask, rng: Rng) -> Field:
+    """As from a tracker that is sure of a mistake: a region of one look is added to the object, or lost."""
+    inside, links = mosaic.means(truth)[:, 0] > 0.5, neighbours(*mosaic.shape)
+    looks = mosaic.embeddings[0][links] - mosaic.embeddings[0][:, None]
+    field = (
+        cv2.GaussianBlur(np.where(truth, np.float32(7), np.float32(-7)), (0, 0), rng.uniform(1, 4))
+        + 0.3 * odds
+    )
+    for _ in range(rng.integers(1, 4)):
+        side = inside == (rng.random() < 0.5)
+        starts = np.full((1, len(links)), 1e3)
+        beside = side & (inside[links] != inside[:, None]).any(axis=1)
+        if beside.any():
+            starts[0, rng.choice(np.flatnonzero(beside))] = 0
+            ways = cheapest_paths(links, (looks**2).sum(axis=2) + 0.03, starts, 1e3 * ~side[None])[0][0]
+            region = ways < np.exp(rng.uniform(-1.2, 1.2))
+            if region.sum() < 0.8 * inside.sum():
+                field[region[mosaic.owners]] = rng.uniform(2, 9) * (-1 if inside[region][0] else 1)
+    return cv2.blur(field, (3, 3)).clip(-8, 8)
+
+
+def further_marks(attempt: Attempt, mask: Mask, truth: Mask, rng: Rng, width: int = 2) -> Attempt:
+    """Answer the errors of `mask` with clicks or strokes."""
+    seeds, luck = attempt.seeds.copy(), rng.random() - 0.6 * (attempt.tracked is not None)
+    if luck < -0.4:
+        person.correct_sloppily(seeds, mask, truth, rng, width)
+    elif luck < 0.2:
+        person.correct(seeds, mask, truth, width, rng.integers(1, 4))
+    else:
+        left = (mask != truth).view(np.uint8)
+        for _ in range(rng.choice([1, 1, 2, 3])):
+            before = seeds.copy()
+            person.click(seeds, truth & (left > 0), ~truth & (left > 0), width - 1)
+            left[cv2.dilate((seeds != before).view(np.uint8), np.ones((25, 25), np.uint8)) > 0] = 0
+    return attempt._replace(seeds=seeds)

@@ -1,0 +1,46 @@
+"""A prompt, sorted into what is binding and what only encloses an object."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from segflow.arrays import UNKNOWN, Labels
+from segflow.models.base import Prompt
+from segflow.models.graph import Marks
+from segflow.models.marks.loops import find_loops
+from segflow.vision.regions import Mask, object_ids
+from segflow.vision.window import Picture
+
+
+class Marking(NamedTuple):
+    prompt: Prompt
+    labels: Labels  # without the loops, which lie beside their objects
+    loops: dict[int, Mask]  # their insides
+    whole: bool  # the labels are a whole mask
+
+    @classmethod
+    def of(cls, prompt: Prompt, picture: Picture) -> "Marking":
+        if not (prompt.labels == UNKNOWN).any():
+            return cls(prompt, prompt.labels, {}, True)
+        labels, loops = prompt.labels.copy(), {}
+        for label in object_ids(labels):
+            if found := find_loops(picture, prompt.labels == label):
+                labels[found.lines], loops[label] = UNKNOWN, found.insides
+        return cls(prompt, labels, loops, False)
+
+    @property
+    def objects(self) -> set[int]:
+        return {*object_ids(self.prompt.labels), *self.prompt.boxes}
+
+    def marks(self, label: int, where: tuple[slice, slice] = np.s_[:, :]) -> Marks:
+        own = self.labels[where] == label
+        return Marks(own, ~own & (self.labels[where] != UNKNOWN))
+
+    def enclosure(self, label: int) -> Mask | None:
+        """The inside of the object's box and loops."""
+        if label not in self.prompt.boxes:
+            return self.loops.get(label)
+        left, top, right, bottom = self.prompt.boxes[label]
+        inside = self.loops.get(label, np.zeros(self.labels.shape, bool)).copy()
+        inside[top:bottom, left:right] = True
+        return inside

@@ -1,0 +1,217 @@
+"""How far an object reaches from its marks: the log-odds of each superpixel of a mosaic.
+
+It is GrabCut's loop, with fitted rules in place of fixed ones:
+
+1. The contrasts between neighbours become costs of crossing from one to the other.
+2. Each superpixel is told how costly the way is to each kind of mark and to the window's rim, and how
+   much it resembles what lies there. That gives a first estimate.
+3. In each of `ROUNDS`, it is told how it stands to the present estimate: how those that resemble it
+   were judged, whether the estimate surrounds it, and whether it hangs together with the marks.
+
+Each step weighs its cues with a small perceptron. `benchmarks.accuracy.fit_marks` fits those by running
+this same code on torch, so it keeps to what NumPy and torch share. Arrays are (superpixels, prompts, cues).
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import cv2
+import numpy as np
+
+from segflow.models.marks.mosaic import Mosaic
+from segflow.vision.likeness import Tables, among_alike, likeness_tables
+from segflow.vision.motion import fetch
+from segflow.vision.regions import Field, Mask, distance_to
+from segflow.vision.superpixels import CELL, Indices, cheapest_paths, neighbours
+
+Array = Any  # of NumPy or torch
+Parameters = Mapping[str, Array]
+
+ROUNDS = 4
+SHARED = 8  # how many of the numbers in a superpixel's state its neighbours hear
+FAR = 60.0  # the cost of a way to a mark that does not exist
+SOURCES = 5  # the first hints, from which ways are measured: own, other, rim, missed and wrong
+SPREADS = (1.2, 3.0, 7.0)  # cells
+
+
+class Hints(NamedTuple):
+    """What is known of one object beforehand, in window pixels."""
+
+    own: Mask
+    other: Mask
+    enclosure: Mask | None = None  # the inside of a box or loop
+    tracked: Field | None = None  # the log-odds that the marks correct
+
+
+class Arithmetic:
+    """NumPy, and the operations that differ on torch."""
+
+    xp: Any = np
+
+    def array(self, values: Field) -> Array:
+        return np.asarray(values, np.float32)
+
+    def among_neighbours(self, links: Indices, ties: Array, values: Array) -> Array:
+        return np.einsum("nk,nkc->nc", ties, values.take(links, axis=0))
+
+    def among_alike(self, tables: Tables, values: Array) -> Array:
+        return among_alike(tables, values)
+
+    def linear(self, cues: Array, weights: Array, bias: Array) -> Array:
+        return cues @ weights + bias
+
+    def distances(self, links: Indices, costs: Array, starts: Array, tolls: Array) -> Array:
+        return cheapest_paths(links, costs, starts.T, tolls.T)[0].T
+
+    def perceptron(self, parameters: Parameters, name: str, cues: Array) -> Array:
+        """Two weighted sums with a rectifier between them."""
+        hidden = self.linear(
+            cues.reshape(-1, cues.shape[-1]), parameters[f"{name}.in"], parameters[f"{name}.in_bias"]
+        )
+        sums = self.linear(hidden.clip(0, None), parameters[f"{name}.out"], parameters[f"{name}.out_bias"])
+        return sums.reshape(*cues.shape[:-1], -1)
+
+
+def hint_cues(mosaic: Mosaic, hints: Hints) -> Field:
+    """A row for each superpixel."""
+    count = len(mosaic.areas)
+    nothing = np.zeros(count)
+
+    def at_centres(field: Field) -> Field:
+        return fetch(field, mosaic.centres[None], repeat=True)[0]
+
+    def touched(marks: Mask) -> Field:
+        hits = np.bincount(mosaic.owners[marks], minlength=count)
+        return hits >= max(1, min(3, hits.max()))  # more than grazed
+
+    def nearness(marks: Mask) -> list[Field]:
+        if not marks.any():
+            return [nothing, nothing, nothing]
+        cells = at_centres(distance_to(marks)) / CELL
+        return [np.exp(-cells / 2), 1.2 - np.log1p(cells) / 3, nothing + np.log1p(touched(marks).sum()) / 3]
+
+    rim, enclosed, tracked = mosaic.cues[:, 0] > 0, [nothing] * 4, [nothing] * 3
+    missed = wrong = np.zeros_like(hints.own)
+    if hints.enclosure is not None and hints.enclosure.any():
+        inside = mosaic.means(hints.enclosure)[:, 0]
+        depth = at_centres(distance_to(np.pad(~hints.enclosure, 1, constant_values=True))[1:-1, 1:-1])
+        filled = np.count_nonzero(hints.enclosure) / np.prod(
+            cv2.boundingRect(hints.enclosure.view(np.uint8))[2:]
+        )
+        rim, enclosed = (
+            inside < 0.5,
+            [2 * inside - 1, depth / max(depth.max(), 1), np.tanh(depth / 16), nothing + filled],
+        )
+    if hints.tracked is not None:
+        held = hints.tracked > 0
+        missed, wrong = hints.own & ~held, hints.other & held
+        tracked = [*mosaic.means(2 * held - 1, np.tanh(hints.tracked / 4)).T, nothing + 1]
+    sources = [touched(hints.own), touched(hints.other), rim, touched(missed), touched(wrong)]
+    near = [cue for marks in (hints.own, hints.other, missed, wrong) for cue in nearness(marks)]
+    return np.column_stack([*sources, *near, *enclosed, *tracked]).astype(np.float32)
+
+
+class Reach:
+    """The model on one mosaic, ready for any marks."""
+
+    def __init__(self, mosaic: Mosaic, parameters: Parameters, arithmetic: Arithmetic | None = None) -> None:
+        self.mosaic, self._parameters = mosaic, parameters
+        self._ops = ops = arithmetic or Arithmetic()
+        self._links = neighbours(*mosaic.shape)
+        self._areas, self._palette = ops.array(mosaic.areas[:, None]), ops.array(mosaic.palette)
+        self._likenesses = likeness_tables(mosaic.embeddings)
+        self._support = self._ops.among_alike(self._likenesses, self._areas)
+        self._blurs = [[ops.array(_blur(side, spread)) for side in mosaic.shape] for spread in SPREADS]
+
+    def estimates(self, hints: Field) -> list[Array]:
+        """The log-odds after each step, for a stack of `hint_cues`: each is (superpixels, prompts)."""
+        xp, given = self._ops.xp, self._ops.array(hints)
+        edges = self._ops.perceptron(self._parameters, "edges", self._ops.array(self.mosaic.contrasts))
+        costs = xp.exp(edges[..., :3].clip(-5, 4))
+        ties = _sigmoid(xp, edges[..., 3]) * self._ops.array(self._links != np.arange(len(edges))[:, None])
+        ties = ties / (ties.sum(axis=1, keepdims=True) + 0.3)
+        state = self._ops.perceptron(self._parameters, "first", self._against_marks(given, costs))
+        estimates = [state[..., 0]]
+        for turn in range(ROUNDS):
+            heard = self._ops.among_neighbours(
+                self._links, ties, xp.tanh(state[..., :SHARED]).reshape(len(state), -1)
+            )
+            cues = [
+                state / 2,
+                heard.reshape(*state.shape[:2], SHARED),
+                xp.ones_like(state[..., :1]) * turn / 2,
+            ]
+            cues += self._against_estimate(state, given, costs[..., 2])
+            state = state + self._ops.perceptron(self._parameters, "round", xp.concatenate(cues, axis=2))
+            estimates.append(state[..., 0])
+        return estimates
+
+    def _against_marks(self, hints: Array, costs: Array) -> Array:
+        xp, (count, prompts) = self._ops.xp, hints.shape[:2]
+        sources = hints[..., :SOURCES].reshape(count, -1)
+        ways = [
+            self._ops.distances(self._links, costs[..., k], FAR * (1 - sources), 0 * sources) for k in (0, 1)
+        ]
+        marked = sources * self._areas
+        shares = (self._ops.among_alike(self._likenesses, marked) + marked[..., None]) / (
+            marked.sum(axis=0)[:, None] + 0.1
+        )
+        resemblance = xp.log1p(shares * count / (self._support + 1))  # how much more than chance
+        own = xp.concatenate(
+            [self._ops.array(self.mosaic.cues), xp.log1p(self._support[:, 0]) / 3 - 1], axis=1
+        )
+        cues = [hints, resemblance, *(xp.log((FAR + 0.3) / (way + 0.3)) / 3 for way in ways)]
+        cues = [cue.reshape(count, prompts, -1) for cue in cues]
+        return xp.concatenate([xp.broadcast_to(own[:, None], (count, prompts, own.shape[1])), *cues], axis=2)
+
+    def _against_estimate(self, state: Array, hints: Array, costs: Array) -> list[Array]:
+        xp, (rows, columns) = self._ops.xp, self.mosaic.shape
+        chance = _sigmoid(xp, state[..., 0])
+        inside, outside = chance * self._areas, (1 - chance) * self._areas
+        area = inside.sum(axis=0) + 0.1
+        alike = self._ops.among_alike(self._likenesses, inside)
+        votes = xp.log((alike + 0.2) / ((self._support - alike).clip(0, None) + 0.2)) / 3
+
+        own, other = (self._palette.T @ side / (side.sum(axis=0) + 0.1) + 1e-3 for side in (inside, outside))
+        colour = self._palette @ xp.log(own / other) / 2
+
+        # The ways to what is surely object, to what is surely not, and through the object to its marks.
+        starts = xp.concatenate([8 * (1 - chance), 8 * chance, FAR * (1 - hints[..., 0])], axis=1)
+        tolls = xp.concatenate([0 * chance, 0 * chance, 3 * (1 - chance) ** 2], axis=1)
+        ways = (
+            xp.log1p(self._ops.distances(self._links, costs, starts, tolls)).reshape(len(state), 3, -1) / 2
+            - 0.5
+        )
+
+        grid = chance.T.reshape(-1, rows, columns)
+        shape = [2 * (down @ grid @ across.T) - 1 for down, across in self._blurs]
+        for axis in 1, 2:  # whether the estimate reaches this column or row, and lies on both sides
+            before, total = xp.cumsum(grid, axis=axis), grid.sum(axis=axis, keepdims=True)
+            shape += [xp.tanh((total - grid) / 3), xp.tanh(xp.minimum(before - grid, total - before))]
+        form = xp.stack(shape, axis=3).reshape(len(grid), len(state), -1)
+
+        places = self._ops.array(self.mosaic.centres / CELL)[:, None]
+        offsets = places - (inside[..., None] * places).sum(axis=0) / area[:, None]
+        remoteness = xp.log1p(4 * (offsets**2).sum(axis=2) / area) / 2 - 1
+        whole = (inside[..., None] * xp.tanh(state[..., -SHARED:])).sum(axis=0) / area[:, None]
+        plain = xp.stack(
+            [2 * chance - 1, colour, remoteness, xp.ones_like(chance) * xp.log(area) / 2 - 2], axis=2
+        )
+        return [
+            votes,
+            xp.moveaxis(ways, 1, 2),
+            xp.moveaxis(form, 0, 1),
+            plain,
+            xp.broadcast_to(whole, (len(state), *whole.shape)),
+        ]
+
+
+def _sigmoid(xp: Any, odds: Array) -> Array:
+    return 0.5 + 0.5 * xp.tanh(0.5 * odds)
+
+
+def _blur(length: int, spread: float) -> Field:
+    """The matrix of a Gaussian blur along one side."""
+    steps = np.arange(length)
+    weights = np.exp(-np.minimum((steps[:, None] - steps) ** 2 / (2 * spread**2), 20))
+    return weights / weights.sum(axis=1, keepdims=True)

@@ -1,0 +1,71 @@
+"""What one sweep believes of an object on a frame, and how the beliefs of two directions become one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from segflow.models.graph import CERTAIN
+from segflow.models.odds import Guess
+from segflow.vision.regions import Mask, overlap
+from segflow.vision.window import Window, union
+
+DRIFT = 0.03  # the J that a track loses with each e-fold of its age, beyond what its confidence shows
+SHARPNESS = 2.0  # a direction's say falls with this power of its expected error
+SAME = 0.3  # two masks that overlap less than this show different things, and cannot be blended
+DISCORD = 0.35  # how much of the disagreement between the directions comes off the confidence
+UNSEEN_ERROR = 0.65  # what is expected of a track that sees no object, where the other direction sees one
+FUSED_PIXELS = 60_000  # at most
+
+
+class Belief(NamedTuple):
+    guess: Guess | None  # None if the object is not to be seen
+    confidence: float  # the J to expect
+    age: int  # frames since the sweep last passed a mark for the object
+    rival_miss: float = 0.0  # how wrong the other direction was at that mark, from 0 to 1
+    # On a seeded frame:
+    marked: bool = False  # a person's marks decided, so tracking starts afresh from the answer
+    fresh: bool = False  # and they did so without a track
+    miss: float = 0.0  # how wrong this direction was before them
+    mended: Mask | None = None  # the window pixels that they turned
+
+
+def agreement(first: Guess | None, second: Guess | None) -> float:
+    if first is None or second is None:
+        return float(first is second)
+    window = common_window(first.window, second.window)
+    return overlap(first.within(window, -CERTAIN) > 0, second.within(window, -CERTAIN) > 0)
+
+
+def fuse(own: Belief | None, other: Belief | None) -> Belief:
+    """Weigh the two directions by the error that each is likely to have."""
+    if own is None or other is None:
+        return own or other or Belief(None, 0.0, 0)
+    errors = np.array([_expected_error(own, other), _expected_error(other, own)])
+    say = errors**-SHARPNESS / (errors**-SHARPNESS).sum()
+    guess, agreed = (own, other)[say.argmax()].guess, agreement(own.guess, other.guess)
+    if own.guess and other.guess and agreed > SAME:
+        window = common_window(own.guess.window, other.guess.window)
+        first, second = (
+            side.within(window, -CERTAIN).clip(-CERTAIN, CERTAIN) for side in (own.guess, other.guess)
+        )
+        guess = Guess(window, second + np.float32(say[0]) * (first - second))
+    confidence = say @ [own.confidence, other.confidence] * (1 - DISCORD * 2 * say.min() * (1 - agreed))
+    return own._replace(guess=guess, confidence=float(confidence))
+
+
+def common_window(first: Window, second: Window) -> Window:
+    box = union(first.box, second.box)
+    pixels = min(np.prod(box[2:] - box[:2]) * max(first.zoom, second.zoom) ** 2, FUSED_PIXELS)
+    return Window.around(box, (int(box[3]), int(box[2])), pixels)
+
+
+def _expected_error(belief: Belief, rival: Belief) -> float:
+    """A track that arrives wrong at the next mark went wrong on the way, the likelier the farther it is."""
+    shown = 1 - belief.confidence if belief.guess else UNSEEN_ERROR
+    way = belief.age / max(belief.age + rival.age, 1)
+    return (
+        0.01
+        + shown * min(1, 0.4 + belief.age / 10)
+        + DRIFT * float(np.log1p(belief.age))
+        + rival.rival_miss * way
+    )
