@@ -1,7 +1,9 @@
 """`segment`: the loop of `segflow run`, for arrays that are already in Python."""
 
 import math
+import sys
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
 from itertools import chain, islice
 from numbers import Integral
 from typing import NamedTuple
@@ -13,9 +15,11 @@ from segflow.arrays import BACKGROUND, MAX_OBJECTS, UNKNOWN, Labels
 from segflow.errors import SegflowError
 from segflow.models import create_model
 from segflow.models.base import Model, Options, Segmentation
-from segflow.pipeline import follow
 from segflow.seeding import ClipSeeds, Place, WithPlaces, seeds_at
 from segflow.stream import FrameStream
+from segflow.timeline.plan import Plan
+from segflow.timeline.spill import Spill
+from segflow.timeline.walker import Inputs, Step, Walker
 
 ByFrame = ArrayLike | Mapping[int, ArrayLike]
 
@@ -26,6 +30,7 @@ def segment(
     *,
     boxes: ByFrame = (),
     points: ByFrame = (),
+    forward_only: bool = False,
     model: str = Options.model,
     cold: bool = False,
     verify: bool = False,
@@ -36,7 +41,8 @@ def segment(
     """Follow the marked objects through `frames`, and yield each frame's segmentation in frame order.
 
     Frames are uint8, either grey (height, width) or RGB (height, width, 3). They are taken as they are
-    needed; only those before the first seeded frame are held, to be tracked backwards.
+    needed. Later seeds also mend the frames before them, unless `forward_only`, so results wait for
+    the seeded frames within reach. Frames that are needed twice wait in a temporary file.
 
     `seeds` is an array in which 0 is background, 1 to 254 are objects and 255 is unknown. A boolean array
     is a whole mask of object 1. `boxes` is a sequence of (left, top, right, bottom), and `points` one of
@@ -51,34 +57,47 @@ def segment(
     marked = _checked_seeds({} if seeds is None else seeds)
     places = [*_checked_places(boxes, _BOXES), *_checked_places(points, _POINTS)]
     places.sort(key=lambda place: place.position)
-    _require_object(marked, places)
+    if not marked and not places:
+        raise SegflowError("no object is marked: give seeds, boxes or points")
     if not 0 < sigma < math.inf:
         raise SegflowError(f"sigma must be a positive number of grey levels, not {sigma}")
     options = Options(model=model, cold=cold, verify=verify, sigma=sigma, weights=weights, device=device)
     if not isinstance(frames, Iterable) or isinstance(frames, str):
         raise SegflowError(f"frames must be a sequence of arrays, not {type(frames).__name__}")
-    return _in_frame_order(create_model(options), options, frames, marked, places)
+    follower = create_model(options)
+    seeded = {*marked, *(place.position for place in places)}
+    plan = Plan(sys.maxsize, seeded, looks_back=follower.looks_back and not forward_only)
+    _require_object(marked, places, plan)
+    return _in_frame_order(follower, options, plan, frames, marked, places)
 
 
 def _in_frame_order(
     model: Model,
     options: Options,
+    plan: Plan,
     frames: Iterable[ArrayLike],
     marked: Mapping[int, Labels],
     places: list[Place],
 ) -> Iterator[Segmentation]:
-    seeded = [*marked, *(place.position for place in places)]
-    stream = FrameStream(frames, marked[min(marked)].shape if marked else None, max(seeded))
-    *before, start = islice(stream, min(seeded) + 1)
-    height, width = start[1].shape[:2]
-    seeds = WithPlaces(marked, places, (width, height))
-    if before:
-        # `stream` stays on the first seeded frame meanwhile, and no other frame of this sweep has seeds.
-        steps = follow(create_model(options), [start, *reversed(before)], seeds, stream.following)
-        yield from reversed([step.segmentation for step in steps][1:])
-        before.clear()
-    for step in follow(model, chain([start], stream), seeds, stream.following):
-        yield step.segmentation
+    with closing(FrameStream(frames, marked[min(marked)].shape if marked else None, plan)) as stream:
+        walker = Walker(
+            plan, Inputs(stream.read, WithPlaces(marked, places, stream.size()), stream.following)
+        )
+        answers = _answers(walker.forwards(model))
+        if plan.first:
+            answers = chain(list(islice(answers, 1)), answers)
+            with closing(Spill[Segmentation]()) as earlier:
+                for step in _answers(walker.backwards(create_model(options))):
+                    earlier.put(step.position, step.segmentation)
+                    stream.release(step.position)
+                yield from map(earlier.get, range(plan.first))
+        for step in answers:
+            stream.release(step.position)
+            yield step.segmentation
+
+
+def _answers(steps: Iterable[Step]) -> Iterator[Step]:
+    return (step for step in steps if step.basis is not None)
 
 
 class _Kind(NamedTuple):
@@ -133,11 +152,9 @@ def _checked_seeds(seeds: ByFrame) -> Mapping[int, Labels]:
     return seeds if isinstance(seeds, ClipSeeds) else checked  # those read from files keep their boxes
 
 
-def _require_object(seeds: Mapping[int, Labels], places: list[Place]) -> None:
-    if not seeds and not places:
-        raise SegflowError("no object is marked: give seeds, boxes or points")
-    is_placed = places and places[0].position <= min(seeds, default=math.inf)
-    if not is_placed and not seeds_at(seeds, min(seeds)).objects():
+def _require_object(seeds: Mapping[int, Labels], places: list[Place], plan: Plan) -> None:
+    placed = {place.position for place in places}
+    if not any(position in placed or seeds_at(seeds, position).objects() for position in plan.opening.seeded):
         raise SegflowError(
             f"the first seeds mark no object: {BACKGROUND} is background, 1 to {MAX_OBJECTS} are objects "
             f"and {UNKNOWN} is unknown"

@@ -1,6 +1,5 @@
 """The frames that a caller hands to `segment`: checked, copied, and taken no sooner than they are needed."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -9,46 +8,85 @@ from numpy.typing import ArrayLike
 from segflow.arrays import Frame
 from segflow.errors import SegflowError
 from segflow.models.base import NEXT_FRAMES
+from segflow.timeline.plan import Plan
+from segflow.timeline.spill import Spill
 
 
-class FrameStream(Iterator[tuple[int, Frame]]):
-    """Gives (index, frame) pairs. An error that is met while looking ahead waits for its frame's turn."""
+class FrameStream:
+    """Lets the sweeps of `plan` read an iterable. An error met ahead waits for its frame's turn."""
 
-    def __init__(self, frames: Iterable[ArrayLike], shape: tuple[int, ...] | None, last_seeded: int) -> None:
+    def __init__(self, frames: Iterable[ArrayLike], shape: tuple[int, ...] | None, plan: Plan) -> None:
         """`shape` is that of the seeds. Without one, the first frame sets it."""
-        self._frames, self._last_seeded = iter(frames), last_seeded
+        self._frames, self._plan = iter(frames), plan
+        self._indexable = frames if isinstance(frames, list | tuple | np.ndarray) else None
         self._shape, self._matched = shape, ", to match the seeds" if shape else ""
-        self._waiting: deque[Frame | Exception] = deque()
-        self._given = 0
+        self._waiting: dict[int, Frame | Exception] = {}  # taken, but not yet reached
+        self._spill = Spill[Frame]()  # reached, and to be read again
+        self._taken = self._reached = 0
         self._ended = False
 
-    def __next__(self) -> tuple[int, Frame]:
-        self._fill(1)
-        if not self._waiting:
-            if self._last_seeded >= self._given:
-                raise SegflowError(
-                    f"there are seeds for frame {self._last_seeded}, but only {self._given} frames"
-                )
-            raise StopIteration
-        if isinstance(frame := self._waiting.popleft(), Exception):
+    def close(self) -> None:
+        self._spill.close()
+
+    def size(self) -> tuple[int, int]:
+        """The width and height of every frame."""
+        if self._shape is None:
+            self._take(1)
+        if self._shape is None:
+            self._reach_next()  # raises what is wrong with the first frame, or that there is none
+        assert self._shape is not None
+        return self._shape[1], self._shape[0]
+
+    def read(self, positions: range) -> Iterator[Frame]:
+        for position in positions:
+            frame = self._again(position) if position < self._reached else None
+            while self._reached <= position:
+                if (frame := self._reach_next()) is None:
+                    return
+            assert frame is not None
+            yield frame
+
+    def following(self, position: int) -> list[Frame]:
+        """The next frames of a frame that has been reached."""
+        positions = range(position + 1, position + 1 + NEXT_FRAMES)
+        self._take(positions.stop)
+        found = (self._again(p) if p < self._reached else self._waiting.get(p) for p in positions)
+        return [frame for frame in found if isinstance(frame, np.ndarray)]
+
+    def release(self, position: int) -> None:
+        """No sweep will read this frame again."""
+        self._spill.discard(position)
+
+    def _reach_next(self) -> Frame | None:
+        position, plan = self._reached, self._plan
+        self._take(position + 1)
+        frame = self._waiting.pop(position, None)
+        if isinstance(frame, Exception):
             raise frame
-        self._given += 1
-        return self._given - 1, frame
+        if frame is None:
+            last_seeded = max(seeded for stretch in plan.forwards for seeded in stretch.seeded)
+            if last_seeded >= position:
+                raise SegflowError(f"there are seeds for frame {last_seeded}, but only {position} frames")
+            return None
+        self._reached += 1
+        if self._indexable is None and (0 < plan.first >= position or plan.stretch_of(position).is_leg):
+            self._spill.put(position, frame)
+        return frame
 
-    def following(self, index: int) -> list[Frame]:
-        """The next frames of `index`, which must be the frame given last."""
-        assert index == self._given - 1
-        self._fill(NEXT_FRAMES)
-        return [frame for frame in self._waiting if not isinstance(frame, Exception)]
+    def _again(self, position: int) -> Frame:
+        if self._indexable is None:
+            return self._spill.get(position)
+        return self._checked(self._indexable[position], position)
 
-    def _fill(self, count: int) -> None:
-        while len(self._waiting) < count and not self._ended:
+    def _take(self, count: int) -> None:
+        while self._taken < count and not self._ended:
             try:
-                self._waiting.append(self._checked(next(self._frames), self._given + len(self._waiting)))
+                self._waiting[self._taken] = self._checked(next(self._frames), self._taken)
             except StopIteration:
                 self._ended = True
             except Exception as error:
-                self._waiting.append(error)
+                self._waiting[self._taken] = error
+            self._taken += 1
 
     def _checked(self, values: ArrayLike, index: int) -> Frame:
         frame = np.asarray(values)

@@ -10,6 +10,7 @@ import argparse
 import tempfile
 from collections.abc import Iterator, Mapping
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from time import perf_counter
 
@@ -23,9 +24,11 @@ from segflow.media.frames import Frames, open_frames
 from segflow.media.masks import list_masks, read_mask
 from segflow.media.seeds import open_seeds
 from segflow.models import MODELS, create_model
-from segflow.models.base import Options
-from segflow.pipeline import Step, follow, next_frames, sweeps
+from segflow.models.base import Options, Segmentation
+from segflow.pipeline import next_frames
 from segflow.scoring.metrics import boundary_f, jaccard
+from segflow.timeline.plan import Plan
+from segflow.timeline.walker import Inputs, Walker
 
 KINDS = ("mask", "strokes", "every-20th", "scribbles")
 TILES, COLUMNS, TILE_WIDTH = 12, 4, 426
@@ -43,12 +46,16 @@ def seedings(clip: Path, kind: str, frames: Frames, truths: list[Path]) -> dict[
     return {clip.name: {position: read_mask(truths[position]) for position in positions}}
 
 
-def steps(options: Options, frames: Frames, seeds: Mapping[int, Labels]) -> Iterator[Step]:
-    for sweep in sweeps(len(frames), seeds):
-        model = create_model(options)
-        yield from follow(
-            model, zip(sweep, frames.read(sweep), strict=True), seeds, partial(next_frames, frames)
-        )
+def steps(
+    options: Options, frames: Frames, seeds: Mapping[int, Labels]
+) -> Iterator[tuple[int, Frame, Segmentation]]:
+    """Each frame's answer, in the order of a run."""
+    model = create_model(options)
+    plan = Plan(len(frames), seeds, looks_back=model.looks_back)
+    walker = Walker(plan, Inputs(frames.read, seeds, partial(next_frames, frames)))
+    for step in chain(walker.forwards(model), walker.backwards(create_model(options))):
+        if step.basis is not None:
+            yield step.position, step.frame, step.segmentation
 
 
 def tile(frame: Frame, mask: np.ndarray, truth: np.ndarray, caption: str) -> Frame:
