@@ -100,6 +100,10 @@ reading_options = _group(
 )
 """Gives the command `reading`, a `Reading`. Its FRAMES argument therefore needs another name."""
 
+forward_only_option = click.option(
+    "--forward-only", is_flag=True, help="Let later seeds mend only the frames after them, not those before."
+)
+
 _output_options = _group(
     "settings",
     Settings,
@@ -115,6 +119,7 @@ _output_options = _group(
         type=_Number(0.001, 1000),
         help=f"The frame rate of the video and the report. By default the source's, or {DEFAULT_FPS:g}.",
     ),
+    forward_only_option,
     click.option("--resume", is_flag=True, help="Go on with a stopped run, or redo what new seeds affect."),
     click.option(
         "--overwrite",

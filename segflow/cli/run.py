@@ -66,7 +66,7 @@ def _describe(job: Job, summary: Summary, seconds: float) -> str:
     if summary.doubtful_ranges:
         ranges = [first if first == last else f"{first} to {last}" for first, last in summary.doubtful_ranges]
         if len(ranges) > RANGES_SHOWN:
-            ranges[RANGES_SHOWN:] = ["and more in the last column of stats.csv"]
+            ranges[RANGES_SHOWN:] = ["and more in the doubtful column of stats.csv"]
         lines.append(f"Doubtful frames, worth a look and perhaps a correction: {', '.join(ranges)}.")
     files = [CLIP_KINDS.get(kind, f"{kind}/") for kind in job.settings.write]
     lines.append(f"Results are in {job.out}: {', '.join(files)}, stats.csv, run.json")

@@ -1,11 +1,11 @@
 """Telling whether results that are not in the ledger, as in a folder of format 1, are unchanged.
 
 Times of modification prove nothing, since copying a folder changes them. A file is adopted only if its
-very bytes can be made again from what the journals say of it:
+very bytes can be made again from what the journal says of it:
 
     a mask                   has segflow's encoding, and the journal's areas, centroids and boxes
     an overlay or a cutout   is what the frame and the mask beside it give
-    stats.csv                is what the journals give
+    stats.csv                is what the journal gives
     run.json                 has segflow's layout and keys
 
 Any other file stays out of the ledger, and so is kept when a new result takes its place.
@@ -13,9 +13,7 @@ Any other file stays out of the ledger, and so is kept when a new result takes i
 
 import csv
 import json
-from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import chain
 
 import numpy as np
 
@@ -24,10 +22,10 @@ from segflow.errors import SegflowError
 from segflow.media.output import png
 from segflow.media.output.draw import find_regions
 from segflow.media.output.files import temporary_in, write_table
-from segflow.runs.clip import SWEEP_NAMES, Clip
+from segflow.runs.clip import Clip, spans
 from segflow.runs.folder import RECORD, STATS, Record, RunFolder
 from segflow.runs.job import Observer
-from segflow.runs.journal import Entry, Journal
+from segflow.runs.journal import Entry
 from segflow.runs.ledger import digest
 from segflow.runs.results import LEADING_COLUMNS, TRAILING_COLUMNS, encode_picture
 
@@ -49,23 +47,27 @@ def adopt_stats(clip: Clip, previous: Record) -> None:
     # Whatever cannot be read, or does not fit, leaves the file in doubt.
     with suppress(OSError, ValueError, KeyError, TypeError, csv.Error):
         with path.open(newline="", encoding="utf-8") as file:
-            phases = [name for name in next(csv.reader(file), []) if name.endswith("_ms")][2:]
+            header = next(csv.reader(file), [])
+        phases = [name for name in header if name.endswith("_ms")][2:]
+        trailing = [
+            name for name in TRAILING_COLUMNS if name != "confidence" or name in header
+        ]  # 0.1.0 had none
         selection = range(*previous["inputs"]["frames"]["numbers"])
         numbers = dict(zip(clip.folder.read_names(), selection, strict=True))
         rows = (
             {"frame": numbers[entry.name], "name": entry.name, **dict.fromkeys(phases, 0.0), **columns}
-            for entry in _journalled(clip)
+            for entry in clip.journal.entries(forgotten=True)
             for columns in entry.objects
         )
         again = temporary_in(clip.folder.scratch)
-        write_table(again, [*LEADING_COLUMNS, *phases, *TRAILING_COLUMNS], rows)
+        write_table(again, [*LEADING_COLUMNS, *phases, *trailing], rows)
         if digest(again) == digest(path):
             ledger.claim(path)
 
 
 def adopt_pictures(clip: Clip, earlier: RunFolder, observer: Observer) -> None:
-    """Check the pictures of the frames that are to be cut again. The others wait until they are."""
-    ledger, kept = clip.folder.ledger, clip.finished_positions()
+    """Check the pictures of the frames that may be cut again. The others wait until they are."""
+    ledger, kept = clip.folder.ledger, clip.finished()
     if "masks" not in earlier.picture_folders:
         return
 
@@ -76,16 +78,16 @@ def adopt_pictures(clip: Clip, earlier: RunFolder, observer: Observer) -> None:
     positions = {
         name: position
         for position, name in enumerate(clip.names())
-        if position not in kept and any(in_doubt(kind, name) for kind in earlier.picture_folders)
+        if not kept[position] and any(in_doubt(kind, name) for kind in earlier.picture_folders)
     }
     if not positions:
         return
-    for entry in _journalled(clip):
+    for entry in clip.journal.entries(forgotten=True):
         if entry.name in positions and in_doubt("masks", entry.name) and _is_mask_of(entry, earlier):
             ledger.claim(earlier.picture("masks", entry.name))
     drawn = [kind for kind in earlier.picture_folders if kind != "masks"]
     checked = 0
-    for span in _spans(positions.values()) if drawn else ():
+    for span in spans(positions.values()) if drawn else ():
         with suppress(SegflowError):  # the run reports a bad frame when it gets there
             for position, frame in zip(span, clip.frames.read(span), strict=True):
                 name, checked = clip.frames.name(position), checked + 1
@@ -113,18 +115,3 @@ def _is_mask_of(entry: Entry, folder: RunFolder) -> bool:
 
 def _ids(labels: Labels) -> list[int]:
     return list(np.flatnonzero(np.bincount(labels[labels != 0])).tolist())
-
-
-def _journalled(clip: Clip) -> Iterator[Entry]:
-    """The earlier run's frames in their order, whichever way the new one goes through them."""
-    forwards, backwards = (Journal(clip.folder.private / name, len(clip.frames)) for name in SWEEP_NAMES)
-    return (entry for entry in chain(backwards.entries_reversed(), forwards.entries()) if entry.objects)
-
-
-def _spans(positions: Iterable[int]) -> list[range]:
-    """Rising `positions` as ranges, so that a video is not opened for each."""
-    spans: list[range] = []
-    for position in positions:
-        start = spans.pop().start if spans and spans[-1].stop == position else position
-        spans.append(range(start, position + 1))
-    return spans

@@ -1,7 +1,6 @@
 """Making room for a run. No result is deleted here: each stays until a new one replaces it, or is moved."""
 
 import os
-import shutil
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -11,7 +10,7 @@ from pathlib import Path
 from segflow import __version__
 from segflow.errors import SegflowError
 from segflow.runs import adoption
-from segflow.runs.clip import SWEEP_NAMES, Clip
+from segflow.runs.clip import Clip
 from segflow.runs.folder import RECORD, STATS, Record, RunFolder
 from segflow.runs.job import CLIP_KINDS, FRAME_KINDS, Observer
 
@@ -40,7 +39,7 @@ def protect_inputs(clip: Clip) -> None:
 
 
 def make_room(clip: Clip, previous: Record | None, observer: Observer) -> None:
-    """Forget the frames that are not done, and move aside what no new result will replace.
+    """Drop the forgotten frames from the journal, and move aside what no new result will replace.
 
     Being killed at any point here is harmless.
     """
@@ -52,12 +51,7 @@ def make_room(clip: Clip, previous: Record | None, observer: Observer) -> None:
         _set_leftovers_aside(clip, earlier, previous)
         adoption.adopt_stats(clip, previous)
         adoption.adopt_pictures(clip, earlier, observer)
-    for sweep in clip.sweeps:
-        if previous and previous["version"] != __version__:
-            sweep.journal.inherit(sweep.done, folder.scratch)
-        sweep.journal.rewind(sweep.done, folder.scratch)
-    for unused in SWEEP_NAMES[len(clip.sweeps) :]:
-        shutil.rmtree(folder.private / unused, ignore_errors=True)
+    clip.rewrite_journal(inherit=previous is not None and previous["version"] != __version__)
     folder.write_names(clip.names())
 
 
@@ -91,7 +85,7 @@ def _set_leftovers_aside(clip: Clip, earlier: RunFolder, previous: Record) -> No
     for kind, path in earlier.clip_files.items():
         if (shrinks or kind not in folder.clip_files) and os.path.lexists(path):
             ledger.set_aside(path, _LEFT_OVER)
-    names.difference_update(map(clip.frames.name, clip.finished_positions()))
+    names.difference_update(entry.name for entry in clip.journal.entries())
     for kind, pictures in earlier.picture_folders.items():
         unused = pictures != folder.picture_folders.get(kind)
         for name in sorted(names) if shrinks or unused else ():

@@ -1,39 +1,35 @@
-"""A job's inputs, opened, and how they map to the sweeps and journals of its run."""
+"""A job's inputs, opened, and its plan and journal."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 from isal import isal_zlib
+from numpy.typing import NDArray
 
 from segflow.arrays import Frame
 from segflow.media.frames import open_frames, parse_selection
-from segflow.pipeline import sweeps
-from segflow.runs.folder import RunFolder
+from segflow.models import create_model
+from segflow.models.base import Model
+from segflow.runs import migration
+from segflow.runs.folder import Record, RunFolder
 from segflow.runs.job import Job
 from segflow.runs.journal import Entry, Journal
 from segflow.runs.pinned_seeds import PinnedSeeds
 from segflow.runs.seed_inputs import SeedInputs
+from segflow.runs.snapshots import Snapshots
+from segflow.timeline.plan import Plan
+from segflow.timeline.survey import survey
 
-SWEEP_NAMES = ("forwards", "backwards")
-
-
-@dataclass
-class Sweep:
-    """One direction of a run."""
-
-    positions: range
-    journal: Journal
-    done: int = 0  # how many of the positions are finished
-
-    def owns(self, position: int) -> bool:
-        """Both sweeps start on the same frame, whose results belong to the one that goes forwards."""
-        return self.positions.step > 0 or position != self.positions.start
+JOURNAL = "journal.jsonl"
 
 
 class Clip:
     """The frames, seeds and run folder of `job`. Opening them changes nothing on disk."""
+
+    journal: Journal  # there once `open_journal` has been called
 
     def __init__(self, job: Job) -> None:
         reading = job.settings.reading
@@ -44,11 +40,38 @@ class Clip:
         self.frames = open_frames(job.frames, select=select, ignore=list(filter(None, [job.seeds, job.out])))
         self.seed_inputs = SeedInputs(job, self.frames)
         self.seeds = PinnedSeeds(self.seed_inputs.seeds)
-        self.seed_fingerprints = self.seeds.fingerprints
-        self.sweeps = [
-            Sweep(positions, Journal(self.folder.private / name, len(positions)))
-            for name, positions in zip(SWEEP_NAMES, sweeps(len(self.frames), self.seeds), strict=False)
-        ]
+        self.choose_plan(forward_only=job.settings.forward_only)
+
+    @cached_property
+    def model(self) -> Model:
+        return create_model(self.settings.options)
+
+    def choose_plan(self, *, forward_only: bool) -> None:
+        # With one seeded frame all plans are the same, and a run with nothing to do need not load a model.
+        looks_back = not forward_only and len(self.seeds) > 1 and self.model.looks_back
+        self.forward_only = forward_only
+        self.plan = Plan(len(self.frames), self.seeds, looks_back=looks_back)
+        self.snapshots = Snapshots(self.folder.private / "snapshots", self.plan, len(self.frames))
+
+    def open_journal(self, previous: Record | None) -> None:
+        """Read the earlier run's. One of format 1 is converted, for now only in the scratch folder."""
+        folder = self.folder
+        limit = max(len(self.frames), len(folder.read_names()))
+        if previous and previous["format"] == 1:
+            entries = migration.read_entries(folder)
+            self.journal = Journal.create(folder.scratch / JOURNAL, limit, entries, folder.scratch)
+        else:
+            self.journal = Journal(folder.private / JOURNAL, limit)
+
+    def rewrite_journal(self, *, inherit: bool = False) -> None:
+        """Drop the lines and snapshots that no longer count. `inherit` takes over from another version."""
+        entries = self.journal.entries(range(len(self.frames)))
+        if inherit:
+            entries = (replace(entry, inherited=True) for entry in entries)
+        self.snapshots.keep(lambda position, basis: not inherit and self.journal.basis(position) == basis)
+        self.journal = Journal.create(
+            self.folder.private / JOURNAL, len(self.frames), entries, self.folder.scratch
+        )
 
     def close(self) -> None:
         self.seeds.close()
@@ -70,25 +93,39 @@ class Clip:
     def names(self) -> Iterator[str]:
         return map(self.frames.name, range(len(self.frames)))
 
+    def options(self) -> dict[str, Any]:
+        """As `run.json` holds them."""
+        return replace(self.settings, forward_only=self.forward_only).recorded()
+
     def inputs(self) -> dict[str, Any]:
         """What identifies the inputs in `run.json`."""
         frames = {**self.frames.identity, "count": len(self.frames)}
-        seeds = {self.frames.name(position): mark for position, mark in self.seed_fingerprints.items()}
+        seeds = {self.frames.name(position): mark for position, mark in self.seeds.fingerprints.items()}
         return {"frames": frames, "seeds": {**self.seed_inputs.recorded(), "fingerprints": seeds}}
 
-    def finished_positions(self) -> range:
-        forwards, *backwards = self.sweeps
-        before = max((sweep.done - 1 for sweep in backwards if sweep.done), default=0)
-        return range(forwards.positions.start - before, forwards.positions.start + forwards.done)
+    def finished(self) -> NDArray[np.bool_]:
+        """For each frame, whether its answer is known to hold."""
+        finished = np.zeros(len(self.frames), bool)
+        for part in survey(self.plan, self.seeds.fingerprints, self.journal):
+            if done := part.stretch.positions[: part.done]:
+                low, high = sorted((done[0], done[-1]))
+                finished[low : high + 1] = True
+        return finished
 
     def entries(self) -> Iterator[tuple[int, Entry]]:
         """The finished frames with their positions, in frame order."""
-        forwards, *backwards = self.sweeps
-        finished, first = self.finished_positions(), forwards.positions.start
-        for sweep in backwards:
-            yield from zip(range(finished.start, first), sweep.journal.entries_reversed(), strict=False)
-        yield from enumerate(islice(forwards.journal.entries(), forwards.done), start=first)
+        positions = map(int, np.flatnonzero(self.finished()))
+        return ((entry.position, entry) for entry in self.journal.entries(positions))
 
 
 def checksum(frame: Frame) -> int:
     return isal_zlib.crc32(frame.data if frame.flags.c_contiguous else frame.tobytes())
+
+
+def spans(positions: Iterable[int]) -> list[range]:
+    """Rising `positions` as ranges, so that a video is not opened for each."""
+    found: list[range] = []
+    for position in positions:
+        start = found.pop().start if found and found[-1].stop == position else position
+        found.append(range(start, position + 1))
+    return found

@@ -8,11 +8,13 @@
         written.jsonl        the ledger: a digest of each result as it was written
         replaced/1/ 2/ ...   what was in a run's way. Nothing here is ever deleted.
         scratch/             files being written
-        forwards/ backwards/ each sweep's journal
+        journal.jsonl        a line for each finished frame
+        snapshots/           states of the model to go on from
         masks/               masks that were not asked for, but that a video, report or coco.json needs
 
-`FORMAT` covers `run.json`, the names, the ledger and the journals, which every later release must read. A
-model's snapshots serve only the version that `run.json` names. Format 1 had no ledger; see `adoption`.
+`FORMAT` covers `run.json`, the names, the ledger and the journal, which every later release must read. A
+model's snapshots serve only the version that `run.json` names. For format 1, which had other journals
+and no ledger, see `migration` and `adoption`.
 """
 
 import errno

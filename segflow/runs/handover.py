@@ -1,43 +1,43 @@
 """Going on from frames that another version of segflow cut, whose snapshots no model of this one can use."""
 
-from collections.abc import Iterator, Mapping
-from itertools import islice
-from typing import NamedTuple
+from collections.abc import Mapping
+from functools import partial
 
 from segflow.arrays import UNKNOWN, Labels
-from segflow.runs.clip import Clip, Sweep
+from segflow.models import create_model
+from segflow.models.base import State
+from segflow.pipeline import next_frames, prompt_at
+from segflow.runs.clip import Clip
 
 
-class Handover(NamedTuple):
-    positions: list[int]  # in the sweep's order
-    seeds: Mapping[int, Labels]
-
-
-def handover_seeds(clip: Clip, sweep: Sweep, steps: int) -> Handover | None:
-    """Seeds from which a new model learns where its first `steps` frames left off.
-
-    They are the last mask, and before it the last one with each object that has since gone out of sight.
-    None if the run kept no such masks.
-    """
+def handover_state(clip: Clip, cut: range) -> State | None:
+    """A new model's state once it has learnt where the frames `cut` left off. None without their masks."""
+    seeds: Mapping[int, Labels] | None
     if clip.settings.options.model == "boundary":  # it remembers nothing but its seeds
-        return Handover(list(_seeded(clip, sweep, steps)), clip.seeds)
+        seeds = clip.seeds
+    elif (seeds := _last_masks(clip, cut)) is None:
+        return None
+    model = create_model(clip.settings.options)
+    for position in filter(seeds.__contains__, cut):
+        (frame,) = clip.frames.read(range(position, position + 1))
+        model.step(frame, prompt_at(seeds, position, partial(next_frames, clip.frames)))
+    return model.state()
+
+
+def _last_masks(clip: Clip, cut: range) -> dict[int, Labels] | None:
+    """The last mask, and the last one with each object that has since gone out of sight."""
     last_seen = {
-        columns["object"]: step
-        for step, entry in enumerate(islice(sweep.journal.entries(), steps))
+        columns["object"]: entry.position
+        for entry in clip.journal.entries(cut)
         for columns in entry.objects
         if columns["object_pixels"]
     }
     if not last_seen or "masks" not in clip.folder.picture_folders:
         return None
     masks = {}
-    for step in sorted({*last_seen.values(), steps - 1}):
-        position = sweep.positions[step]
+    for position in {*last_seen.values(), cut[-1]}:
         labels = clip.folder.read_mask(clip.frames.name(position))
         if labels is None or labels.shape[::-1] != clip.frames.size or (labels == UNKNOWN).any():
             return None
         masks[position] = labels
-    return Handover(list(masks), masks)
-
-
-def _seeded(clip: Clip, sweep: Sweep, steps: int) -> Iterator[int]:
-    return (position for position in sweep.positions[:steps] if position in clip.seed_fingerprints)
+    return masks

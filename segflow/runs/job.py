@@ -30,12 +30,14 @@ class Settings:
     reading: Reading = field(default_factory=Reading)
     write: tuple[str, ...] = ("overlays", "masks")  # in the order of KINDS
     fps: float | None = None
+    forward_only: bool = False
     resume: bool = False
     overwrite: bool = False
 
     def recorded(self) -> dict[str, Any]:
         """The options that shape the result, as `run.json` holds them."""
-        return {**asdict(self.options), **asdict(self.reading), "write": list(self.write), "fps": self.fps}
+        own = {"write": list(self.write), "fps": self.fps, "forward_only": self.forward_only}
+        return {**asdict(self.options), **asdict(self.reading), **own}
 
 
 @dataclass(frozen=True)

@@ -1,140 +1,105 @@
-"""What a sweep has done so far: a line for each finished frame, and snapshots of its model.
+"""What a run has done so far: a line of JSON for each finished frame.
 
-A frame's line is appended after its files are in place, and a snapshot after its frame's line, so a run
-may die at any moment. Lines are JSON and snapshots are `.npz` files, which are never unpickled.
+A frame's last line is the one that counts. It is appended after the frame's files are in place, and an
+earlier one is withdrawn before they are touched, so a run may die at any moment.
 """
 
 import json
-import math
-import os
-import zipfile
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from segflow.media.output.files import blame, whole_file
-from segflow.models.base import State
 
-SNAPSHOT_INTERVAL = 10  # frames; the most that a resumed run cuts a second time
-# Each snapshot replaces the one before, but for a few that stay for later corrections. A snapshot takes
-# megabytes, so these are at least this many frames apart, and at most this many in a sweep.
-KEPT_INTERVAL, KEPT_SNAPSHOTS = 50, 20
+_NONE = -1
 
 
 @dataclass(frozen=True, kw_only=True)
 class Entry:
     """One finished frame: what went in, and what came out."""
 
+    position: int
     name: str
     fingerprint: str  # of the frame's file
     checksum: int  # of the frame's pixels
-    seeds: str | None  # their fingerprint, if the frame has any
+    basis: int  # this and `outcome` are explained in `timeline.survey`
+    outcome: int | None = None
     seconds: float
     objects: list[dict[str, Any]]  # each object's columns in stats.csv
     next_frames: list[int] | None = None  # their checksums, if the frame's prompt asked for any
+    inherited: bool = False  # another version cut it, so that no snapshot follows from it
 
 
 class Journal:
-    """The record of a sweep of `length` frames, in `folder`."""
+    """The journal at `path`, up to its first line that is torn or unreadable. Entries stay on disk."""
 
-    def __init__(self, folder: Path, length: int) -> None:
-        self._folder = folder
-        self._lines = folder / "frames.jsonl"
-        self._inherited = folder / "inherited.txt"
-        self._length = length
+    def __init__(self, path: Path, limit: int) -> None:
+        """No frame's position reaches `limit`."""
+        self._path = path
+        self._offsets, self._bases = array("q", [_NONE]) * limit, array("q", [_NONE]) * limit
+        with (
+            suppress(FileNotFoundError, ValueError, TypeError, IndexError, OverflowError),
+            path.open("rb") as file,
+        ):
+            offset = 0
+            for line in file:
+                if not line.endswith(b"\n"):
+                    break
+                if isinstance(content := json.loads(line), int):
+                    self._note(content, _NONE, _NONE)
+                else:
+                    entry = Entry(**content)
+                    self._note(entry.position, offset, entry.basis)
+                offset += len(line)
 
-    def entries(self) -> Iterator[Entry]:
-        """The entries in the order of the sweep, up to the first that is torn or unreadable."""
-        return (entry for entry, _ in self._scan())
+    @classmethod
+    def create(cls, path: Path, limit: int, entries: Iterable[Entry], scratch: Path) -> "Journal":
+        """Replace the journal at `path`, from which `entries` may be coming."""
+        with whole_file(path, scratch) as temporary, temporary.open("wb") as file:
+            file.writelines(_line(vars(entry)) for entry in entries)
+        return cls(path, limit)
 
-    def entries_reversed(self) -> Iterator[Entry]:
-        """The entries from last to first."""
-        starts = array("q", [0])
-        starts.extend(end for _, end in self._scan())
-        for start in reversed(starts[:-1]):
-            with self._lines.open("rb") as file:
-                file.seek(start)
-                yield Entry(**json.loads(file.readline()))
+    def basis(self, position: int) -> int | None:
+        return None if self._bases[position] == _NONE else self._bases[position]
+
+    def outcome(self, position: int) -> int | None:
+        return next((entry.outcome for entry in self.entries([position])), None)
+
+    def entries(self, positions: Iterable[int] | None = None, *, forgotten: bool = False) -> Iterator[Entry]:
+        """Those that `positions` have; by default all, in frame order."""
+        present = self._offsets if forgotten else self._bases
+        with suppress(FileNotFoundError), self._path.open("rb") as file:
+            for position in range(len(present)) if positions is None else positions:
+                if present[position] != _NONE:
+                    file.seek(self._offsets[position])
+                    yield Entry(**json.loads(file.readline()))
+
+    def forget(self, positions: Iterable[int] | None = None) -> None:
+        """Count these frames, or all, as not cut. The file stays as it is."""
+        for position in range(len(self._bases)) if positions is None else positions:
+            self._bases[position] = _NONE
+
+    def withdraw(self, position: int) -> None:
+        """Put on record that the frame's files are about to change."""
+        if self._offsets[position] != _NONE:
+            self._append(position)
+            self._note(position, _NONE, _NONE)
 
     def append(self, entry: Entry) -> None:
-        with blame(self._lines), self._lines.open("a", encoding="ascii") as file:
-            file.write(json.dumps(vars(entry), separators=(",", ":")) + "\n")
+        self._note(entry.position, self._append(vars(entry)), entry.basis)
 
-    def inherited(self) -> int:
-        """How many of the first frames another version cut, so that no snapshot follows from them."""
-        try:
-            return int(self._inherited.read_bytes())
-        except (FileNotFoundError, ValueError):
-            return 0
+    def _append(self, content: object) -> int:
+        with blame(self._path), self._path.open("ab") as file:
+            offset = file.tell()
+            file.write(_line(content))
+        return offset
 
-    def inherit(self, done: int, scratch: Path) -> None:
-        """Take over the first `done` frames from another version, whose snapshots are of no use."""
-        self._folder.mkdir(exist_ok=True)
-        for steps in self._snapshots():
-            self._snapshot(steps).unlink()
-        with whole_file(self._inherited, scratch) as path:
-            path.write_text(str(done), encoding="ascii")
+    def _note(self, position: int, offset: int, basis: int) -> None:
+        self._bases[position], self._offsets[position] = basis, offset
 
-    def rewind(self, done: int, scratch: Path) -> None:
-        """Forget all but the first `done` frames."""
-        self._folder.mkdir(exist_ok=True)
-        if done < self.inherited():
-            self.inherit(done, scratch)
-        for steps in self._snapshots():
-            if steps > done:
-                self._snapshot(steps).unlink()
-        self._lines.touch()
-        os.truncate(self._lines, max((end for _, end in islice(self._scan(), done)), default=0))
 
-    def wants_snapshot(self, steps: int) -> bool:
-        return steps % SNAPSHOT_INTERVAL == 0 and steps < self._length
-
-    def save_snapshot(self, steps: int, state: State, scratch: Path) -> None:
-        """Keep the state of the model after `steps` frames."""
-        with whole_file(self._snapshot(steps), scratch) as path, path.open("wb") as file:
-            np.savez(file, allow_pickle=False, **state)
-        self.prune(latest=steps)
-
-    def load_snapshot(self, at_most: int) -> tuple[int, State | None]:
-        """The latest sound state from within the first `at_most` frames, and how many it has seen."""
-        for steps in sorted((steps for steps in self._snapshots() if steps <= at_most), reverse=True):
-            try:
-                with self._snapshot(steps).open("rb") as file:
-                    return steps, dict(np.load(file, allow_pickle=False))
-            except (OSError, ValueError, EOFError, zipfile.BadZipFile):
-                continue  # an earlier one costs only time
-        return 0, None
-
-    def prune(self, latest: int | None = None) -> None:
-        """Delete the snapshots that are neither `latest` nor kept for corrections."""
-        spacing = KEPT_INTERVAL * math.ceil(self._length / (KEPT_INTERVAL * KEPT_SNAPSHOTS))
-        for steps in self._snapshots():
-            if steps % spacing and steps != latest:
-                self._snapshot(steps).unlink()
-
-    def _snapshot(self, steps: int) -> Path:
-        return self._folder / f"{steps}.npz"
-
-    def _snapshots(self) -> list[int]:
-        return [int(path.stem) for path in self._folder.glob("*.npz") if path.stem.isdecimal()]
-
-    def _scan(self) -> Iterator[tuple[Entry, int]]:
-        """Each entry, with the offset at which its line ends."""
-        if not self._lines.exists():
-            return
-        with self._lines.open("rb") as file:
-            end = 0
-            for line in file:
-                try:
-                    entry = Entry(**json.loads(line))
-                except (ValueError, TypeError):
-                    return
-                if not line.endswith(b"\n"):
-                    return
-                end += len(line)
-                yield entry, end
+def _line(content: object) -> bytes:
+    return json.dumps(content, separators=(",", ":")).encode() + b"\n"

@@ -20,18 +20,22 @@ from segflow.media.output.draw import Region, draw_cutout, draw_overlay, find_re
 from segflow.media.output.report import preview_spacing, write_report
 from segflow.media.output.video import write_video
 from segflow.models.base import ObjectStats
-from segflow.pipeline import Step, ahead
+from segflow.pipeline import ahead
 from segflow.runs.clip import Clip
 from segflow.runs.folder import STATS
 from segflow.runs.job import CLIP_KINDS, DEFAULT_FPS, Observer, Summary
 from segflow.runs.journal import Entry
 from segflow.runs.tables import save_table
+from segflow.timeline.walker import Step
 
 LEADING_COLUMNS = (
     *("frame", "name", "object", "start", "cut_value", "object_pixels"),
     *("build_ms", "solve_ms", "pushes", "relabels"),
 )
-TRAILING_COLUMNS = ("centroid_x", "centroid_y", "box_x", "box_y", "box_width", "box_height", "doubtful")
+TRAILING_COLUMNS = (
+    *("centroid_x", "centroid_y", "box_x", "box_y", "box_width", "box_height"),
+    *("doubtful", "confidence"),
+)
 
 
 def write_frame(clip: Clip, step: Step) -> list[dict[str, Any]]:
@@ -60,6 +64,7 @@ def _columns(stats: ObjectStats) -> dict[str, Any]:
         "pushes": int(stats.pushes),
         "relabels": int(stats.relabels),
         "doubtful": int(stats.doubtful),
+        "confidence": round(float(stats.confidence), 3),
         **{f"{name}_ms": round(float(time), 3) for name, time in times.items()},
     }
 

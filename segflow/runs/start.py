@@ -1,11 +1,14 @@
 """How a run starts: what it can keep of the one before it, and which folders it refuses."""
 
 from collections.abc import Iterator
+from itertools import dropwhile
 
-from segflow.arrays import Frame
+import numpy as np
+
 from segflow.errors import SegflowError
 from segflow.pipeline import next_frames
-from segflow.runs.clip import Clip, Sweep, checksum
+from segflow.runs import migration
+from segflow.runs.clip import Clip, checksum, spans
 from segflow.runs.folder import Record, RunFolder
 from segflow.runs.job import Observer
 from segflow.runs.ledger import REPLACED
@@ -16,27 +19,37 @@ class _OtherRun(Exception):
 
 
 def plan(clip: Clip, previous: Record | None, observer: Observer) -> bool:
-    """Set how much of each sweep is done, or refuse the folder. True if `previous` is being resumed."""
+    """Open the journal and forget what cannot be kept, or refuse the folder. True if it is resumed."""
+    clip.open_journal(previous)
     if previous and clip.settings.resume:
-        # Mending a bad frame may change the others: their number, their names or their intensity range.
-        mended = "error" in previous and _same_path(clip, previous)
         try:
-            _compare_options(clip, previous)
-            if not mended:
-                _compare_frames(clip, previous)
-            done = [_count_done(clip, sweep, mended) for sweep in clip.sweeps]
+            _resume(clip, previous)
+            return True
         except _OtherRun as reason:
             if not clip.settings.overwrite:
                 raise SegflowError(
                     f"{clip.job.out}: cannot resume, since {reason}; --overwrite starts again"
                 ) from None
             observer.notice(f"Starting again, since {reason}.")
-            return False
-        for sweep, count in zip(clip.sweeps, done, strict=True):
-            sweep.done = count
-        return True
-    refuse_strangers(clip, previous)
+    else:
+        refuse_strangers(clip, previous)
+    clip.journal.forget()
+    clip.choose_plan(forward_only=clip.settings.forward_only)
     return False
+
+
+def _resume(clip: Clip, previous: Record) -> None:
+    # Mending a bad frame may change the others: their number, their names or their intensity range.
+    mended = "error" in previous and _same_path(clip, previous)
+    if migration.began_forward_only(previous):
+        clip.choose_plan(forward_only=True)
+    _compare_options(clip, previous)
+    if not mended:
+        _compare_frames(clip, previous)
+    _forget_after(clip, list(_changed(clip, mended)))
+    _forget_lost(clip)
+    if not clip.finished().any():
+        clip.choose_plan(forward_only=clip.settings.forward_only)
 
 
 def refuse_strangers(clip: Clip, previous: Record | None) -> None:
@@ -64,7 +77,7 @@ def _same_path(clip: Clip, previous: Record) -> bool:
 
 
 def _compare_options(clip: Clip, previous: Record) -> None:
-    for key, value in clip.settings.recorded().items():
+    for key, value in clip.options().items():
         before = previous["options"].get(key, value)
         # Where seeds lie is no option of the result: corrections move them from a file to a folder.
         if before != value and key != "seed_frame":
@@ -90,29 +103,48 @@ def _spell(value: object) -> str:
     return "not given" if value is None else str(value)
 
 
-def _count_done(clip: Clip, sweep: Sweep, mended: bool) -> int:
-    """How many frames of `sweep` were cut from these very frames and seeds, and still have their files."""
-    frames, done = clip.frames, 0
-    decoded: Iterator[Frame] | None = None
-    looked_ahead: dict[int, list[int]] = {}  # by step
-    for position, entry in zip(sweep.positions, sweep.journal.entries(), strict=False):
-        if entry.name != frames.name(position):
-            break
-        # From the first file that was touched, compare pixels: a copy, or a mended video, has the same.
-        if decoded is None and entry.fingerprint != frames.fingerprint(position):
-            decoded = frames.read(sweep.positions[done:])
-        if decoded and checksum(next(decoded)) != entry.checksum:
-            if mended:
-                break
-            raise _OtherRun(f"frame {entry.name} is not the one that the run was made from")
-        if entry.seeds != clip.seed_fingerprints.get(position):
-            break
-        if sweep.owns(position) and not clip.folder.has_frame(entry.name):
-            break
-        if entry.next_frames is not None:
-            looked_ahead[done] = entry.next_frames
-        done += 1
-    for step, checksums in looked_ahead.items():  # a seeded frame's mask also depends on the frames after it
-        if checksums != list(map(checksum, next_frames(frames, sweep.positions[step]))):
-            return step
-    return done
+def _forget_lost(clip: Clip) -> None:
+    """Forget each frame that lacks a file, and the rest of its stretch."""
+    lost: set[int] = set()  # bases
+    for positions in (range(clip.plan.first, len(clip.frames)), clip.plan.backwards.positions):
+        for position in positions:
+            basis = clip.journal.basis(position)
+            if basis is not None and (basis in lost or not clip.folder.has_frame(clip.frames.name(position))):
+                lost.add(basis)
+                clip.journal.forget([position])
+
+
+def _changed(clip: Clip, mended: bool) -> Iterator[int]:
+    """The frames that were cut from other pixels than they would be now."""
+    frames, journal, finished = clip.frames, clip.journal, clip.finished()
+    journal.forget(entry.position for entry in journal.entries() if entry.position >= len(frames))
+    for entry in journal.entries():
+        position = entry.position
+        if entry.name != frames.name(position) or (
+            entry.next_frames is not None  # a seeded frame's mask also depends on the frames after it
+            and entry.next_frames != list(map(checksum, next_frames(frames, position)))
+        ):
+            yield position
+    # From the first file that was touched, compare pixels: a copy, or a mended video, has the same.
+    named = (entry for entry in journal.entries() if entry.name == frames.name(entry.position))
+    touched = dropwhile(lambda entry: entry.fingerprint == frames.fingerprint(entry.position), named)
+    for span in spans(entry.position for entry in touched):
+        for entry, frame in zip(journal.entries(span), frames.read(span), strict=True):
+            if checksum(frame) != entry.checksum:
+                if finished[entry.position] and not mended:
+                    raise _OtherRun(f"frame {entry.name} is not the one that the run was made from")
+                yield entry.position
+
+
+def _forget_after(clip: Clip, changed: list[int]) -> None:
+    """Forget the frames that the model reached by way of `changed` ones."""
+    if not changed:
+        return
+    plan, journal = clip.plan, clip.journal
+    journal.forget(map(int, np.flatnonzero(~clip.finished())))  # another plan's, with other ways
+    if earlier := [position for position in changed if position < plan.first]:
+        journal.forget(range(max(earlier) + 1))
+    if later := [position for position in changed if position >= plan.first]:
+        journal.forget(range(min(later), len(clip.frames)))
+        if min(later) <= plan.opening.seeded[-1]:
+            journal.forget(plan.backwards.positions)

@@ -17,9 +17,6 @@ class Spill(Generic[Value]):
         self._file = tempfile.SpooledTemporaryFile(MEMORY_BYTES)  # noqa: SIM115 (it lives until `close`)
         self._offsets: dict[int, int] = {}
 
-    def __contains__(self, position: int) -> bool:
-        return position in self._offsets
-
     def put(self, position: int, value: Value) -> None:
         try:
             self._offsets[position] = self._file.seek(0, os.SEEK_END)
@@ -33,6 +30,9 @@ class Spill(Generic[Value]):
         self._file.seek(self._offsets[position])
         value: Value = pickle.load(self._file)
         return value
+
+    def find(self, position: int) -> Value | None:
+        return self.get(position) if position in self._offsets else None
 
     def discard(self, position: int) -> None:
         """The space is freed once no value is left."""

@@ -34,6 +34,14 @@ class Answers(Protocol):
         """The one that came with the frame's answer, if that ended a leg."""
 
 
+class NothingAnswered:
+    def basis(self, position: int) -> None:
+        return None
+
+    def outcome(self, position: int) -> None:
+        return None
+
+
 class Part(NamedTuple):
     """A stretch, and how far its answers hold."""
 

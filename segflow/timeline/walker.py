@@ -13,6 +13,7 @@ from segflow.timeline.survey import (
     BLANK,
     Answers,
     Fingerprints,
+    NothingAnswered,
     Part,
     assess,
     backward_basis,
@@ -32,14 +33,8 @@ class Store(Answers, Protocol):
     def wants_snapshot(self, position: int) -> bool: ...
 
 
-class NothingStored:
+class NothingStored(NothingAnswered):
     """The `Store` of a walk that is made once."""
-
-    def basis(self, position: int) -> None:
-        return None
-
-    def outcome(self, position: int) -> None:
-        return None
 
     def snapshot(self, position: int, basis: int) -> None:
         return None
@@ -182,15 +177,21 @@ class Walker:
             self._turned = model.state()
 
     def _sweep(self, model: Model, positions: range, beliefs: Spill[State] | None = None) -> Steps:
-        if not positions:
-            return
-        read, seeds, following = self._inputs
-        frames = read(positions)
-        try:
-            for frame, position in zip(frames, positions, strict=False):
-                opposite = beliefs.get(position) if beliefs is not None and position in beliefs else None
-                result = model.step(frame, prompt_at(seeds, position, following), opposite)
-                yield Step(position, frame, result, opposite=opposite)
-        finally:
-            if isinstance(frames, Generator):
-                frames.close()
+        return sweep(model, self._inputs, positions, beliefs.find if beliefs else None)
+
+
+def sweep(
+    model: Model, inputs: Inputs, positions: range, opposites: Callable[[int], State | None] | None = None
+) -> Steps:
+    """Step `model` through `positions`, from whatever state it is in."""
+    if not positions:
+        return
+    frames = inputs.read(positions)
+    try:
+        for frame, position in zip(frames, positions, strict=False):
+            opposite = opposites(position) if opposites else None
+            result = model.step(frame, prompt_at(inputs.seeds, position, inputs.following), opposite)
+            yield Step(position, frame, result, opposite=opposite)
+    finally:
+        if isinstance(frames, Generator):
+            frames.close()

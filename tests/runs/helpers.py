@@ -4,6 +4,7 @@ import csv
 import errno
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -14,6 +15,7 @@ from click.testing import CliRunner
 from PIL import Image
 
 from segflow.cli import main
+from segflow.timeline import walker
 
 SIZE = (160, 90)
 SHORT, LONG = 8, 100  # frames
@@ -101,13 +103,40 @@ def replaced(out, number=1):
 
 
 def as_released(out):
-    """Make a run look as 0.1.0 left it: format 1, no ledger, and snapshots of another layout."""
-    (out / ".segflow/written.jsonl").unlink()
-    (out / "run.json").write_text(
-        json.dumps({**record(out), "format": 1, "version": "0.1.0"}, indent=2) + "\n"
-    )
-    for snapshot in out.glob(".segflow/*/*.npz"):
-        np.savez(snapshot, other_layout=np.zeros(3))
+    """Make a forward-only run look as 0.1.0 left it: format 1, its journals and columns, and no ledger."""
+    private, now = out / ".segflow", record(out)
+    seeds = now["inputs"]["seeds"]["fingerprints"]
+    lines = []
+    for entry in map(json.loads, (private / "journal.jsonl").read_text().splitlines()):
+        for columns in entry["objects"]:
+            del columns["confidence"]
+        kept = {key: entry[key] for key in ("name", "fingerprint", "checksum", "seconds", "objects")}
+        lines.append({**kept, "seeds": seeds.get(entry["name"])})
+    first = next(index for index, line in enumerate(lines) if line["seeds"])
+    backwards = [{**lines[first], "objects": []}, *reversed(lines[:first])]
+    for name, sweep in {"forwards": lines[first:], "backwards": backwards}.items():
+        (private / name).mkdir()
+        (private / name / "frames.jsonl").write_text("".join(json.dumps(line) + "\n" for line in sweep))
+        np.savez(private / name / "10.npz", other_layout=np.zeros(3))
+    shutil.rmtree(private / "snapshots", ignore_errors=True)
+    for name in ("written.jsonl", "journal.jsonl"):
+        (private / name).unlink()
+    rows = (out / "stats.csv").read_bytes().splitlines()
+    (out / "stats.csv").write_bytes(b"".join(row.rpartition(b",")[0] + b"\r\n" for row in rows))
+    del now["options"]["forward_only"]
+    (out / "run.json").write_text(json.dumps({**now, "format": 1, "version": "0.1.0"}, indent=2) + "\n")
+
+
+def after_each_step(monkeypatch, action):
+    """Call `action` with each step of a model in a run, on the model's thread."""
+    sweep = walker.sweep
+
+    def watched(*arguments):
+        for step in sweep(*arguments):
+            action(step)
+            yield step
+
+    monkeypatch.setattr(walker, "sweep", watched)
 
 
 @contextmanager
@@ -133,7 +162,7 @@ def retouch(path):
     return path.read_bytes()
 
 
-def assert_same_run(out, expected):
+def assert_same_run(out, expected, ignoring=()):
     """The same files, the same pictures, and the same rows but for the work that each cut took."""
     assert record(out)["finished"]
     assert files(out).keys() == files(expected).keys()
@@ -141,7 +170,7 @@ def assert_same_run(out, expected):
         assert (out / path.relative_to(expected)).read_bytes() == path.read_bytes(), path
 
     def facts(folder):
-        work = ("start", "pushes", "relabels", "_ms")
+        work = ("start", "pushes", "relabels", "_ms", *ignoring)
         return [{k: v for k, v in row.items() if not k.endswith(work)} for row in table(folder / "stats.csv")]
 
     assert facts(out) == facts(expected)

@@ -111,7 +111,8 @@ def test_a_rerun_that_meets_a_damaged_frame_leaves_the_rest(fish):
     before, whole = contents(out), frame.read_bytes()
     frame.write_bytes(whole[:200])
     assert "00001.jpg" in refusal(*run_of(fish, "--quiet", *EVERYTHING))
-    assert {**contents(out), "run.json": None} == {**before, "run.json": None}
+    cut = dict.fromkeys(["run.json", "overlays/00000.png", "masks/00000.png", "cutouts/00000.png"])
+    assert contents(out) | cut == before | cut
     assert not record(out)["finished"]
     frame.write_bytes(whole)
     # The strokes on frame 0 were read without the mended frame, so they are read again.

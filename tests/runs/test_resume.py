@@ -1,3 +1,4 @@
+import json
 import os
 import resource
 import shlex
@@ -8,11 +9,12 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from segflow.runs import run
-from segflow.runs.journal import KEPT_SNAPSHOTS, SNAPSHOT_INTERVAL, Journal
+from segflow.runs.snapshots import KEPT_SNAPSHOTS, SNAPSHOT_INTERVAL, Snapshots
+from segflow.timeline.plan import Plan
 from tests.runs.helpers import (
     LONG,
     PATIENCE,
+    after_each_step,
     assert_same_run,
     files,
     pixels,
@@ -28,14 +30,8 @@ from tests.runs.helpers import (
 @pytest.fixture
 def cut_positions(monkeypatch):
     """The positions of the frames that go through a model."""
-    positions, follow = [], run.follow
-
-    def watched(*arguments):
-        for step in follow(*arguments):
-            positions.append(step.position)
-            yield step
-
-    monkeypatch.setattr(run, "follow", watched)
+    positions = []
+    after_each_step(monkeypatch, lambda step: positions.append(step.position))
     return positions
 
 
@@ -138,18 +134,21 @@ def test_a_finished_run_is_left_alone_even_if_its_frames_were_moved_and_touched(
     assert files(finished / "out") == before and not cut_positions
 
 
-def test_a_correction_redoes_only_what_follows_it(finished, cut_positions):
+def test_a_forward_only_correction_redoes_only_what_follows_it(finished, cut_positions):
     out, correction = finished / "out", finished / "seeds/00085.png"
+    # With one seeded frame, the option changes nothing else.
+    options = {**record(out)["options"], "forward_only": True}
+    (out / "run.json").write_text(json.dumps({**record(out), "options": options}))
     truth = pixels(finished / "truth/00085.png")
     for index, mask in enumerate([truth, np.roll(truth, 9, axis=0), None]):  # added, changed, taken away
         correction.unlink() if mask is None else Image.fromarray(mask).save(correction)
         before = files(out)
         cut_positions.clear()
-        succeed(*run_of(finished, "--resume"))
+        succeed(*run_of(finished, "--resume", "--forward-only"))
         assert rewritten(out, before) == list(range(85, LONG))
         assert cut_positions == list(range(80, LONG))
         if index == 1:
-            succeed(*run_of(finished, out=finished / "afresh"))
+            succeed(*run_of(finished, "--forward-only", out=finished / "afresh"))
             assert_same_run(out, finished / "afresh")
     assert_same_run(out, finished / "unbroken")
 
@@ -167,9 +166,9 @@ def test_lost_and_damaged_files_are_made_again(finished):
     out = finished / "out"
     (out / "overlays/00090.png").write_bytes(b"")
     (out / "stats.csv").unlink()
-    snapshot = out / ".segflow/forwards/50.npz"
+    (snapshot,) = out.glob(".segflow/snapshots/79-*.npz")
     snapshot.write_bytes(snapshot.read_bytes()[:-100])
-    lines = out / ".segflow/backwards/frames.jsonl"
+    lines = out / ".segflow/journal.jsonl"
     lines.write_bytes(lines.read_bytes()[:-1])
     succeed(*run_of(finished, "--resume"))
     assert_same_run(out, finished / "unbroken")
@@ -189,6 +188,7 @@ def test_the_files_about_the_whole_clip_follow_a_correction(fish):
     [
         ("--model boundary", "--model was track and is now boundary"),
         ("--cold", "--cold was off and is now on"),
+        ("--forward-only", "--forward-only was off and is now on"),
         ("--write masks", "--write was overlays,masks and is now masks"),
         ("--frames :5", "--frames was not given and is now :5"),
     ],
@@ -220,40 +220,40 @@ def test_seeds_changed_during_a_run_and_changed_back_leave_no_trace(fish, monkey
     for name in ("00000.png", "00006.png"):
         shutil.copy(fish / "truth" / name, fish / "seeds")
     succeed(*run_of(fish, out=fish / "unbroken"))
-    follow = run.follow
+    moved = Image.fromarray(np.roll(pixels(fish / "truth/00006.png"), 20, axis=0))
 
-    def meddling(*arguments):
-        Image.fromarray(np.roll(pixels(fish / "truth/00006.png"), 20, axis=0)).save(fish / "seeds/00006.png")
-        yield from follow(*arguments)
-        shutil.copy(fish / "truth/00006.png", fish / "seeds")
+    def meddle(step):
+        if step.position == 0:
+            moved.save(fish / "seeds/00006.png")
+        elif step.position == 7:
+            shutil.copy(fish / "truth/00006.png", fish / "seeds")
 
-    monkeypatch.setattr(run, "follow", meddling)
+    after_each_step(monkeypatch, meddle)
     succeed(*run_of(fish))
     assert_same_run(fish / "out", fish / "unbroken")
 
 
 def test_a_frame_changed_just_after_it_was_read_is_noticed(fish, monkeypatch):
-    follow = run.follow
+    def meddle(step):
+        if step.position == 3:
+            shutil.copy(fish / "frames/00000.jpg", fish / "frames/00003.jpg")
 
-    def meddling(*arguments):
-        for step in follow(*arguments):
-            if step.position == 3:
-                shutil.copy(fish / "frames/00000.jpg", fish / "frames/00003.jpg")
-            yield step
-
-    monkeypatch.setattr(run, "follow", meddling)
+    after_each_step(monkeypatch, meddle)
     succeed(*run_of(fish))
     assert "frame 00003 is not" in refusal(*run_of(fish, "--resume"))
 
 
 def test_a_pickle_is_never_loaded(tmp_path):
-    np.savez(tmp_path / "10.npz", state=np.array([{}], object))
-    assert Journal(tmp_path, 20).load_snapshot(20) == (0, None)
+    snapshots = Snapshots(tmp_path, Plan(20, [0], looks_back=True), 20)
+    snapshots.save(9, 1, {"state": np.zeros(1)}, tmp_path)
+    (path,) = tmp_path.iterdir()
+    np.savez(path, state=np.array([{}], object))
+    assert snapshots.load(9, 1) is None
 
 
-def test_snapshots_are_few_however_long_the_sweep(tmp_path):
-    sweep = Journal(tmp_path, 10_000)
-    for steps in filter(sweep.wants_snapshot, range(1, 10_001)):
-        sweep.save_snapshot(steps, {"steps": np.array(steps)}, tmp_path)
+def test_snapshots_are_few_however_long_the_clip(tmp_path):
+    snapshots = Snapshots(tmp_path, Plan(10_000, [0], looks_back=True), 10_000)
+    for position in filter(snapshots.wants, range(10_000)):
+        snapshots.save(position, 1, {"position": np.array(position)}, tmp_path)
     assert len(list(tmp_path.iterdir())) <= KEPT_SNAPSHOTS
-    assert [sweep.load_snapshot(done)[1]["steps"] for done in (4321, 9999)] == [4000, 9990]
+    assert [snapshots.load(position, 1)["position"] for position in (3999, 9989)] == [3999, 9989]

@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 from segflow import __version__
-from segflow.runs import run
+from segflow.pipeline import prompt_at
 from tests.runs.helpers import (
     SHORT,
     as_released,
@@ -28,14 +28,14 @@ from tests.runs.helpers import (
 @pytest.fixture
 def prompts(monkeypatch):
     """The position of each frame that goes through a model, with its seeds."""
-    seen, follow = [], run.follow
+    seen = []
 
-    def watched(model, frames, seeds, following):
-        for step in follow(model, frames, seeds, following):
-            seen.append((step.position, seeds.get(step.position)))
-            yield step
+    def watched(seeds, position, following):
+        seen.append((position, seeds.get(position)))
+        return prompt_at(seeds, position, following)
 
-    monkeypatch.setattr(run, "follow", watched)
+    for module in ("timeline.walker", "runs.handover"):
+        monkeypatch.setattr(f"segflow.{module}.prompt_at", watched)
     return seen
 
 
@@ -109,7 +109,7 @@ def test_an_object_that_is_out_of_sight_is_handed_over_too(fish, prompts):
     both[70:85, 100:120] = 9
     Image.fromarray(both).convert("P").save(fish / "seeds/00000.png")
     shutil.copy(fish / "truth/00004.png", fish / "seeds")  # which has no object 9
-    succeed(*run_of(fish))
+    succeed(*run_of(fish, "--forward-only"))
     as_released(fish / "out")
     (fish / "out/masks/00005.png").unlink()
     prompts.clear()
@@ -129,4 +129,35 @@ def test_without_a_mask_or_a_use_for_one_the_seeds_are_gone_through_again(fish, 
     errors = succeed(*run_of(fish, "--resume", "--quiet", *options.split())).stderr
     assert ("no mask to go on from" in errors) == ("overlays" in options)
     assert files(out)["overlays/00004.png"] == before
-    assert_same_run(out, unbroken)
+    assert_same_run(out, unbroken, ignoring=["confidence"])
+
+
+def test_a_run_of_format_1_stays_forward_only_while_it_keeps_frames(fish):
+    out = fish / "out"
+    (fish / "seeds").mkdir()
+    shutil.copy(fish / "truth/00001.png", fish / "seeds")
+    succeed(*run_of(fish))
+    as_released(out)
+    for number in (6, 4):
+        shutil.copy(fish / f"truth/0000{number}.png", fish / "seeds")
+        assert "only forwards" in succeed(*run_of(fish, "--resume", "--quiet")).stderr
+        assert record(out)["options"]["forward_only"]
+        kept = [row["confidence"] == "" for row in table(out / "stats.csv")]
+        assert kept == [position < number for position in range(SHORT)]
+    shutil.copy(fish / "truth/00000.png", fish / "seeds")
+    assert not succeed(*run_of(fish, "--resume", "--quiet")).stderr
+    assert not record(out)["options"]["forward_only"] and not (out / ".segflow/forwards").exists()
+
+
+def test_legs_of_another_version_are_kept(fish, prompts):
+    out = fish / "out"
+    (fish / "seeds").mkdir()
+    for name in ("00000.png", "00003.png"):
+        shutil.copy(fish / "truth" / name, fish / "seeds")
+    succeed(*run_of(fish))
+    (out / "run.json").write_text(json.dumps({**record(out), "version": "0.1.9"}))
+    (out / "masks/00004.png").unlink()
+    prompts.clear()
+    succeed(*run_of(fish, "--resume"))
+    assert [position for position, _ in prompts] == [3, 4, 5, 6, 7]
+    assert record(out)["earlier_versions"] == ["0.1.9"]
