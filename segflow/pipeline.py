@@ -1,12 +1,4 @@
-"""The one loop, over arrays: frames and seeds go in, and each frame's segmentation comes out.
-
-A clip is followed in up to two sweeps, each by a model of its own. Both start on the first seeded frame:
-
-    frame      0   1   2   3   4   5   6
-    seeds              x           x
-    forwards           o - o - o - o - o
-    backwards  o - o - o                    its answer for frame 2 repeats the other's, and is dropped
-"""
+"""What every way of cutting a clip needs: the prompt of a seeded frame, a warm-up, and reading ahead."""
 
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
@@ -20,7 +12,7 @@ import numpy as np
 from segflow.arrays import BACKGROUND, UNKNOWN, Frame, Labels
 from segflow.errors import SegflowError
 from segflow.models import create_model
-from segflow.models.base import NEXT_FRAMES, Model, Options, Prompt, Segmentation
+from segflow.models.base import NEXT_FRAMES, Options, Prompt
 from segflow.seeding import open_background, seeds_at
 
 Item = TypeVar("Item")
@@ -38,20 +30,6 @@ class Clip(Protocol):
     def __len__(self) -> int: ...
 
     def read(self, positions: range) -> Iterator[Frame]: ...
-
-
-class Step(NamedTuple):
-    """One frame, with its place in the clip and its answer."""
-
-    position: int
-    frame: Frame
-    segmentation: Segmentation
-
-
-def sweeps(count: int, seeded: Iterable[int]) -> list[range]:
-    """The positions that each sweep visits, in order, in a clip of `count` frames."""
-    first = min(seeded)
-    return [range(first, count), range(first, -1, -1)] if first else [range(count)]
 
 
 def next_frames(clip: Clip, position: int) -> list[Frame]:
@@ -80,14 +58,6 @@ def prompt_at(seeds: Mapping[int, Labels], position: int, following: Following) 
     return Prompt(labels, boxes, following(position))
 
 
-def follow(
-    model: Model, frames: Iterable[tuple[int, Frame]], seeds: Mapping[int, Labels], following: Following
-) -> Generator[Step, None, None]:
-    """Step `model` through (position, frame) pairs. A restored model goes on from where it was."""
-    for position, frame in frames:
-        yield Step(position, frame, model.step(frame, prompt_at(seeds, position, following)))
-
-
 @cache
 def warm_up(options: Options) -> None:
     """Cut a tiny clip, so that the kernels are loaded or compiled, and any weights fetched."""
@@ -96,8 +66,10 @@ def warm_up(options: Options) -> None:
     frames = [np.roll(frame, 2 * shift, axis=1) for shift in range(1 + NEXT_FRAMES)]
     seeds = np.full(frame.shape[:2], UNKNOWN, np.uint8)
     seeds[30:34, 32:48], seeds[:4] = 1, BACKGROUND
-    for _ in follow(create_model(options), enumerate(frames[:3]), {0: seeds}, lambda position: frames[1:]):
-        pass
+    model = create_model(options)
+    model.step(frames[0], Prompt(seeds, next_frames=frames[1:]))
+    for frame in frames[1:3]:
+        model.step(frame, None)
 
 
 class _End(NamedTuple):

@@ -3,12 +3,7 @@ from itertools import count
 
 import pytest
 
-from segflow.pipeline import READ_AHEAD, ahead, sweeps
-
-
-def test_sweeps_start_on_the_first_seeded_frame():
-    assert sweeps(5, [0, 3]) == [range(5)]
-    assert [list(sweep) for sweep in sweeps(5, [4, 2])] == [[2, 3, 4], [2, 1, 0]]
+from segflow.pipeline import READ_AHEAD, ahead
 
 
 def test_items_keep_their_order_and_come_before_the_error():

@@ -33,7 +33,7 @@ def told(monkeypatch):
     """For each prompt that reaches the model: its frame's number, its boxes and its next frames' numbers."""
     seen, preview = [], Boundary.preview
 
-    def watched(model, frame, prompt):
+    def watched(model, frame, prompt, opposite=None):
         if prompt and frame.shape[:2] == (HEIGHT, WIDTH):
             seen.append((number_in(frame), prompt.boxes, list(map(number_in, prompt.next_frames))))
         return preview(model, frame, prompt)

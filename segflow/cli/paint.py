@@ -9,7 +9,7 @@ import click
 from click.core import ParameterSource
 
 from segflow.cli.console import Console, announce_compiling, command_line
-from segflow.cli.options import PATH, model_options, reading_options
+from segflow.cli.options import PATH, forward_only_option, model_options, reading_options
 from segflow.errors import import_extra
 from segflow.models.base import Options
 from segflow.runs.job import Reading
@@ -32,9 +32,18 @@ from segflow.runs.job import Reading
     help="By default, a free one.",
 )
 @click.option("--no-browser", is_flag=True, help="Only print the page's address.")
+@forward_only_option
 @model_options
 @reading_options
-def paint(source: Path, seeds: Path, port: int, no_browser: bool, options: Options, reading: Reading) -> None:
+def paint(
+    source: Path,
+    seeds: Path,
+    port: int,
+    no_browser: bool,
+    forward_only: bool,
+    options: Options,
+    reading: Reading,
+) -> None:
     """Make and correct seeds in the browser.
 
     FRAMES is a folder of pictures, a video, a stack or a quoted glob.
@@ -52,8 +61,8 @@ def paint(source: Path, seeds: Path, port: int, no_browser: bool, options: Optio
     further = further_seed_folders() if is_default else []
     frames = open_frames(source, select=select, ignore=[seeds, painted_folder(seeds), *further])
     store = SeedStore(None if is_default else seeds, frames, reading)
-    session = Session(frames, store, options)
-    offer = Offer(source, frames, store, options, reading)
+    session = Session(frames, store, options, forward_only)
+    offer = Offer(source, frames, store, options, reading, forward_only)
 
     def command() -> str:
         return command_line(offer.words())

@@ -22,10 +22,16 @@ DEFAULT_OUT = Path("segflow-out")
 
 class Offer:
     def __init__(
-        self, source: Path, frames: Frames, store: SeedStore, options: Options, reading: Reading
+        self,
+        source: Path,
+        frames: Frames,
+        store: SeedStore,
+        options: Options,
+        reading: Reading,
+        forward_only: bool = False,
     ) -> None:
         self._source, self._frames, self._store = source, frames, store
-        self._options, self._reading = options, reading
+        self._options, self._reading, self._forward_only = options, reading, forward_only
         self._program = _program()
         self._verdicts: dict[Path, tuple[object, bool]] = {}  # listing a long run's folder is slow
 
@@ -35,6 +41,7 @@ class Offer:
         return [
             *(*self._program, "run", _as_argument(self._source), "--seeds", _as_argument(self._store.path)),
             *([] if out == DEFAULT_OUT else ["--out", str(out)]),
+            *(["--forward-only"] if self._forward_only else []),
             *_flags(self._options),
             *_flags(replace(self._reading, seed_frame=self._store.seed_frame)),
         ]

@@ -1,48 +1,164 @@
-"""What tracking has found so far: a mask for each frame, and snapshots of the model to go on from.
+"""What tracking has found so far: each frame's answer, a draft over it, and what the model needs to go on.
 
-They live in SQLite's temporary database, which spills to a file that vanishes however the process ends.
+An answer stays when an edit outdates it. It is shown as a draft, and is final again if the edit is undone.
+All live in SQLite's temporary database, which spills to a file that vanishes however the process ends.
 """
 
 import io
 import math
 import sqlite3
 import threading
+from collections.abc import Iterable
 from enum import IntEnum
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from isal import isal_zlib
+from numpy.typing import NDArray
 
 from segflow.arrays import Labels
 from segflow.models.base import Segmentation, State
+from segflow.timeline.survey import Part
+from segflow.timeline.walker import Step
 
 MAX_SNAPSHOTS = 250  # each holds a few frames' worth of bytes
 MIN_INTERVAL = 3  # frames between snapshots, which a correction may have to step through again
+
+_NO_BASIS = -1  # a frame that has no answer
+_VOID = -2  # one whose answer can never be final again
 
 
 class Standing(IntEnum):
     """How far a frame's mask can be trusted."""
 
     NONE = 0
-    DRAFT = 1  # seeds have changed since, or the frames before it are not tracked
+    DRAFT = 1  # tracking may give other pixels
     FINAL = 2  # what `segflow run` gives
     DOUBTFUL = 3  # final, and worth a look
 
 
 class Results:
+    """The painter's `Store`."""
+
     def __init__(self, count: int, size: tuple[int, int]) -> None:
         self.standings = np.zeros(count, np.uint8)
         self.interval = max(MIN_INTERVAL, math.ceil(count / MAX_SNAPSHOTS))
         self._shape = size[::-1]
+        self._bases = np.full(count, _NO_BASIS, np.int64)
+        self._doubtful, self._drafted = np.zeros((2, count), bool)
+        self._confidences = {table: np.full(count, np.nan, np.float32) for table in ("answers", "drafts")}
         self._lock = threading.Lock()
         self._database = sqlite3.connect("", check_same_thread=False, isolation_level=None)
         self._database.executescript(
             """
             PRAGMA journal_mode = OFF;
-            CREATE TABLE masks (position INTEGER PRIMARY KEY, labels BLOB);
-            CREATE TABLE snapshots (direction INTEGER, steps INTEGER, state BLOB, UNIQUE (direction, steps));
+            CREATE TABLE answers (position INTEGER PRIMARY KEY, seeded, outcome, labels, opposite);
+            CREATE TABLE drafts (position INTEGER PRIMARY KEY, labels);
+            CREATE TABLE snapshots (position INTEGER PRIMARY KEY, basis, state);
             """
         )
+
+    def is_final(self, position: int) -> bool:
+        return bool(self.standings[position] >= Standing.FINAL)
+
+    def mask(self, position: int) -> Labels | None:
+        packed = self._select("labels", "drafts" if self._drafted[position] else "answers", position)
+        if packed is None or self.standings[position] == Standing.NONE:
+            return None
+        return np.frombuffer(isal_zlib.decompress(packed), np.uint8).reshape(self._shape)
+
+    def confidences(self) -> NDArray[np.float32]:
+        """For each frame, the lowest of its objects'. NaN where there is no mask."""
+        shown = np.where(self._drafted, self._confidences["drafts"], self._confidences["answers"])
+        return np.where(self.standings == Standing.NONE, np.float32(np.nan), shown)
+
+    def runs(self) -> list[tuple[int, int, int]]:
+        """The standings as (start, stop, standing)."""
+        standings = self.standings.copy()
+        edges = [0, *(np.flatnonzero(np.diff(standings)) + 1).tolist(), len(standings)]
+        return [(start, stop, int(standings[start])) for start, stop in pairwise(edges)]
+
+    def basis(self, position: int) -> int | None:
+        return None if self._bases[position] == _NO_BASIS else int(self._bases[position])
+
+    def outcome(self, position: int) -> int | None:
+        outcome: int | None = self._select("outcome", "answers", position)
+        return outcome
+
+    def opposite(self, position: int) -> State | None:
+        """What the model was given for the frame's answer."""
+        return _unpack(self._select("opposite", "answers", position))
+
+    def was_seeded(self, position: int) -> bool:
+        return bool(self._select("seeded", "answers", position))
+
+    def wants_snapshot(self, position: int) -> bool:
+        return position % self.interval == 0
+
+    def snapshot(self, position: int, basis: int) -> State | None:
+        is_there = self._select("basis", "snapshots", position) == basis
+        return _unpack(self._select("state", "snapshots", position)) if is_there else None
+
+    def put_answer(self, step: Step, *, seeded: bool) -> None:
+        assert step.basis is not None
+        position, result = step.position, step.segmentation
+        row = position, seeded, step.outcome, self._packed("answers", position, result), _pack(step.opposite)
+        self._execute("REPLACE INTO answers VALUES (?, ?, ?, ?, ?)", *row)
+        if step.snapshot is None:
+            self._execute("DELETE FROM snapshots WHERE position = ? AND basis != ?", position, step.basis)
+        else:
+            self.put_snapshot(position, step.basis, step.snapshot)
+        self._bases[position], self._drafted[position] = step.basis, False
+        self._doubtful[position] = any(stats.doubtful for stats in result.objects)
+        self.standings[position] = Standing.DOUBTFUL if self._doubtful[position] else Standing.FINAL
+
+    def put_snapshot(self, position: int, basis: int, state: State) -> None:
+        self._execute("REPLACE INTO snapshots VALUES (?, ?, ?)", position, basis, _pack(state))
+
+    def put_draft(self, position: int, result: Segmentation) -> None:
+        """A final mask stays as it is."""
+        if not self.is_final(position):
+            self._execute(
+                "REPLACE INTO drafts VALUES (?, ?)", position, self._packed("drafts", position, result)
+            )
+            self._drafted[position], self.standings[position] = True, Standing.DRAFT
+
+    def remove(self, positions: slice) -> None:
+        self.standings[positions], self._bases[positions], self._drafted[positions] = (
+            Standing.NONE,
+            _NO_BASIS,
+            False,
+        )
+
+    def void(self) -> None:
+        """Keep the masks, but never again as final ones."""
+        self._bases[self._bases != _NO_BASIS] = _VOID
+        self._execute("UPDATE snapshots SET basis = ?", _VOID)
+
+    def review(self, parts: Iterable[Part]) -> None:
+        """Make final just the answers that have the bases of `parts`."""
+        final = np.zeros(len(self._bases), bool)
+        for stretch, basis, _ in parts:
+            if stretch.positions:
+                low, high = sorted((stretch.positions[0], stretch.positions[-1]))
+                final[low : high + 1] = self._bases[low : high + 1] == basis
+        self._drafted[final] = False
+        has_mask = self._drafted | (self._bases != _NO_BASIS)
+        self.standings[:] = np.select(
+            [final & self._doubtful, final, has_mask], [Standing.DOUBTFUL, Standing.FINAL, Standing.DRAFT]
+        )
+
+    def _packed(self, table: str, position: int, result: Segmentation) -> bytes:
+        """Note the confidence, and give the labels as they are stored."""
+        self._confidences[table][position] = min(
+            (stats.confidence for stats in result.objects), default=np.nan
+        )
+        return isal_zlib.compress(result.labels.tobytes())
+
+    def _select(self, column: str, table: str, position: int) -> Any:
+        row = self._execute(f"SELECT {column} FROM {table} WHERE position = ?", position)
+        return row and row[0]
 
     def _execute(self, statement: str, *values: object) -> tuple | None:
         with self._lock:
@@ -51,43 +167,14 @@ class Results:
             except sqlite3.OperationalError as error:
                 raise OSError(f"cannot keep masks in the temporary folder: {error}") from error
 
-    def put_mask(self, position: int, segmentation: Segmentation, *, final: bool) -> None:
-        self._execute(
-            "REPLACE INTO masks VALUES (?, ?)", position, isal_zlib.compress(segmentation.labels.tobytes())
-        )
-        doubtful = any(stats.doubtful for stats in segmentation.objects)
-        self.standings[position] = (
-            Standing.DRAFT if not final else Standing.DOUBTFUL if doubtful else Standing.FINAL
-        )
 
-    def mask(self, position: int) -> Labels | None:
-        row = self._execute("SELECT labels FROM masks WHERE position = ?", position)
-        if row is None or self.standings[position] == Standing.NONE:
-            return None
-        return np.frombuffer(isal_zlib.decompress(row[0]), np.uint8).reshape(self._shape)
+def _pack(state: State | None) -> memoryview | None:
+    if state is None:
+        return None
+    file = io.BytesIO()
+    np.savez(file, allow_pickle=False, **state)
+    return file.getbuffer()
 
-    def put_snapshot(self, direction: int, steps: int, state: State) -> None:
-        """Keep the model's state after `steps` frames of a sweep."""
-        file = io.BytesIO()
-        np.savez(file, allow_pickle=False, **state)
-        self._execute("REPLACE INTO snapshots VALUES (?, ?, ?)", direction, steps, file.getbuffer())
 
-    def last_snapshot(self, direction: int, most_steps: int) -> tuple[int, State | None]:
-        row = self._execute(
-            "SELECT steps, state FROM snapshots WHERE direction = ? AND steps <= ? "
-            "ORDER BY steps DESC LIMIT 1",
-            direction,
-            most_steps,
-        )
-        return (0, None) if row is None else (row[0], dict(np.load(io.BytesIO(row[1]))))
-
-    def outdate(self, positions: slice, direction: int, kept_steps: int) -> None:
-        """Turn masks into drafts, and drop a sweep's snapshots past `kept_steps`."""
-        np.minimum(self.standings[positions], np.uint8(Standing.DRAFT), out=self.standings[positions])
-        self._execute("DELETE FROM snapshots WHERE direction = ? AND steps > ?", direction, kept_steps)
-
-    def runs(self) -> list[tuple[int, int, int]]:
-        """The standings as (start, stop, standing)."""
-        standings = self.standings.copy()
-        edges = [0, *(np.flatnonzero(np.diff(standings)) + 1).tolist(), len(standings)]
-        return [(start, stop, int(standings[start])) for start, stop in pairwise(edges)]
+def _unpack(packed: bytes | None) -> State | None:
+    return None if packed is None else dict(np.load(io.BytesIO(packed)))

@@ -18,6 +18,7 @@ from werkzeug.serving import BaseWSGIServer, WSGIRequestHandler, make_server
 from segflow.errors import SegflowError
 from segflow.media.limits import MAX_DOCUMENT_BYTES
 from segflow.media.seeds.painted import STROKE_COLORS, parse_boxes
+from segflow.paint import doubt
 from segflow.paint.session import Cut, Session
 from segflow.paint.viewer import Viewer
 from segflow.runs.failures import explain
@@ -62,13 +63,19 @@ def create_app(session: Session, command: Callable[[], str], token: str, port: i
             "ready": session.ready,
             "tracking": session.tracking,  # before the runs, which are then complete if it is false
             "latest": session.latest,
+            "progress": session.progress,
             "error": session.error,
             "runs": results.runs(),
+            "confidence": doubt.bars(results.confidences()),
             "seeded": list(store),
             "objects": store.objects(),
             "folder": str(store.folder),
             "command": command(),
         }
+
+    @route("GET", "doubts")
+    def doubts() -> dict[str, Any]:
+        return {"places": doubt.places_to_correct(results.confidences(), list(store))}
 
     @route("GET", f"frames/{position_rule}")
     def frame(position: int) -> Response:

@@ -1,28 +1,32 @@
 """Editing and tracking one clip, so that every final mask is the one that `segflow run` gives.
 
-One model serves the live cut and the tracking in turn. To cut a frame as a run would, it is restored to
-the last snapshot before that frame and stepped up to it; further strokes there cost only a warm preview.
+One model serves the live cut and the tracking in turn. Once it has a frame in focus, strokes there cost only
+a warm preview.
 """
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache, partial
+from contextlib import closing, contextmanager
+from functools import partial
 from time import perf_counter
 from typing import NamedTuple
 
 from segflow.arrays import Frame
 from segflow.media.frames import Frames
 from segflow.models import create_model
-from segflow.models.base import Options
+from segflow.models.base import Model, Options
+from segflow.paint import order
+from segflow.paint.focus import Focus, approach, match_shown
 from segflow.paint.results import Results, Standing
 from segflow.paint.sketch import complete_strokes
 from segflow.paint.store import SeedStore
-from segflow.pipeline import Following, Step, ahead, follow, next_frames, prompt_at, sweeps, warm_up
+from segflow.pipeline import ahead, next_frames, prompt_at, warm_up
 from segflow.runs.failures import explain
 from segflow.seeding import FrameSeeds
-
-FORWARDS, BACKWARDS = 1, -1
+from segflow.timeline.plan import Plan, Stretch
+from segflow.timeline.survey import BLANK, survey
+from segflow.timeline.walker import Inputs, Step, Steps, Walker
+from segflow.vision.regions import object_ids
 
 
 class Cut(NamedTuple):
@@ -33,30 +37,30 @@ class Cut(NamedTuple):
     warm: bool
 
 
-class _Focus(NamedTuple):
-    """The frame that the model is ready to preview."""
-
-    position: int
-    frame: Frame
-    following: Following  # reads the next frames once, so that each stroke brings the same arrays
-    final: bool  # whether it has seen the frames before, as in a run
-
-
 class Session:
-    def __init__(self, frames: Frames, store: SeedStore, options: Options) -> None:
+    def __init__(
+        self, frames: Frames, store: SeedStore, options: Options, forward_only: bool = False
+    ) -> None:
         self.frames, self.store = frames, store
         self.results = Results(len(frames), frames.size)
         self.tracking = False
-        self.latest: int | None = None  # the position that was tracked last
+        self.latest: int | None = None  # the position for the page to follow
+        self.progress = 0  # of tracking, in frames
         self.error: str | None = None  # why tracking stopped early
         self.ready = False
         self._options = options
         self.model = create_model(options)
+        self._looks_back = self.model.looks_back and not forward_only
         self._blank = self.model.state()
-        self._lock = threading.Lock()  # held by whoever uses the model or changes the results
+        self._inputs = Inputs(self._read, store, partial(next_frames, frames))
+        self._lock = threading.Lock()  # held by whoever uses the model, or changes the seeds or the results
         self._stop = threading.Event()
-        self._first = min(store, default=None)
-        self._focus: _Focus | None = None
+        self._focus: Focus | None = None
+        self._wanted: int | None = None  # the person may have moved on while a request waited for the lock
+        self._edited: int | None = None  # the last frame edited since tracking last started
+        self._plan: Plan | None = None
+        self._bases: dict[Stretch, int] = {}  # as far as they are known
+        self._replan()
 
     def warm_up(self) -> None:
         """Load or compile the model's kernels, so that the first stroke does not wait for them."""
@@ -70,31 +74,42 @@ class Session:
         """Take in seed files that another program has changed."""
         if self.store.refresh():
             with self._interrupting():
-                self._start_over()
+                self._focus = None
+                self.results.void()  # tracking may have read the new files as if they were the old ones
+                self._replan()
 
     def edit(self, position: int, seeds: FrameSeeds) -> Cut | None:
         """Save a frame's seeds, and cut it again."""
-        self.store.save(position, self._completed(position, seeds))
+        self._wanted = position
         with self._interrupting():
-            self._outdate(position)
-            return self._preview(position)
+            try:
+                focus = self._focus_on(position)  # while the seeds are still those of the shown mask
+            finally:
+                self.store.save(position, self._completed(position, seeds))
+                self._edited = position
+                self._replan()
+            if not self.store and focus.origin != BLANK:
+                self._focus = None
+            return self._preview(focus) if self.store else None
 
     def look_at(self, position: int) -> None:
-        """Get ready for strokes on this frame, and cut it if it is next in line or has seeds."""
+        """Get ready for strokes on this frame, and cut it if it is next in line, or has seeds and no mask."""
         if self.tracking:
             return
+        self._wanted = position
         with self._lock:
-            if self._focus is None or self._focus.position != position:
-                self._focus_on(position)
-                if self._focus and (self._focus.final or position in self.store):
-                    self._preview(position)
-                if self._focus and position not in self.store:
-                    self._focus.following(position)  # now, so that the first stroke does not wait for them
+            if self._wanted == position and (self._focus is None or self._focus.position != position):
+                focus = self._focus_on(position)
+                self.model.prepare(focus.frame, focus.next_frames)
+                is_bare = position in self.store and self.results.standings[position] == Standing.NONE
+                if is_bare or self._final_basis(focus) is not None:
+                    self._preview(focus)
 
     def start_tracking(self) -> None:
         self.refresh()
         if not self.tracking and self.store.objects():
             self.tracking, self.error, self.latest = True, None, None
+            self.progress = int((self.results.standings >= Standing.FINAL).sum())
             self._stop.clear()
             threading.Thread(target=self._track, name="segflow-track", daemon=True).start()
 
@@ -119,98 +134,114 @@ class Session:
             if explain(error) is None:
                 raise
 
+    def _read(self, positions: range) -> Iterator[Frame]:
+        with ahead(self.frames.read(positions)) as frames:
+            yield from frames
+
     def _completed(self, position: int, seeds: FrameSeeds) -> FrameSeeds:
-        """Tracking starts at the first seeded frame, so a correction before it must mark every object."""
-        is_new_start = self._first is not None and position < self._first and not seeds.is_blank
-        mask = self.results.mask(position) if is_new_start else None
-        return seeds if mask is None else complete_strokes(seeds, mask)
+        """A new first seeded frame must mark every object, unless it looks ahead to frames that do."""
+        is_new_start = self._plan is not None and position < self._plan.first and not seeds.is_blank
+        if not is_new_start or (mask := self.results.mask(position)) is None:
+            return seeds
+        opening = Plan(len(self.frames), [position, *self.store], looks_back=self._looks_back).opening
+        marked = {label for later in opening.seeded[1:] for label in self.store.read(later).objects()}
+        return seeds if marked.issuperset(object_ids(mask)) else complete_strokes(seeds, mask)
 
-    def _start_over(self) -> None:
-        self._first, self._focus = min(self.store, default=None), None
-        for direction in (FORWARDS, BACKWARDS):
-            self.results.outdate(slice(None), direction, 0)
+    def _replan(self) -> None:
+        """Bring the plan and the standings up to date with the seeds and the answers."""
         if not self.store:
-            self.results.standings[:] = Standing.NONE
+            self._plan, self._bases = None, {}
+            self.results.remove(slice(None))
+            return
+        self._plan = Plan(len(self.frames), self.store, looks_back=self._looks_back)
+        parts = list(survey(self._plan, self.store.fingerprints(), self.results))
+        self._bases = {part.stretch: part.basis for part in parts}
+        self.results.review(parts)
 
-    def _outdate(self, position: int) -> None:
-        """Forget what new seeds on this frame can affect."""
-        first, focus = min(self.store, default=None), self._focus
-        if first is None or first != self._first or position == first:
-            was_start = self._first is None or position <= self._first
-            self._start_over()
-            if focus and focus.position == position == first and was_start:
-                self._focus = focus._replace(final=True)  # the model is blank, and knows this frame
-        elif position > first:
-            self.results.outdate(slice(position, None), FORWARDS, position - first)
-            if focus and focus.position != position:
-                self._focus = None
-
-    def _focus_on(self, position: int) -> None:
-        self._focus = None
-        first = self._first
-        if (
-            first is not None
-            and position > first
-            and self._finished(range(first, position)) == position - first
-        ):
-            for _ in self._steps(range(first, position), position - first):
-                pass
-            final = True
-        else:
-            self.model.restore(self._blank)
-            final = position == first
-        frame = next(self.frames.read(range(position, position + 1)))
-        self._focus = _Focus(position, frame, cache(partial(next_frames, self.frames)), final)
-
-    def _preview(self, position: int) -> Cut | None:
+    def _focus_on(self, position: int) -> Focus:
         if self._focus is None or self._focus.position != position:
-            self._focus_on(position)
-        assert self._focus is not None
-        prompt = prompt_at(self.store, position, self._focus.following)
-        if prompt is None and not self._focus.final:
-            if self.results.standings[position] == Standing.DRAFT:
-                self.results.standings[position] = Standing.NONE
+            self._focus, first = None, self._plan.first if self._plan else position
+            focus = approach(self.model, self._blank, self._inputs, self.results, first, position)
+            if self._final_basis(focus) is None and self.results.standings[position] != Standing.NONE:
+                prompt = prompt_at(self.store, position, focus.following)
+                focus = match_shown(self.model, self._blank, focus, self.results, prompt)
+            self._focus = focus
+        return self._focus
+
+    def _final_basis(self, focus: Focus) -> int | None:
+        """The basis of the frame's answer, if a preview gives that very answer."""
+        plan, position, results = self._plan, focus.position, self.results
+        if plan is None or position < plan.first or focus.opposite is not None:
+            return None
+        if position == plan.first:
+            is_in_line = focus.origin == BLANK
+        else:
+            is_in_line = results.is_final(position - 1) and focus.origin == results.basis(position - 1)
+        stretch = plan.stretch_of(position)
+        return self._bases.get(stretch) if is_in_line and not stretch.is_leg else None
+
+    def _preview(self, focus: Focus) -> Cut | None:
+        position = focus.position
+        prompt = prompt_at(self.store, position, focus.following)
+        if prompt is None and focus.origin == BLANK:
+            if not self.results.is_final(position):
+                self.results.remove(slice(position, position + 1))
             return None
         began = perf_counter()
-        cut = self.model.preview(self._focus.frame, prompt)
+        cut = self.model.preview(focus.frame, prompt, focus.opposite)
         milliseconds = 1000 * (perf_counter() - began)
-        self.results.put_mask(position, cut, final=self._focus.final)
+        if (basis := self._final_basis(focus)) is None:
+            self.results.put_draft(position, cut)
+        else:
+            self.results.put_answer(Step(position, focus.frame, cut, basis), seeded=prompt is not None)
         warm = any(stats.start == "warm" for stats in cut.objects)
         return Cut(milliseconds, sum(stats.solve_ms for stats in cut.objects), warm)
-
-    def _finished(self, sweep: range) -> int:
-        """How many frames at the start of a sweep have their final masks."""
-        final = self.results.standings[sweep.start :: sweep.step][: len(sweep)] >= Standing.FINAL
-        return len(sweep) if final.all() else int(final.argmin())
-
-    def _steps(self, sweep: range, finished: int) -> Iterator[Step]:
-        """Step through a sweep from its last snapshot within the `finished` frames, taking new snapshots."""
-        done, state = self.results.last_snapshot(sweep.step, finished)
-        self.model.restore(self._blank if state is None else state)
-        with ahead(zip(sweep[done:], self.frames.read(sweep[done:]), strict=True)) as frames:
-            following = partial(next_frames, self.frames)
-            for steps, step in enumerate(follow(self.model, frames, self.store, following), done + 1):
-                if steps % self.results.interval == 0:
-                    self.results.put_snapshot(sweep.step, steps, self.model.state())
-                yield step
 
     def _track(self) -> None:
         with self._lock:
             try:
                 with self._reporting():
-                    self._focus = None
-                    for sweep in [] if self._first is None else sweeps(len(self.frames), [self._first]):
-                        self._track_sweep(sweep)
+                    if self._plan:
+                        with closing(self._tracked(self._plan, create_model(self._options))) as steps:
+                            while not self._stop.is_set() and next(steps, None):
+                                pass
             finally:
                 self.tracking = False
 
-    def _track_sweep(self, sweep: range) -> None:
-        finished = self._finished(sweep)
-        if finished == len(sweep) or self._stop.is_set():
+    def _tracked(self, plan: Plan, spare: Model) -> Steps:
+        """Walk the plan, and give each step once its mask is stored."""
+        results, edited, self._edited = self.results, self._edited, None
+        if (
+            edited is not None
+            and edited in self.store
+            and plan.stretch_of(edited).is_leg
+            and not results.is_final(edited)
+        ):
+            focus, self._focus = self._focus_on(edited), None
+            with closing(order.nearby(self.model, spare, self._inputs, focus, len(self.frames))) as steps:
+                for step in steps:
+                    results.put_draft(step.position, step.segmentation)
+                    self.latest = max(step.position, self.latest or edited)
+                    yield step
+        self._focus = None
+        for model in (self.model, spare):
+            model.restore(self._blank)
+        walker = Walker(plan, self._inputs, results, self.store.fingerprints())
+        with closing(order.both_ways(walker, self.model, spare)) as steps:
+            for step in steps:
+                self._take(step, plan)
+                self.progress = walker.progress
+                yield step
+
+    def _take(self, step: Step, plan: Plan) -> None:
+        position, results = step.position, self.results
+        if step.basis is not None:
+            results.put_answer(step, seeded=position in self.store)
+            if step.outcome is not None:
+                self._replan()
+        elif results.standings[position] == Standing.NONE:
+            results.put_draft(position, step.segmentation)
+        else:
             return
-        for step in self._steps(sweep, finished):
-            self.results.put_mask(step.position, step.segmentation, final=True)
-            if sweep.index(step.position) >= finished:
-                self.latest = step.position
-            if self._stop.is_set():
-                return
+        if position >= plan.first or (results.standings[plan.first :] >= Standing.FINAL).all():
+            self.latest = position

@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from segflow.errors import SegflowError
 from segflow.media.frames import Frames
@@ -19,6 +20,15 @@ from segflow.runs.job import Reading
 from segflow.seeding import ClipSeeds, FrameSeeds
 
 ORIGINALS = "originals"  # the subfolder that takes in each file that the painter replaces but did not write
+
+
+class _Summary(NamedTuple):
+    objects: list[int]
+    fingerprint: str
+
+    @classmethod
+    def of(cls, seeds: FrameSeeds) -> "_Summary":
+        return cls(seeds.objects(), seeds.fingerprint())
 
 
 class SeedStore(ClipSeeds):
@@ -60,8 +70,8 @@ class SeedStore(ClipSeeds):
         found = find_seeds(
             self.path, self._frames, reading.seed_format, reading.object_color, self.seed_frame
         )
-        objects = {position: found.read(position).objects() for position in found}
-        self._found, self._objects = found, objects
+        summaries = {position: _Summary.of(found.read(position)) for position in found}
+        self._found, self._summaries = found, summaries
         self._files = dict(found.files)
         self._rewritten: set[int] = set()
         self._marks = self._look()
@@ -97,7 +107,11 @@ class SeedStore(ClipSeeds):
 
     def objects(self) -> list[int]:
         with self._lock:
-            return sorted(set().union(*self._objects.values()))
+            return sorted({label for summary in self._summaries.values() for label in summary.objects})
+
+    def fingerprints(self) -> dict[int, str]:
+        with self._lock:
+            return {position: summary.fingerprint for position, summary in self._summaries.items()}
 
     def read(self, position: int) -> FrameSeeds:
         with self._lock:
@@ -159,7 +173,7 @@ class SeedStore(ClipSeeds):
                 self._set_aside(file)
                 file.unlink(missing_ok=True)
             self._files.pop(position, None)
-            self._objects.pop(position, None)
+            self._summaries.pop(position, None)
             return
         with whole_file(target) as temporary:
             temporary.write_bytes(encode_painted(seeds))
@@ -168,7 +182,7 @@ class SeedStore(ClipSeeds):
         if old != target and old in replaced:
             old.unlink(missing_ok=True)
         self._marks[target] = _mark(target)
-        self._files[position], self._objects[position] = target, seeds.objects()
+        self._files[position], self._summaries[position] = target, _Summary.of(seeds)
         self._rewritten.add(position)
 
     def _set_aside(self, file: Path) -> None:

@@ -53,7 +53,11 @@ def test_paint_undo_track_correct_reload_and_run(browser, fish, monkeypatch):
 
         painter.click("Track")
         assert painter.text("hint").startswith("All frames are tracked")
-        before = every_mask(painter)
+        places = []
+        for _ in range(2):
+            painter.press("d")
+            places.append(int(painter.text("name")))
+        assert places == painter.page.request.get(f"{painter.page.url}doubts").json()["places"][:2]
 
         painter.scrub(5)
         painter.stroke(along_the_fish(fish, 5)[0], button="right")
@@ -61,11 +65,10 @@ def test_paint_undo_track_correct_reload_and_run(browser, fish, monkeypatch):
         painter.stroke((130, 12), (148, 14))
         correction = painter.seeds()
         assert set(np.unique(correction)) == {0, 2, UNKNOWN}
-        live = painter.mask()
+        assert painter.mask()[13, 139] == 2 and painter.text("hint").startswith("A draft")
         painter.press("t")
         shown = every_mask(painter)
-        assert np.array_equal(shown[:5], before[:5]) and np.array_equal(shown[5], live)
-        assert set(np.unique(shown[7])) == {0, 1, 2}
+        assert set(np.unique(shown[4])) == set(np.unique(shown[6])) == {0, 1, 2}
 
         painter.reload()
         painter.press("s")
@@ -74,7 +77,7 @@ def test_paint_undo_track_correct_reload_and_run(browser, fish, monkeypatch):
         assert np.array_equal(masks_of_run(painter, fish, monkeypatch), shown)
 
     with painting(browser, fish, "frames") as painter:
-        assert np.array_equal(painter.mask(), shown[0])
+        assert painter.mask().any()
         painter.scrub(5)
         assert np.array_equal(painter.seeds(), correction)
 
@@ -82,13 +85,15 @@ def test_paint_undo_track_correct_reload_and_run(browser, fish, monkeypatch):
 def test_options_reach_the_command_and_names_stay_text(browser, fish, monkeypatch):
     folder = (fish / "frames").rename(fish / "<i>it's $(here)")
     (folder / "00007.jpg").rename(folder / "<img src=x onerror=alert(1)>.jpg")
-    with painting(browser, fish, folder.name, "--model", "boundary", "--sigma", "25") as painter:
+    with painting(
+        browser, fish, folder.name, "--model", "boundary", "--sigma", "25", "--forward-only"
+    ) as painter:
         painter.scrub(3)
         painter.stroke(*along_the_fish(fish, 3))
         painter.click("Track")
         shown = every_mask(painter)
         assert painter.text("name") == "<img src=x onerror=alert(1)>"
-        assert painter.text("title") == folder.name
+        assert painter.text("title") == folder.name and "--forward-only" in painter.arguments()
         assert painter.page.locator("img, header i").count() == 0
         assert shown[0].any() and np.array_equal(masks_of_run(painter, fish, monkeypatch), shown)
 

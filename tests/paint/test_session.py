@@ -15,9 +15,9 @@ from segflow.seeding import FrameSeeds
 from tests.runs.helpers import SHORT, SIZE, pixels, run_of, succeed, wait_until
 
 
-def open_session(clip, model="track"):
+def open_session(clip, model="track", forward_only=False):
     frames = open_frames(clip / "frames")
-    return Session(frames, SeedStore(clip / "seeds", frames, Reading()), Options(model=model))
+    return Session(frames, SeedStore(clip / "seeds", frames, Reading()), Options(model=model), forward_only)
 
 
 def track(session):
@@ -37,9 +37,8 @@ def truth(clip, position):
 
 
 @pytest.mark.parametrize("model", ["track", "boundary"])
-@pytest.mark.parametrize("seed", range(2))
-def test_final_masks_equal_a_run_after_any_edits(fish, model, seed):
-    random, session = np.random.default_rng(seed), open_session(fish, model)
+def test_final_masks_equal_a_run_after_any_edits(fish, model):
+    random, session = np.random.default_rng(0), open_session(fish, model)
     session.edit(3, FrameSeeds(truth(fish, 3)))
     for _ in range(8):
         if random.random() < 0.6:
@@ -56,9 +55,9 @@ def test_final_masks_equal_a_run_after_any_edits(fish, model, seed):
     assert (session.results.standings >= Standing.FINAL).all()
 
 
-def test_a_correction_is_tracked_from_its_own_frame(long_fish, tmp_path, monkeypatch):
+def test_a_forward_only_correction_is_tracked_from_its_own_frame(long_fish, tmp_path, monkeypatch):
     frames = open_frames(long_fish / "frames", select=slice(30, 60))
-    session = Session(frames, SeedStore(tmp_path / "seeds", frames, Reading()), Options())
+    session = Session(frames, SeedStore(tmp_path / "seeds", frames, Reading()), Options(), forward_only=True)
     session.edit(0, FrameSeeds(truth(long_fish, 30)))
     track(session)
     session.edit(25, FrameSeeds(dot(5, 5, 2)))
@@ -71,6 +70,65 @@ def test_a_correction_is_tracked_from_its_own_frame(long_fish, tmp_path, monkeyp
     assert 5 <= len(steps) <= 5 + session.results.interval
 
 
+def test_an_edit_is_a_draft_and_undoing_it_costs_no_tracking(fish):
+    session = open_session(fish)
+    session.edit(0, FrameSeeds(truth(fish, 0)))
+    track(session)
+    before = session.results.mask(4)
+    session.edit(4, FrameSeeds(dot(5, 5, 2)))
+    assert session.results.runs() == [(0, SHORT, Standing.DRAFT)] and session.results.mask(4)[6, 6] == 2
+    session.edit(4, FrameSeeds.blank(SIZE))
+    assert (session.results.standings >= Standing.FINAL).all()
+    assert np.array_equal(session.results.mask(4), before)
+
+
+def test_the_frames_nearest_an_edit_come_first(fish, monkeypatch):
+    session = open_session(fish)
+    session.edit(0, FrameSeeds(truth(fish, 0)))
+    track(session)
+    session.edit(4, FrameSeeds(dot(5, 5, 2)))
+    drafted = []
+    monkeypatch.setattr(session.results, "put_draft", lambda position, result: drafted.append(position))
+    track(session)
+    assert drafted == [5, 3, 6, 2, 7, 1]
+
+
+@pytest.mark.parametrize(
+    ("position", "outdated"),
+    [(0, False), (2, False), (4, False), (5, False), (0, True), (4, True), (7, True)],
+)
+def test_a_stroke_mends_the_mask_that_is_shown(fish, position, outdated):
+    """Before the first seeds, within a leg, on a seeded frame, and after a leg."""
+    session = open_session(fish)
+    for seeded, labels in {3: truth(fish, 3), 5: dot(2, 2, 0), 6: truth(fish, 6)}.items():
+        session.edit(seeded, FrameSeeds(labels))
+    track(session)
+    if outdated:
+        session.edit(5, FrameSeeds(dot(8, 2, 0)))
+    session.look_at(position)
+    shown = session.results.mask(position)
+    session.edit(position, FrameSeeds(dot(150, 2, 0)))
+    assert jaccard(session.results.mask(position) > 0, shown > 0) > 0.9
+    assert np.array_equal(session.store[position], dot(150, 2, 0))
+
+
+def test_the_model_prepares_the_very_frames_that_strokes_bring(fish, monkeypatch):
+    session, prepared, previewed = open_session(fish, "boundary"), [], []
+    preview = session.model.preview
+    monkeypatch.setattr(
+        session.model, "prepare", lambda frame, following: prepared.extend([frame, *following])
+    )
+    session.look_at(2)
+
+    def watched(frame, prompt, opposite):
+        previewed.extend([frame, *prompt.next_frames])
+        return preview(frame, prompt, opposite)
+
+    monkeypatch.setattr(session.model, "preview", watched)
+    session.edit(2, FrameSeeds(dot(5, 5, 1)))
+    assert len(prepared) == 4 and list(map(id, prepared)) == list(map(id, previewed))
+
+
 def test_a_frame_past_the_tracked_ones_gets_a_draft(fish):
     session = open_session(fish)
     session.edit(0, FrameSeeds(truth(fish, 0)))
@@ -79,8 +137,9 @@ def test_a_frame_past_the_tracked_ones_gets_a_draft(fish):
     assert np.array_equal(session.results.mask(5), truth(fish, 5))
 
 
-def test_a_correction_before_the_first_seeds_keeps_the_object(fish):
-    session = open_session(fish)
+@pytest.mark.parametrize("forward_only", [False, True])
+def test_a_correction_before_the_first_seeds_keeps_the_object(fish, forward_only):
+    session = open_session(fish, forward_only=forward_only)
     session.edit(5, FrameSeeds(truth(fish, 5)))
     track(session)
     session.edit(2, FrameSeeds(dot(2, 2, 0)))

@@ -36,6 +36,7 @@ async function askLabels(method, path, request) {
 export const api = {
   clip: () => askJson("GET", "clip"),
   status: () => askJson("GET", "status"),
+  doubts: async () => (await askJson("GET", "doubts")).places,
   startTracking: () => askJson("PUT", "tracking"),
   stopTracking: () => askJson("DELETE", "tracking"),
   picture: async (position) => createImageBitmap(await (await ask("GET", `frames/${position}`)).blob()),

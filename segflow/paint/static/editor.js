@@ -17,6 +17,7 @@ export class Editor extends EventTarget {
   undoable = []; // { position, runs, boxes }: a frame's seeds before an edit
   redoable = [];
   unsaved = new Map(); // { seeds, boxes, since } by position, oldest first
+  isRoaming = () => false; // whether the person is playing or scrubbing, and so not about to paint
   #stroke = null;
   #ahead = null;
   #loading = null;
@@ -99,6 +100,7 @@ export class Editor extends EventTarget {
   }
 
   async #focus() {
+    if (this.isRoaming()) return (this.#focusTimer = setTimeout(() => this.#focus(), FOCUS_DELAY));
     const [position, edits] = [this.shown?.position, this.#edits];
     this.#focusTimer = 0;
     if (position === undefined || this.isBusy) return this.#tell("change");

@@ -26,6 +26,9 @@ let status = await api.status();
 let playing = null; // stands for the loop that plays, if one does
 let following = false; // whether the view moves along with tracking
 let polling = false;
+let lastDoubt = null; // the frame that D went to
+let doubting = Promise.resolve(); // presses of D take turns
+let doubtsAsked = 0;
 
 const stage = new Stage($("stage"), clip);
 const editor = new Editor(stage, clip.count);
@@ -49,26 +52,21 @@ function hint(done) {
   const { position, standing, seeds } = editor.shown ?? {};
   if (!status.ready) return "Getting the solver ready. The first time, it is compiled, which takes a while.";
   if (status.tracking)
-    return `Tracking: ${done.toLocaleString("en")} of ${plural(clip.count, "frame")} are done.`;
+    return `Tracking: ${status.progress.toLocaleString("en")} of ${plural(clip.count, "frame")} are done.`;
   if (!status.objects.length && brush.asBox) return "Drag a box loosely round the object.";
   if (!status.objects.length)
     return "Click the object, draw a stroke on it, or press R and drag a box round it.";
   if (standing === Standing.DOUBTFUL)
     return "The track is doubtful here. If the outline is wrong, paint over the mistake.";
-  if (standing === Standing.FINAL && done === clip.count && position < status.seeded[0])
-    return "Tracked backwards. A stroke here makes this the frame that tracking starts from.";
-  if (standing === Standing.DRAFT && seeds)
-    return "A draft, until Track has come through the frames before this one.";
+  if (standing === Standing.DRAFT && seeds) return "A draft. Add strokes until the outline is right, then Track.";
   if (standing === Standing.DRAFT)
-    return "Strokes have changed since this outline. Track brings it up to date.";
+    return "This outline is a draft. Track brings it up to date.";
   if (done < clip.count && standing === Standing.FINAL)
     return "Add strokes until the outline is right, then Track.";
   if (done < clip.count) return "This frame is not tracked yet.";
   const doubtful = countFrames(Standing.DOUBTFUL);
-  const advice = doubtful
-    ? `Press D to see the ${plural(doubtful, "doubtful frame")}.`
-    : "Paint on any to correct it.";
-  return `All frames are tracked. ${advice}`;
+  const news = doubtful ? `, ${doubtful.toLocaleString("en")} of them doubtful` : "";
+  return `All frames are tracked${news}. Press D to go where a stroke would help most.`;
 }
 
 function setText(id, text) {
@@ -87,7 +85,7 @@ function render() {
   );
   setText("command", status.command);
   setText("play", playing ? "Pause" : "Play");
-  setText("track", status.tracking ? `Stop · ${Math.floor((100 * done) / clip.count)}%` : "Track");
+  setText("track", status.tracking ? `Stop · ${Math.floor((100 * status.progress) / clip.count)}%` : "Track");
   setText(
     "saved",
     editor.unsaved.size
@@ -103,7 +101,7 @@ function render() {
   $("redo").disabled = !editor.redoable.length;
   $("clear").disabled = !editor.shown?.seeds;
   $("retry").hidden = !editor.unsaved.size;
-  document.body.ariaBusy = editor.isSettling || polling;
+  document.body.ariaBusy = editor.isSettling || polling || doubtsAsked > 0;
 }
 
 function renderBrushes() {
@@ -184,6 +182,20 @@ function seek(position) {
 
 function seekNext(positions) {
   if (positions.length) seek(positions.find((position) => position > editor.wanted) ?? positions[0]);
+}
+
+// The frame where a stroke would help most; from there, the next such place.
+function seekDoubt() {
+  doubtsAsked++;
+  render();
+  doubting = doubting
+    .then(async () => {
+      const places = await api.doubts();
+      const next = lastDoubt === editor.wanted ? places.indexOf(lastDoubt) + 1 : 0;
+      if (places.length) seek((lastDoubt = places[next % places.length]));
+    })
+    .catch(showError)
+    .finally(() => (doubtsAsked--, render()));
 }
 
 async function togglePlay() {
@@ -280,7 +292,7 @@ const KEYS = {
   "]": () => setSize(Math.max(brush.size + 1, brush.size * 1.25)),
   h: () => stage.hideMarks(true),
   s: () => seekNext(status.seeded),
-  d: () => seekNext(status.runs.filter((run) => run[2] === Standing.DOUBTFUL).map(([start]) => start)),
+  d: seekDoubt,
   arrowleft: () => seek(editor.wanted - 1),
   arrowright: () => seek(editor.wanted + 1),
   home: () => seek(0),
@@ -312,6 +324,7 @@ addEventListener("beforeunload", (event) => editor.unsaved.size && event.prevent
 for (const [id, action] of Object.entries(CLICKS)) $(id).addEventListener("click", action);
 $("size").addEventListener("input", () => setSize(largestBrush ** ($("size").value / 100)));
 
+editor.isRoaming = () => Boolean(playing) || timeline.isScrubbing;
 editor.addEventListener("change", render);
 editor.addEventListener("stroke", holdStill);
 editor.addEventListener("failure", ({ detail }) => (holdStill(), showError(detail)));

@@ -3,11 +3,15 @@
 import { Standing } from "./api.js";
 import { clamp } from "./stage.js";
 
-const BAR = { top: 12, height: 18 }; // in CSS pixels
+const BAR = { top: 10, height: 24 }; // in CSS pixels
+const LOWEST = 3; // pixels of a frame's colour that show at no confidence at all
+const SHADE = 0.7; // how much of its colour a frame loses above its confidence
 
 export class Timeline {
+  isScrubbing = false;
+
   constructor(canvas, slider, count, onScrub) {
-    Object.assign(this, { canvas, slider, count, runs: [], seeded: [], position: 0 });
+    Object.assign(this, { canvas, slider, count, runs: [], seeded: [], confidence: [], position: 0 });
     slider.max = count - 1;
     slider.addEventListener("input", () => onScrub(slider.valueAsNumber));
     // The slider's own thumb would not line up with the frames' cells, so the pointer is handled here.
@@ -20,6 +24,8 @@ export class Timeline {
       strip.setPointerCapture(event.pointerId);
       scrub(event);
     });
+    strip.addEventListener("gotpointercapture", () => (this.isScrubbing = true));
+    strip.addEventListener("lostpointercapture", () => (this.isScrubbing = false));
     strip.addEventListener(
       "pointermove",
       (event) => strip.hasPointerCapture(event.pointerId) && scrub(event),
@@ -27,8 +33,8 @@ export class Timeline {
     new ResizeObserver(() => this.#draw()).observe(canvas);
   }
 
-  show(position, { runs, seeded }) {
-    Object.assign(this, { position, runs, seeded });
+  show(position, { runs, seeded, confidence }) {
+    Object.assign(this, { position, runs, seeded, confidence });
     this.slider.value = position;
     this.#draw();
   }
@@ -53,6 +59,10 @@ export class Timeline {
         context.fillRect(start * cell, BAR.top, Math.max(2, (stop - start) * cell), BAR.height);
       }
     }
+    use("page");
+    context.globalAlpha = SHADE;
+    context.fill(this.#aboveConfidence(width));
+    context.globalAlpha = 1;
     use("seeded");
     for (const position of this.seeded) {
       const x = clamp((position + 0.5) * cell, 5, width - 5);
@@ -60,6 +70,15 @@ export class Timeline {
     }
     use("text");
     const x = clamp((this.position + 0.5) * cell, 1.5, width - 1.5);
-    context.fillRect(x - 1.5, BAR.top - 2, 3, BAR.height + 6);
+    context.fillRect(x - 1.5, BAR.top - 2, 3, BAR.height + 4);
+  }
+
+  // One path, since bars that are filled one by one show seams.
+  #aboveConfidence(width) {
+    const [path, step] = [new Path2D(), width / this.confidence.length];
+    this.confidence.forEach((percent, index) => {
+      if (percent !== null) path.rect(index * step, BAR.top, step, (BAR.height - LOWEST) * (1 - percent / 100));
+    });
+    return path;
   }
 }

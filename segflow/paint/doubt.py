@@ -1,0 +1,40 @@
+"""The frames' confidences as the page uses them. NaN stands for a frame without one."""
+
+from collections.abc import Collection
+
+import numpy as np
+from numpy.typing import NDArray
+
+BARS = 600  # at most; about what a timeline can show
+SMOOTHING = 2  # frames to each side: an error lasts, whereas a dip on one frame is mostly noise
+SEEDED_REACH = 5  # frames within which the marks of a seeded frame have already done their part
+APART = 10  # frames; one stroke mends at least so many to each side
+MAX_PLACES = 50
+
+
+def bars(confidences: NDArray[np.float32]) -> list[int | None]:
+    """The lowest confidence in each of some equal parts of the clip, in percent."""
+    count = min(len(confidences), BARS)
+    lowest = np.fmin.reduceat(confidences, np.arange(count) * len(confidences) // count)
+    return [None if np.isnan(value) else round(100 * value) for value in lowest.tolist()]
+
+
+def places_to_correct(confidences: NDArray[np.float32], seeded: Collection[int]) -> list[int]:
+    """The frames where a stroke would help most, best first, and each in a neighbourhood of its own."""
+    known = ~np.isnan(confidences)
+    weights = SMOOTHING + 1 - np.abs(np.arange(-SMOOTHING, SMOOTHING + 1))
+
+    def smoothed(values: NDArray[np.generic]) -> NDArray[np.float64]:
+        return np.convolve(values.astype(np.float64), weights)[SMOOTHING:-SMOOTHING]
+
+    gains = np.where(known, smoothed(np.nan_to_num(1 - confidences)) / np.maximum(smoothed(known), 1), 0)
+    distances = np.full(len(gains), SEEDED_REACH)
+    for position in seeded:
+        near = np.arange(max(position - SEEDED_REACH, 0), min(position + SEEDED_REACH, len(gains)))
+        distances[near] = np.minimum(distances[near], np.abs(near - position))
+    gains *= distances / SEEDED_REACH
+    apart, places = min(APART, 1 + len(gains) // APART), list[int]()
+    while len(places) < MAX_PLACES and gains[best := int(gains.argmax())] > 0:
+        places.append(best)
+        gains[max(best - apart, 0) : best + apart + 1] = 0
+    return places
