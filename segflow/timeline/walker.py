@@ -8,6 +8,7 @@ from segflow.arrays import Frame, Labels
 from segflow.models.base import Model, Segmentation, State
 from segflow.pipeline import Following, prompt_at
 from segflow.timeline.plan import Plan, Stretch
+from segflow.timeline.reader import OnwardReader
 from segflow.timeline.spill import Spill
 from segflow.timeline.survey import (
     BLANK,
@@ -72,6 +73,7 @@ class Walker:
     ) -> None:
         self._plan, self._inputs, self._store = plan, inputs, store or NothingStored()
         self._fingerprints = fingerprints or dict.fromkeys(inputs.seeds, "")
+        self._onward = OnwardReader(inputs.read, plan.forwards[-1].positions.stop)
         self._turned: State | None = None  # the model after the opening leg's second sweep
         self._credits = {part.stretch: part.done for part in survey(plan, self._fingerprints, self._store)}
         self._thirds = 3 * sum(self._credits.values())
@@ -83,6 +85,25 @@ class Walker:
 
     def forwards(self, model: Model) -> Steps:
         """From the first seeded frame on. After the first answer, `backwards` need repeat no sweep."""
+        with closing(self._onward):
+            yield from self._forwards(model)
+
+    def backwards(self, model: Model) -> Steps:
+        """The frames before the first seeded one."""
+        plan = self._plan
+        part = assess(plan.backwards, backward_basis(plan, self._fingerprints), self._store)
+        if not part.left:
+            return
+        done = plan.backwards.positions[: part.done]
+        if (seen := self._restore(model, done, part.basis)) is None:
+            seen = plan.first
+            yield from self._start_backwards(model)
+        yield from sweep(model, self._inputs, range(seen - 1, part.left.start, -1))
+        for step in self._walk(model, part, part.left):
+            self._thirds += 3
+            yield step
+
+    def _forwards(self, model: Model) -> Steps:
         parts: list[Part] = []
         before, reached = BLANK, self._plan.first - 1  # the model has seen the frames up to `reached`
         for stretch in self._plan.forwards:
@@ -101,25 +122,10 @@ class Walker:
             assert outcome is not None
             before = outcome
 
-    def backwards(self, model: Model) -> Steps:
-        """The frames before the first seeded one."""
-        plan = self._plan
-        part = assess(plan.backwards, backward_basis(plan, self._fingerprints), self._store)
-        if not part.left:
-            return
-        done = plan.backwards.positions[: part.done]
-        if (seen := self._restore(model, done, part.basis)) is None:
-            seen = plan.first
-            yield from self._start_backwards(model)
-        yield from self._sweep(model, range(seen - 1, part.left.start, -1))
-        for step in self._walk(model, part, part.left):
-            self._thirds += 3
-            yield step
-
     def _start_backwards(self, model: Model) -> Steps:
         opening = self._plan.opening
         if not opening.is_leg:
-            yield from self._sweep(model, opening.positions[:1])
+            yield from sweep(model, self._inputs, opening.positions[:1])
         elif self._turned is not None:
             model.restore(self._turned)
         else:
@@ -151,13 +157,15 @@ class Walker:
 
     def _walk(self, model: Model, part: Part, positions: range) -> Steps:
         """All sweeps over `positions`, which for a leg are all its own."""
-        stretch = part.stretch
+        stretch, inputs = part.stretch, self._inputs
         with closing(Spill[State]()) as beliefs:
             if stretch.is_leg:
                 start = model.state()
                 yield from self._there_and_back(model, stretch, beliefs)
                 model.restore(start)
-            for step in self._sweep(model, positions, beliefs):
+            if positions.step > 0:
+                inputs = inputs._replace(read=self._onward.read)
+            for step in sweep(model, inputs, positions, beliefs.find):
                 ends_leg = stretch.is_leg and step.position == positions[-1]
                 state = model.state() if ends_leg or self._store.wants_snapshot(step.position) else None
                 outcome = outcome_of(state) if ends_leg and state is not None else None
@@ -165,19 +173,16 @@ class Walker:
 
     def _there_and_back(self, model: Model, leg: Stretch, beliefs: Spill[State]) -> Steps:
         """The first two sweeps. They leave in `beliefs` what the third is to be given."""
-        for step in self._sweep(model, leg.positions):
+        for step in sweep(model, self._inputs, leg.positions):
             if step.position in self._inputs.seeds:
                 beliefs.put(step.position, model.beliefs())
             yield step
         model.turn()
-        for step in self._sweep(model, leg.positions[-2::-1], beliefs):
+        for step in sweep(model, self._inputs, leg.positions[-2::-1], beliefs.find):
             beliefs.put(step.position, model.beliefs())
             yield step
         if leg == self._plan.opening and self._plan.first:
             self._turned = model.state()
-
-    def _sweep(self, model: Model, positions: range, beliefs: Spill[State] | None = None) -> Steps:
-        return sweep(model, self._inputs, positions, beliefs.find if beliefs else None)
 
 
 def sweep(

@@ -124,7 +124,7 @@ def test_every_output_agrees_with_the_masks_and_a_video_keeps_its_rate(fish):
 def test_the_summary_gives_doubtful_frames_as_ranges(fish, monkeypatch):
     step, doubts = Boundary.step, iter([0, 1, 1, 1, 0, 0, 1, 0])
 
-    def doubting(self, frame, seeds):
+    def doubting(self, frame, seeds, opposite=None):
         result = step(self, frame, seeds)
         if frame.shape[1::-1] != SIZE:  # the warm-up
             return result
@@ -136,7 +136,7 @@ def test_the_summary_gives_doubtful_frames_as_ranges(fish, monkeypatch):
 
 
 def test_a_failed_certificate_is_one_line_and_status_1(fish, monkeypatch):
-    def spoiled(self, frame, seeds):
+    def spoiled(self, frame, seeds, opposite=None):
         raise CertificateError("excess is left")
 
     monkeypatch.setattr(Boundary, "step", spoiled)

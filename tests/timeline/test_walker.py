@@ -83,6 +83,13 @@ def test_an_edit_is_redone_only_until_the_state_is_what_it_was():
     assert cost < 1.5 * whole
 
 
+def test_without_legs_the_frames_are_read_in_one_go():
+    seeds, reads = {position: mask_of(position) for position in range(5)}, []
+    inputs = Inputs(lambda positions: reads.append(positions) or iter(FRAMES[:9]), seeds, pytest.fail)
+    steps = Walker(Plan(9, seeds, looks_back=False), inputs).forwards(Digester())
+    assert [step.position for step in steps] == list(range(9)) and reads == [range(9)]
+
+
 def test_the_frames_before_the_first_seeds_continue_the_second_sweep():
     seeds = {10: strokes_of(0), 12: strokes_of(1)}
     kept = Kept()
