@@ -8,7 +8,7 @@ repeats, so the film can be of any length.
 """
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import cv2
@@ -185,7 +185,18 @@ def draw_seeds(mask: np.ndarray) -> Image.Image:
     return seeds
 
 
-def write_clip(folder: str | Path, size: Size = SIZE, length: int = LENGTH) -> Path:
+def draw_stroke(mask: np.ndarray) -> Image.Image:
+    """What a person in a hurry draws: one short red stroke across the middle of the object."""
+    left, top, width, height = cv2.boundingRect(mask)
+    points = np.array([(0.42, 0.56), (0.55, 0.48), (0.72, 0.47)]) * (width, height) + (left, top)
+    seeds = Image.new("RGBA", mask.shape[::-1])
+    ImageDraw.Draw(seeds).line(points.ravel().tolist(), "red", width=max(2, len(mask) // 60), joint="curve")
+    return seeds
+
+
+def write_clip(
+    folder: str | Path, size: Size = SIZE, length: int = LENGTH, draw: Callable = draw_seeds
+) -> Path:
     """Write `frames/`, `truth/` and `seeds.png` into `folder`, and return it."""
     folder = Path(folder)
     for name in ("frames", "truth"):
@@ -194,7 +205,7 @@ def write_clip(folder: str | Path, size: Size = SIZE, length: int = LENGTH) -> P
         Image.fromarray(frame).save(folder / "frames" / f"{time:05}.jpg", quality=80, optimize=True)
         Image.fromarray(mask > 0).save(folder / "truth" / f"{time:05}.png")
         if time == 0:
-            draw_seeds(mask).save(folder / "seeds.png")
+            draw(mask).save(folder / "seeds.png")
     return folder
 
 
@@ -204,4 +215,4 @@ if __name__ == "__main__":
     parser.add_argument("--size", type=int, nargs=2, default=SIZE, metavar=("WIDTH", "HEIGHT"))
     parser.add_argument("--length", type=int, default=LENGTH, help="frames")
     arguments = parser.parse_args()
-    write_clip(arguments.folder, tuple(arguments.size), arguments.length)
+    write_clip(arguments.folder, tuple(arguments.size), arguments.length, draw_stroke)

@@ -1,12 +1,16 @@
 """Fixtures for tests of whole runs and of pages."""
 
 import shutil
+import signal
 
 import pytest
 
 from examples.render import write_clip
 from tests.browser import NAMES, chromium, find_chromium
 from tests.runs.helpers import LONG, SHORT, SIZE, succeed
+
+# A shell starts background jobs with Ctrl-C ignored, which the processes under test would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

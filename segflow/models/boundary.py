@@ -48,16 +48,15 @@ class Boundary:
     def step(self, frame: Frame, prompt: Prompt | None, opposite: State | None = None) -> Segmentation:
         result = self.preview(frame, prompt)
         if prompt is not None:
-            self._seeds = _loosen(self._merge(_as_seeds(prompt, self._seeds)))
+            self._seeds = _loosen(self._merge(prompt))
             self._objects = [stats.object for stats in result.objects]
         return result
 
     def preview(self, frame: Frame, prompt: Prompt | None, opposite: State | None = None) -> Segmentation:
-        seeds = None if prompt is None else _as_seeds(prompt, self._seeds)
-        marks = self._seeds if seeds is None else self._merge(seeds)
+        marks = self._seeds if prompt is None else self._merge(prompt)
         if marks is None:
             raise SegflowError("the first frame needs seeds")
-        objects = self._objects if seeds is None else sorted({*self._objects, *object_ids(marks)})
+        objects = self._objects if prompt is None else sorted({*self._objects, *object_ids(marks)})
         labels = np.zeros(marks.shape, np.uint8)
         return Segmentation(
             objects=tuple(self._cut(frame, marks, label, labels) for label in objects), labels=labels
@@ -91,30 +90,29 @@ class Boundary:
         labels[cut.mask] = label
         return replace(stats, confidence=float(cut.mask.any()), doubtful=not cut.mask.any())
 
-    def _merge(self, seeds: Labels) -> Labels:
+    def _merge(self, prompt: Prompt) -> Labels:
         """Lay new seeds over the old ones, and supply background if there is none."""
-        marks = seeds.copy() if self._seeds is None else np.where(seeds == UNKNOWN, self._seeds, seeds)
+        marks = np.full_like(prompt.labels, UNKNOWN) if self._seeds is None else self._seeds.copy()
+        if prompt.boxes:
+            _lay_boxes(marks, prompt, first=self._seeds is None)
+        marks = np.where(prompt.labels == UNKNOWN, marks, prompt.labels)
         if not (marks == BACKGROUND).any():
             strokes = marks != UNKNOWN
             marks[far_from(strokes, far_distance(strokes))] = BACKGROUND
         return marks
 
 
-def _as_seeds(prompt: Prompt, earlier: Labels | None) -> Labels:
-    """This graph knows only seeds, so a box becomes its middle, and background where no box or stroke is."""
-    if not prompt.boxes:
-        return prompt.labels
-    seeds = np.full_like(prompt.labels, BACKGROUND)
+def _lay_boxes(marks: Labels, prompt: Prompt, *, first: bool) -> None:
+    """This graph knows only seeds, so a box becomes its middle. The `first` have background round them."""
+    if first:
+        strokes = ~np.isin(prompt.labels, (BACKGROUND, UNKNOWN, *prompt.boxes))
+        marks[far_from(strokes, far_distance(strokes))] = BACKGROUND
     for left, top, right, bottom in prompt.boxes.values():
-        seeds[top:bottom, left:right] = UNKNOWN
-    known = [prompt.labels] if earlier is None else [prompt.labels, earlier]
-    strokes = np.asarray(np.isin(known, (BACKGROUND, UNKNOWN, *prompt.boxes), invert=True).any(axis=0))
-    if strokes.any():
-        seeds[~far_from(strokes, far_distance(strokes))] = UNKNOWN
+        inside = marks[top:bottom, left:right]
+        inside[inside == BACKGROUND] = UNKNOWN
     for label, (left, top, right, bottom) in prompt.boxes.items():
         x, y = (int(length * (1 - BOX_CORE) / 2) for length in (right - left, bottom - top))
-        seeds[top + y : bottom - y, left + x : right - x] = label
-    return np.where(prompt.labels == UNKNOWN, seeds, prompt.labels)
+        marks[top + y : bottom - y, left + x : right - x] = label
 
 
 def _loosen(marks: Labels) -> Labels:

@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segflow.arrays import Frame
-from segflow.vision.filters import pool
 from segflow.vision.patch import Patch
 from segflow.vision.regions import Field, Mask, attached
 from segflow.vision.window import Box, Window, box_of, union, warp
@@ -14,7 +12,6 @@ Cues = dict[str, Field]
 Weights = dict[str, float]
 
 LINKED = -1.0  # log-odds above this join two parts of an object
-OWN_SAY, NEIGHBOURS_SAY = 0.65, 0.6  # a pixel's final odds, from its own and from its neighbours'
 
 
 class Guess(NamedTuple):
@@ -40,11 +37,3 @@ class Guess(NamedTuple):
         """The box round `marks`, which cover the frame, and round what may be object and hangs on them."""
         found = attached(self.odds > LINKED, self.window.shrink_marks(marks))
         return union(box_of(marks), self.window.box_in_frame(box_of(found))) if found.any() else box_of(marks)
-
-
-def weigh(cues: Cues, lab: Frame, weights: Weights) -> Field:
-    """Add up the cues, then let neighbours of like colour have a say."""
-    total = np.zeros(lab.shape[:2], np.float32)
-    for name, weight in weights.items():
-        total += weight * cues[name]
-    return OWN_SAY * total + NEIGHBOURS_SAY * pool(lab, total)

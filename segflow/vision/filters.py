@@ -11,7 +11,7 @@ from segflow.jit import kernel
 from segflow.vision.regions import Field, Mask
 
 CHROMA = 2.0  # 8-bit Lab stretches lightness, and shading changes it, so a and b count more
-TURNS = 4  # sweeps along each axis: enough for paths that bend a few times
+TURNS = 3  # sweeps along each axis: enough for paths that bend a few times
 POOL_RADIUS = 10  # window pixels
 POOL_SAMPLES = 32
 POOL_COLOUR = 12.0  # the Lab distance at which a neighbour's weight has fallen to a quarter

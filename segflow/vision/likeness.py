@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,48 +18,52 @@ FULL = 65535
 def likeness_tables(embeddings: Sequence[Field]) -> Tables:
     """Likeness falls as a Gaussian does: to 1/e at a distance of about 1, and to 0 at 4."""
     count = len(embeddings[0])
-    tables = np.empty((len(embeddings), count, count), np.uint16)
+    tables = np.zeros((len(embeddings), count, count), np.uint16)
     for table, points in zip(tables, embeddings, strict=True):
-        _tabulate(np.ascontiguousarray(points.T, np.float32), table)
+        axes = np.zeros((-(-points.shape[1] // 4), 4, count), np.float32)
+        axes.reshape(-1, count)[: points.shape[1]] = points.T
+        _lower_half(axes, table)
+        table += np.asarray(cv2.transpose(table), np.uint16)
     return tables
 
 
-def among_alike(tables: Tables, values: Field) -> Field:
+def among_alike(tables: Tables, values: Field, negligible: float = 0.0) -> Field:
     """For (points, n) `values`, each point's sum of the others', by likeness: (points, n, embeddings)."""
     if len(values) != tables.shape[1]:
         raise ValueError(f"{len(values)} values for {tables.shape[1]} points")
-    return _among_alike(tables, np.ascontiguousarray(values / FULL, np.float32)).T
+    return _among_alike(tables, np.ascontiguousarray(values / FULL, np.float32), negligible / FULL).T
 
 
 @kernel
-def _tabulate(axes: Field, table: NDArray[np.uint16]) -> None:
+def _lower_half(axes: Field, table: NDArray[np.uint16]) -> None:
+    """`axes` come in fours, which quarters the passes over `squares`."""
     squares = np.empty(len(table), np.float32)
     for first in range(len(table)):
-        squares[:first] = 0
-        for axis in axes:
-            own = axis[first]
+        for second in range(first):
+            squares[second] = 0
+        for four in range(len(axes)):
+            a, b, c, d = axes[four, 0], axes[four, 1], axes[four, 2], axes[four, 3]
+            a0, b0, c0, d0 = a[first], b[first], c[first], d[first]
             for second in range(first):
-                squares[second] += (axis[second] - own) * (axis[second] - own)
+                da, db, dc, dd = a[second] - a0, b[second] - b0, c[second] - c0, d[second] - d0
+                squares[second] += da * da + db * db + dc * dc + dd * dd
         row = table[first]
         for second in range(first):
             value = max(np.float32(1) - squares[second] * np.float32(1 / 16), np.float32(0.25))
             for _ in range(4):
                 value *= value
             row[second] = np.int32(value * np.float32(FULL))
-        row[first] = 0
-        for second in range(first):
-            table[second, first] = row[second]
 
 
 @kernel
-def _among_alike(tables: Tables, values: Field) -> Field:
+def _among_alike(tables: Tables, values: Field, negligible: float) -> Field:
     sums = np.zeros((len(tables), values.shape[1], len(values)), np.float32)
     for embedding in range(len(tables)):
         for giver in range(len(values)):
             row = tables[embedding, giver]
             for column in range(values.shape[1]):
                 value, total = values[giver, column], sums[embedding, column]
-                if value != 0:
+                if abs(value) > negligible:
                     for taker in range(len(row)):
                         total[taker] += value * np.float32(row[taker])
     return sums

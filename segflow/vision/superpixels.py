@@ -49,7 +49,8 @@ def cheapest_paths(links: Indices, costs: Field, starts: Field, tolls: Field) ->
     """Solve a shortest-path problem for each row of `starts` and `tolls`, (problems, nodes).
 
     A path begins at any node for that node's start. Node `i` is entered from `links[i, k]` for
-    `costs[i, k]` and its toll, which must be positive together. Gives each node's distance, and the `k`
+    `costs[i, k]` and its toll, which must be positive together. Links go both ways. Gives
+    each node's distance, and the `k`
     that it is entered by, or -1 where its path begins.
     """
     distances = np.array(starts, np.float32, order="C")
@@ -131,16 +132,23 @@ def _relax(links: Indices, costs: Field, distances: Field, tolls: Field) -> Indi
     """Sweep the nodes up and down until nothing changes, which on a grid beats a heap."""
     problems, count = distances.shape
     entries = np.full((problems, count), -1, np.int32)
+    stale = np.empty(count, np.bool_)  # a neighbour has come nearer since the node was last looked at
     for problem in range(problems):
-        changed, turn = True, 0
-        while changed or turn < 2:
+        known, changed, turn = distances[problem], True, 0
+        stale[:] = True
+        while changed:
             changed, turn = False, turn + 1
             for step in range(count):
                 node = step if turn % 2 else count - 1 - step
+                if not stale[node]:
+                    continue
+                stale[node], best, entry = False, known[node], -1
                 for k in range(links.shape[1]):
-                    distance = (
-                        distances[problem, np.uint32(links[node, k])] + costs[node, k] + tolls[problem, node]
-                    )
-                    if distance < distances[problem, node]:
-                        distances[problem, node], entries[problem, node], changed = distance, k, True
+                    distance = known[np.uint32(links[node, k])] + costs[node, k] + tolls[problem, node]
+                    entry = k if distance < best else entry
+                    best = min(best, distance)
+                if entry >= 0:
+                    known[node], entries[problem, node], changed = best, entry, True
+                    for k in range(links.shape[1]):
+                        stale[np.uint32(links[node, k])] = True
     return entries

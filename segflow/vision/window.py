@@ -3,7 +3,6 @@
 Distances in the model are in window pixels, so they follow the object's size and not the frame's.
 """
 
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import cv2
@@ -108,18 +107,15 @@ class Picture:
     def __init__(self, frame: Frame) -> None:
         self.frame = frame
         self.size = float(frame.shape[0] * frame.shape[1]) ** 0.5
-
-    @cached_property
-    def _levels(self) -> list[NDArray[Any]]:
-        levels: list[NDArray[Any]] = [np.ascontiguousarray(self.frame)]
-        while min(levels[-1].shape[:2]) >= 2 * SMALLEST_SIDE:
-            levels.append(cv2.pyrDown(levels[-1]))
-        return levels
+        self._levels: list[NDArray[Any]] = [np.ascontiguousarray(frame)]  # made as they are needed
 
     def sample(self, to_frame: Matrix, size: tuple[int, int]) -> Frame:
         """The picture of `size` whose pixels lie where `to_frame` says, in 8-bit Lab."""
         step = abs(np.linalg.det(to_frame[:2, :2])) ** 0.5
-        level = int(np.clip(np.log2(step) + 0.25, 0, len(self._levels) - 1))
+        wanted = int(max(np.log2(step) + 0.25, 0))
+        while len(self._levels) <= wanted and min(self._levels[-1].shape[:2]) >= 2 * SMALLEST_SIDE:
+            self._levels.append(cv2.pyrDown(self._levels[-1]))
+        level = min(wanted, len(self._levels) - 1)
         rgb = warp(self._levels[level], np.diag([0.5**level, 0.5**level, 1]) @ to_frame, size, repeat=True)
         return cv2.cvtColor(rgb, cv2.COLOR_RGB2Lab).astype(np.uint8, copy=False)
 

@@ -31,3 +31,11 @@ def test_a_whole_mask_is_exact_on_its_frame_and_leaves_later_outlines_free():
     scores = overlaps(run(frames, truths[0], model="boundary"), truths)
     assert scores[0] == 1
     assert scores.min() > 0.95
+
+
+def test_a_box_on_a_later_frame_leaves_the_earlier_object():
+    frame = np.zeros((60, 160), np.uint8)
+    frame[20:40, 20:40] = frame[20:40, 120:140] = 200
+    boxes = {0: [(15, 15, 45, 45)], 1: [(115, 15, 145, 45)]}
+    *_, last = run([frame] * 2, None, boxes=boxes, model="boundary")
+    assert np.bincount(last.labels.ravel())[1:].tolist() == [400, 400]

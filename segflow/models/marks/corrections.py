@@ -1,15 +1,18 @@
 """A correction mends the error that it points at, all of it, and keeps the rest."""
 
+import cv2
 import numpy as np
 
 from segflow.models.graph import CERTAIN, Marks
 from segflow.models.marks.reach import Hints
 from segflow.models.marks.reader import Reader, shrink_hints
 from segflow.models.odds import Guess
-from segflow.vision.regions import Field, attached
+from segflow.vision.regions import Field, Mask, attached, distance_to
 from segflow.vision.window import box_of, union, widen
 
 MARGIN = 0.35  # of the windows round an object and round its corrections, in object sizes
+STRUCK = 0.6  # a stroke that runs this share of a region's length, along its middle, strikes all of it out
+POINTED_AT = 2.0  # how much more the odds count in a region that a person has pointed at
 CLOSER = 0.6  # corrections get a window of their own if it is at most this share of the object's
 
 
@@ -27,10 +30,31 @@ def mend(reader: Reader, tracked: Field, marks: Marks) -> Guess:
     rough = guess.within(window, -CERTAIN)
     if np.prod(close[2:] - close[:2]) < CLOSER * np.prod(wide[2:] - wide[:2]):
         rough = (rough + reader.look(close, hints).within(window, rough)) / 2
-    odds = reader.refine(Guess(window, rough), hints).odds
-
     local = shrink_hints(hints, window)
-    assert local.tracked is not None
-    before, after = local.tracked > 0, odds > 0
-    changed = attached(after & ~before, local.own) | attached(before & ~after, local.other)
-    return Guess(window, np.where(changed | (before == after), odds, local.tracked))
+    before, strokes = window.shrink(tracked[window.slices]), Marks(local.own, local.other)
+    rough[_struck_through(before > 0, strokes)] = -CERTAIN
+    # The tracker's finer outline still counts, but not where it has just been overruled.
+    local = local._replace(tracked=np.where(_turned(before, rough, strokes), rough, before))
+    odds = reader.refine(Guess(window, rough), local).odds
+    kept = np.where((before > 0) == (odds > 0), odds, before)
+    return Guess(window, np.where(_turned(before, odds, strokes), POINTED_AT * odds, kept))
+
+
+def _turned(before: Field, after: Field, marks: Marks) -> Mask:
+    """The regions that have changed sides and hold a stroke that asks for it."""
+    was, now = before > 0, after > 0
+    return attached(now & ~was, marks.own) | attached(was & ~now, marks.other)
+
+
+def _struck_through(held: Mask, marks: Marks) -> Mask:
+    """The separate regions that a background stroke calls wrong as a whole, however much they stand out."""
+    struck = np.zeros_like(held)
+    _, parts = cv2.connectedComponents(held.view(np.uint8))
+    for part in np.setdiff1d(parts[marks.other & held], parts[marks.own]):
+        region = parts == part
+        depth, stroke = distance_to(~region), marks.other & region
+        length, whole = (max(cv2.boundingRect(mask.view(np.uint8))[2:]) for mask in (stroke, region))
+        covered = distance_to(stroke)[region] < 1.3 * np.median(depth[stroke]) + 1
+        if length > STRUCK * (whole - depth.max()) and covered.mean() > STRUCK:
+            struck |= region
+    return struck

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from segflow.arrays import Frame
 from segflow.models.marks.scene import Scene
+from segflow.vision.algebra import product
 from segflow.vision.filters import planes
 from segflow.vision.motion import fetch, move
 from segflow.vision.regions import Field
@@ -145,7 +146,7 @@ def _palette(colours: Field, index: Indices, count: int) -> Field:
     sample = pixels[np.random.default_rng(0).integers(0, len(pixels), 25 * PALETTE)]
 
     def nearest(points: Field) -> Indices:
-        return ((means**2).sum(axis=1) / 2 - points @ means.T).argmin(axis=1).astype(np.int32)
+        return ((means**2).sum(axis=1) / 2 - product(points, means.T)).argmin(axis=1).astype(np.int32)
 
     means = sample[:PALETTE]
     for _ in range(5):
@@ -153,7 +154,7 @@ def _palette(colours: Field, index: Indices, count: int) -> Field:
         means = np.where(sums[:, 3:] > 0, sums[:, :3] / np.maximum(sums[:, 3:], 1), means)
     counts = np.bincount(owners * PALETTE + nearest(pixels), minlength=count * PALETTE).reshape(count, -1)
     spread = np.exp(-np.minimum(((means[:, None] - means) ** 2).sum(axis=2) / (2 * SHADE**2), 20))
-    shares = (counts + 1e-3).astype(np.float32) @ (spread / spread.sum(axis=1, keepdims=True))
+    shares = product(counts + 1e-3, spread / spread.sum(axis=1, keepdims=True))
     return np.asarray(shares / shares.sum(axis=1, keepdims=True), np.float32)
 
 

@@ -4,13 +4,14 @@ import cv2
 import numpy as np
 
 from segflow.arrays import Frame
-from segflow.models.marks.reach import Arithmetic, Hints, Parameters
+from segflow.models.marks.reach import Hints
+from segflow.models.perceptron import Parameters, perceptron
 from segflow.vision.features import describe, draw
 from segflow.vision.filters import blur, geodesic, planes, pool, sigmoid
 from segflow.vision.forest import grow, vote
 from segflow.vision.regions import Field, Mask, distance_to
 
-PIXELS = 64_000  # of the window
+PIXELS = 52_000  # of the window
 TREES, SAMPLES = 6, 1500  # the latter of each side
 BAND = 14  # window pixels round the rough outline, or round a mark that it got wrong, that are decided anew
 STRIDE = 1.0  # the Lab distance that a step of one pixel costs by itself
@@ -54,5 +55,5 @@ def refine(parameters: Parameters, lab: Frame, rough: Field, hints: Hints) -> Fi
     open_, cues = outline_cues(lab, rough, hints)
     odds = rough.copy()
     if len(cues):
-        odds[open_] = Arithmetic().perceptron(parameters, "outline", cues)[:, 0]
+        odds[open_] = perceptron(parameters, "outline", cues)[:, 0]
     return odds

@@ -12,25 +12,24 @@ Each step weighs its cues with a small perceptron. `benchmarks.accuracy.fit_mark
 this same code on torch, so it keeps to what NumPy and torch share. Arrays are (superpixels, prompts, cues).
 """
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 
 from segflow.models.marks.mosaic import Mosaic
+from segflow.models.perceptron import Array, Parameters, perceptron
+from segflow.vision.algebra import product
 from segflow.vision.likeness import Tables, among_alike, likeness_tables
 from segflow.vision.motion import fetch
 from segflow.vision.regions import Field, Mask, distance_to
 from segflow.vision.superpixels import CELL, Indices, cheapest_paths, neighbours
 
-Array = Any  # of NumPy or torch
-Parameters = Mapping[str, Array]
-
 ROUNDS = 4
 SHARED = 8  # how many of the numbers in a superpixel's state its neighbours hear
 FAR = 60.0  # the cost of a way to a mark that does not exist
 SOURCES = 5  # the first hints, from which ways are measured: own, other, rim, missed and wrong
+NEGLIGIBLE = 0.004  # cells of object; skipping the votes of superpixels with less saves half their time
 SPREADS = (1.2, 3.0, 7.0)  # cells
 
 
@@ -51,29 +50,24 @@ class Arithmetic:
     def array(self, values: Field) -> Array:
         return np.asarray(values, np.float32)
 
+    def product(self, first: Array, second: Array) -> Array:
+        return product(first, second)
+
     def among_neighbours(self, links: Indices, ties: Array, values: Array) -> Array:
         return np.einsum("nk,nkc->nc", ties, values.take(links, axis=0))
 
     def among_alike(self, tables: Tables, values: Array) -> Array:
-        return among_alike(tables, values)
+        return among_alike(tables, values, NEGLIGIBLE)
 
-    def linear(self, cues: Array, weights: Array, bias: Array) -> Array:
-        return cues @ weights + bias
+    def perceptron(self, parameters: Parameters, name: str, cues: Array) -> Array:
+        return perceptron(parameters, name, cues)
 
     def distances(self, links: Indices, costs: Array, starts: Array, tolls: Array) -> Array:
         return cheapest_paths(links, costs, starts.T, tolls.T)[0].T
 
-    def perceptron(self, parameters: Parameters, name: str, cues: Array) -> Array:
-        """Two weighted sums with a rectifier between them."""
-        hidden = self.linear(
-            cues.reshape(-1, cues.shape[-1]), parameters[f"{name}.in"], parameters[f"{name}.in_bias"]
-        )
-        sums = self.linear(hidden.clip(0, None), parameters[f"{name}.out"], parameters[f"{name}.out_bias"])
-        return sums.reshape(*cues.shape[:-1], -1)
-
 
 def hint_cues(mosaic: Mosaic, hints: Hints) -> Field:
-    """A row for each superpixel."""
+    """A row for each superpixel. Corrections have cues of their own, and so weights of their own."""
     count = len(mosaic.areas)
     nothing = np.zeros(count)
 
@@ -90,32 +84,32 @@ def hint_cues(mosaic: Mosaic, hints: Hints) -> Field:
         cells = at_centres(distance_to(marks)) / CELL
         return [np.exp(-cells / 2), 1.2 - np.log1p(cells) / 3, nothing + np.log1p(touched(marks).sum()) / 3]
 
-    rim, enclosed, tracked = mosaic.cues[:, 0] > 0, [nothing] * 4, [nothing] * 3
+    rim, given = mosaic.cues[:, 0] > 0, [nothing] * 4
     missed = wrong = np.zeros_like(hints.own)
-    if hints.enclosure is not None and hints.enclosure.any():
-        inside = mosaic.means(hints.enclosure)[:, 0]
-        depth = at_centres(distance_to(np.pad(~hints.enclosure, 1, constant_values=True))[1:-1, 1:-1])
-        filled = np.count_nonzero(hints.enclosure) / np.prod(
-            cv2.boundingRect(hints.enclosure.view(np.uint8))[2:]
-        )
-        rim, enclosed = (
-            inside < 0.5,
-            [2 * inside - 1, depth / max(depth.max(), 1), np.tanh(depth / 16), nothing + filled],
-        )
     if hints.tracked is not None:
         held = hints.tracked > 0
         missed, wrong = hints.own & ~held, hints.other & held
-        tracked = [*mosaic.means(2 * held - 1, np.tanh(hints.tracked / 4)).T, nothing + 1]
+        turned = 4 * (missed.astype(np.float32) - wrong)
+        depth = at_centres(distance_to(~held) - distance_to(held))
+        given = [*mosaic.means(2 * held - 1, np.tanh(hints.tracked / 4), turned).T, np.tanh(depth / 16)]
+    elif hints.enclosure is not None and hints.enclosure.any():
+        inside = mosaic.means(hints.enclosure)[:, 0]
+        depth = at_centres(distance_to(np.pad(~hints.enclosure, 1, constant_values=True))[1:-1, 1:-1])
+        filled = hints.enclosure.sum() / np.prod(cv2.boundingRect(hints.enclosure.view(np.uint8))[2:])
+        rim, given = (
+            inside < 0.5,
+            [2 * inside - 1, depth / max(depth.max(), 1), np.tanh(depth / 16), nothing + filled],
+        )
     sources = [touched(hints.own), touched(hints.other), rim, touched(missed), touched(wrong)]
     near = [cue for marks in (hints.own, hints.other, missed, wrong) for cue in nearness(marks)]
-    return np.column_stack([*sources, *near, *enclosed, *tracked]).astype(np.float32)
+    return np.column_stack([*sources, *near, *given]).astype(np.float32)
 
 
 class Reach:
     """The model on one mosaic, ready for any marks."""
 
-    def __init__(self, mosaic: Mosaic, parameters: Parameters, arithmetic: Arithmetic | None = None) -> None:
-        self.mosaic, self._parameters = mosaic, parameters
+    def __init__(self, mosaic: Mosaic, arithmetic: Arithmetic | None = None) -> None:
+        self.mosaic = mosaic
         self._ops = ops = arithmetic or Arithmetic()
         self._links = neighbours(*mosaic.shape)
         self._areas, self._palette = ops.array(mosaic.areas[:, None]), ops.array(mosaic.palette)
@@ -123,14 +117,14 @@ class Reach:
         self._support = self._ops.among_alike(self._likenesses, self._areas)
         self._blurs = [[ops.array(_blur(side, spread)) for side in mosaic.shape] for spread in SPREADS]
 
-    def estimates(self, hints: Field) -> list[Array]:
+    def estimates(self, parameters: Parameters, hints: Field) -> list[Array]:
         """The log-odds after each step, for a stack of `hint_cues`: each is (superpixels, prompts)."""
         xp, given = self._ops.xp, self._ops.array(hints)
-        edges = self._ops.perceptron(self._parameters, "edges", self._ops.array(self.mosaic.contrasts))
+        edges = self._ops.perceptron(parameters, "edges", self._ops.array(self.mosaic.contrasts))
         costs = xp.exp(edges[..., :3].clip(-5, 4))
         ties = _sigmoid(xp, edges[..., 3]) * self._ops.array(self._links != np.arange(len(edges))[:, None])
         ties = ties / (ties.sum(axis=1, keepdims=True) + 0.3)
-        state = self._ops.perceptron(self._parameters, "first", self._against_marks(given, costs))
+        state = self._ops.perceptron(parameters, "first", self._against_marks(given, costs))
         estimates = [state[..., 0]]
         for turn in range(ROUNDS):
             heard = self._ops.among_neighbours(
@@ -142,7 +136,7 @@ class Reach:
                 xp.ones_like(state[..., :1]) * turn / 2,
             ]
             cues += self._against_estimate(state, given, costs[..., 2])
-            state = state + self._ops.perceptron(self._parameters, "round", xp.concatenate(cues, axis=2))
+            state = state + self._ops.perceptron(parameters, "round", xp.concatenate(cues, axis=2))
             estimates.append(state[..., 0])
         return estimates
 
@@ -172,8 +166,11 @@ class Reach:
         alike = self._ops.among_alike(self._likenesses, inside)
         votes = xp.log((alike + 0.2) / ((self._support - alike).clip(0, None) + 0.2)) / 3
 
-        own, other = (self._palette.T @ side / (side.sum(axis=0) + 0.1) + 1e-3 for side in (inside, outside))
-        colour = self._palette @ xp.log(own / other) / 2
+        own, other = (
+            self._ops.product(self._palette.T, side) / (side.sum(axis=0) + 0.1) + 1e-3
+            for side in (inside, outside)
+        )
+        colour = self._ops.product(self._palette, xp.log(own / other)) / 2
 
         # The ways to what is surely object, to what is surely not, and through the object to its marks.
         starts = xp.concatenate([8 * (1 - chance), 8 * chance, FAR * (1 - hints[..., 0])], axis=1)

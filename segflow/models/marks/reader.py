@@ -1,7 +1,7 @@
 """Reads one frame's strokes, clicks, boxes and loops as log-odds for each object."""
 
-from functools import cache
-from importlib.resources import files
+from collections.abc import Callable
+from functools import partial
 
 import cv2
 import numpy as np
@@ -9,9 +9,10 @@ import numpy as np
 from segflow.models.graph import CERTAIN
 from segflow.models.marks import outline
 from segflow.models.marks.mosaic import build_mosaic
-from segflow.models.marks.reach import Hints, Parameters, Reach, hint_cues
+from segflow.models.marks.reach import Hints, Reach, hint_cues
 from segflow.models.marks.scene import Scene
 from segflow.models.odds import LINKED, Guess
+from segflow.models.perceptron import Parameters, load_parameters
 from segflow.vision.regions import Field, Mask, attached
 from segflow.vision.window import Box, Window, box_of, widen
 
@@ -20,32 +21,27 @@ MARGIN = 0.33  # of a window round an estimate, as a share of its size
 SETTLED = 0.6  # a window that overlaps the next one by this much was about the right one
 LOOK_ALIKE = -2.0  # the log-odds of a region that resembles the object but lies apart from its marks
 MAIN = 0.25  # in a box, a separate part belongs to the object if it is this share of the largest
+BOXED = 0.7  # log-odds added in a box, where missing a part is the commoner mistake
+KEPT = 8  # mosaics, of about 6 MB each
 FINE_MARGIN = 0.12  # of the window for the outline
-
-
-@cache
-def load_parameters(name: str) -> dict[str, Field]:
-    with (files(__package__) / f"{name}.npz").open("rb") as file:
-        return {key: values.astype(np.float32) for key, values in np.load(file).items()}
 
 
 class Reader:
     """Finds the objects that marks point at, on one frame."""
 
-    def __init__(self, scene: Scene, parameters: Parameters | None = None) -> None:
-        self.scene, self._parameters = (
-            scene,
-            parameters or load_parameters("track") | load_parameters(scene.kind),
-        )
-        self._whole: Reach | None = None
+    def __init__(self, scene: Scene, weights: Callable[[str], Parameters] | None = None) -> None:
+        """`weights` gives fitted parameters by the name of their file."""
+        self.scene, self._weights = scene, weights or partial(load_parameters, f"{__package__}.weights")
+        self._recent: dict[Window, Reach] = {}  # the last used last
 
     def find(self, hints: Hints) -> Guess:
         """Find an object from its marks alone. `hints` cover the frame."""
-        window, odds = self.refine(self.estimate(hints), hints)
-        known = window.shrink_marks(hints.own)
-        if hints.enclosure is not None:
-            inside = shrink_hints(hints, window).enclosure
-            assert inside is not None
+        rough = self.estimate(hints)
+        if hints.enclosure is not None and _is_box(hints.enclosure):
+            rough = rough._replace(odds=rough.odds + BOXED)
+        local = shrink_hints(hints, rough.window)
+        (window, odds), known = self.refine(rough, local), local.own
+        if (inside := local.enclosure) is not None:
             odds[~inside & ~attached((odds > 0) & bool(known.any()), known & ~inside)] = -CERTAIN
             if not (known.any() or (odds > 0).any()):  # whatever is likeliest, since there is something
                 odds[inside] += 0.5 - np.quantile(odds[inside], 0.8)
@@ -75,27 +71,52 @@ class Reader:
 
     def look(self, box: Box | None, hints: Hints) -> Guess:
         """The odds of the superpixels in `box`, or in the whole frame."""
-        reach = self.prepare() if box is None else Reach(build_mosaic(self.scene, box), self._parameters)
-        mosaic = reach.mosaic
-        odds = reach.estimates(hint_cues(mosaic, shrink_hints(hints, mosaic.window))[:, None])[-1]
-        return Guess(mosaic.window, odds[:, 0][mosaic.owners].clip(-CERTAIN, CERTAIN))
+        reach = self.prepare(box)
+        mosaic, local = reach.mosaic, shrink_hints(hints, reach.mosaic.window)
+
+        def read(given: Hints) -> Field:
+            parameters = self._weights(self.scene.kind + "-corrections" * (given.tracked is not None))
+            odds = reach.estimates(parameters, hint_cues(mosaic, given)[:, None])[-1]
+            return odds[:, 0].clip(-CERTAIN, CERTAIN).take(mosaic.owners)
+
+        if local.tracked is None and local.other.any():
+            # A background mark on what the other marks select is a correction, which keeps the rest.
+            selected = read(local._replace(other=np.zeros_like(local.other)))
+            if (local.other & (selected > 0)).any():
+                local = local._replace(tracked=selected)
+        return Guess(mosaic.window, read(local))
 
     def outline_window(self, extent: Box) -> Window:
         return Window.around(_with_margin(extent, FINE_MARGIN), self.scene.shape, outline.PIXELS)
 
-    def refine(self, rough: Guess, hints: Hints) -> Guess:
-        """From the odds of superpixels to those of pixels."""
-        window, local = rough.window, shrink_hints(hints, rough.window)
+    def refine(self, rough: Guess, local: Hints) -> Guess:
+        """From the odds of superpixels to those of pixels. The hints are in the window's pixels."""
+        window = rough.window
         odds = outline.refine(
-            self._parameters, self.scene.picture.sample(window.to_frame, window.size), rough.odds, local
+            self._weights("outline"),
+            self.scene.picture.sample(window.to_frame, window.size),
+            rough.odds,
+            local,
         )
         odds[local.own], odds[local.other] = CERTAIN, -CERTAIN
         return Guess(window, odds)
 
-    def prepare(self) -> Reach:
-        """Study the whole frame, which serves every object and every mark."""
-        self._whole = self._whole or Reach(build_mosaic(self.scene, self.scene.box), self._parameters)
-        return self._whole
+    def prepare(self, box: Box | None = None) -> Reach:
+        """Study `box` or the whole frame, whatever the marks."""
+        box = self.scene.box if box is None else _rounded(box)
+        key = Window.around(box, self.scene.shape, 1)
+        self._recent[key] = (
+            self._recent.pop(key) if key in self._recent else Reach(build_mosaic(self.scene, box))
+        )
+        if len(self._recent) > KEPT:
+            del self._recent[next(iter(self._recent))]
+        return self._recent[key]
+
+
+def _rounded(box: Box) -> Box:
+    """To a coarse grid, so that a further mark mostly meets the same superpixels and nothing jumps."""
+    step = 2.0 ** np.round(np.log2((box[2:] - box[:2]).min() / 10))
+    return np.round(box / step) * step
 
 
 def shrink_hints(hints: Hints, window: Window) -> Hints:
@@ -107,6 +128,11 @@ def shrink_hints(hints: Hints, window: Window) -> Hints:
     )
     tracked = None if hints.tracked is None else window.shrink(hints.tracked[window.slices])
     return Hints(own, window.shrink_marks(hints.other) & ~own, enclosure, tracked)
+
+
+def _is_box(mask: Mask) -> bool:
+    left, top, width, height = cv2.boundingRect(mask.view(np.uint8))
+    return bool(mask[top : top + height, left : left + width].all())
 
 
 def _main_parts(mask: Mask) -> Mask:

@@ -20,7 +20,7 @@ TREES = 8
 KEPT = 3000  # samples of each class kept from marked frames
 DRAWN = 2000  # samples of the object, of the old background and of the new one, for each tree
 DISOWNED = -1.0  # log-odds; an old sample that a correction puts below this was a mistake
-EARLIER = 0.4  # the share of the object's samples that comes from earlier marked frames
+EARLIER = 0.4  # earlier marked frames' share of the object's samples; twice that after a glimpse
 POINTED_AT = 0.15  # and at most from parts that corrections added; twice that for the background
 RARE = 3e-5  # the share granted to a colour that was never seen
 
@@ -53,22 +53,40 @@ class Appearance(NamedTuple):
     colours: Field  # the share of the object (row 0) and of the recent background (row 1) in each colour bin
 
 
-def learn_appearance(lessons: Sequence[Samples]) -> Appearance:
-    """Learn from the samples of marked frames, oldest first. The newest supplies most of them."""
+def learn_appearance(lessons: Sequence[Samples], glimpse: bool = False) -> Appearance:
+    """Learn from marked frames, oldest first. The newest supplies most samples, unless it is a `glimpse`."""
     rng = np.random.default_rng(0)
-    *earlier, newest = lessons
+    *earlier, newest = _revised(lessons)
     objects, others = newest.inside, newest.outside
     if earlier:
         forest = grow(objects[:DRAWN], others, TREES, seed=0)
         # What was only inferred gives way to the newest frame; what a person marked does not.
         kept = [
-            old.inside if old.exact else old.inside[vote(forest, old.inside) > DISOWNED] for old in earlier
+            old.inside if old.exact or glimpse else old.inside[vote(forest, old.inside) > DISOWNED]
+            for old in earlier
         ]
-        objects = _mixed(objects, kept, EARLIER, rng)
-    objects = _mixed(objects, [lesson.added for lesson in lessons], POINTED_AT, rng)
-    others = _mixed(others, [lesson.removed for lesson in lessons], 2 * POINTED_AT, rng)
+        objects = _mixed(objects, kept, EARLIER * (1 + glimpse), rng)
+    objects = _mixed(objects, [lesson.added for lesson in (*earlier, newest)], POINTED_AT, rng)
+    others = _mixed(others, [lesson.removed for lesson in (*earlier, newest)], 2 * POINTED_AT, rng)
     forest = grow(objects[:DRAWN], draw(others, None, 2 * DRAWN, rng), TREES, seed=0)
     return Appearance(objects, others, forest, np.stack([_histogram(objects), _histogram(others)]))
+
+
+def _revised(lessons: Sequence[Samples]) -> list[Samples]:
+    """Without the object's samples that look like something a later correction removed."""
+    revised: list[Samples] = []
+    for lesson in lessons:
+        if revised and len(lesson.removed):
+            forest = grow(lesson.inside[:DRAWN], lesson.removed, TREES, seed=0)
+            revised = [
+                old._replace(
+                    inside=old.inside[vote(forest, old.inside) > 0],
+                    added=old.added[vote(forest, old.added) > 0],
+                )
+                for old in revised
+            ]
+        revised.append(lesson)
+    return revised
 
 
 def _mixed(samples: Features, extras: Sequence[Features], share: float, rng: np.random.Generator) -> Features:

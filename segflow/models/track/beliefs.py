@@ -9,7 +9,7 @@ from segflow.models.odds import Guess
 from segflow.vision.regions import Mask, overlap
 from segflow.vision.window import Window, union
 
-DRIFT = 0.03  # the J that a track loses with each e-fold of its age, beyond what its confidence shows
+DRIFT = 0.04  # the J that a track loses with each e-fold of its age, beyond what its confidence shows
 SHARPNESS = 2.0  # a direction's say falls with this power of its expected error
 SAME = 0.3  # two masks that overlap less than this show different things, and cannot be blended
 DISCORD = 0.35  # how much of the disagreement between the directions comes off the confidence
@@ -21,11 +21,11 @@ class Belief(NamedTuple):
     guess: Guess | None  # None if the object is not to be seen
     confidence: float  # the J to expect
     age: int  # frames since the sweep last passed a mark for the object
-    rival_miss: float = 0.0  # how wrong the other direction was at that mark, from 0 to 1
+    rival_strayed: bool = False  # the other direction arrived at that mark on something else
     # On a seeded frame:
     marked: bool = False  # a person's marks decided, so tracking starts afresh from the answer
     fresh: bool = False  # and they did so without a track
-    miss: float = 0.0  # how wrong this direction was before them
+    strayed: bool = False  # they show that this direction was on something else
     mended: Mask | None = None  # the window pixels that they turned
 
 
@@ -67,5 +67,5 @@ def _expected_error(belief: Belief, rival: Belief) -> float:
         0.01
         + shown * min(1, 0.4 + belief.age / 10)
         + DRIFT * float(np.log1p(belief.age))
-        + rival.rival_miss * way
+        + rival.rival_strayed * way
     )

@@ -1,59 +1,43 @@
 """The J to expect of a tracked mask, from signs that need no truth."""
 
+import cv2
 import numpy as np
 
+from segflow.arrays import Frame
 from segflow.models.odds import Cues
 from segflow.models.track.memory import Memory
 from segflow.models.track.sighting import Sighting
-from segflow.vision.filters import blur, sigmoid
-from segflow.vision.regions import Field, overlap
+from segflow.vision.filters import sigmoid
+from segflow.vision.regions import Field, Mask
 
-DOUBTFUL = 0.75  # below this confidence, a person should look
-LINGER = 0.2  # the newest frame's share in the running mean of the signs, since an error outlasts its cause
-CONSTANT = 3.0
+DOUBTFUL = 0.79  # below this confidence, a person should look
+LINGER = 0.15  # the newest frame's share in the running mean of the signs, since an error outlasts its cause
+FAINT = 50  # a sum of Sobel's responses: a step of about 12 Lab levels
+CONSTANT = 2.45
 # In log-odds, for each sign now and for its running mean. `benchmarks.accuracy.fit_confidence` fits them.
 WEIGHTS = {
-    "unclear": (-2.0, -2.0),  # the odds are near even on many pixels
-    "unsteady": (-1.0, -1.0),  # the mask is not the last one, carried along the flow
-    "unmatched": (-0.5, -0.5),  # the marked frame does not vouch for it
-    "unlike": (-0.5, -0.5),  # the forest does not
-    "resized": (-0.3, -0.3),  # its area is not the marked one
-    "surprising": (0.0, 0.0),  # the last frame does not explain it
-    "thin": (0.0, 0.0),  # much of it is near its outline
-    "old": (0.0, 0.0),
-    "shaky_start": (0.0, 0.0),
-    "left_out": (0.0, 0.0),
-    "stale": (0.0, 0.0),
+    "unclear": (-3.1, -1.4),  # the odds are near even on many pixels
+    "edgeless": (-2.85, -2.6),  # the outline runs where the picture has no edge
+    "left_out": (-0.25, -0.7),  # something outside the mask moves with it
 }
 
 
 def clarity(odds: Field) -> float:
     """The J that the odds themselves expect of their mask."""
     chance, mask = sigmoid(odds), odds > 0
-    return float(chance[mask].sum() / max(np.count_nonzero(mask) + chance[~mask].sum(), 1))
+    kept, area = float(chance[mask].sum()), np.count_nonzero(mask)
+    return kept / max(float(area + chance.sum() - kept), 1)
 
 
 def read_signs(memory: Memory, sighting: Sighting, cues: Cues, odds: Field) -> Field:
     """The signs of `WEIGHTS`, and their running means: (signs, 2). The mask must not be empty."""
     mask = odds > 0
-    inside, area = np.flatnonzero(mask)[::3], np.count_nonzero(mask)
-
-    def on_mask(field: Field) -> Field:
-        return field.ravel().take(inside)
-
+    area = np.count_nonzero(mask)
     now = np.array(
         [
             1 - clarity(odds),
-            1 - overlap(mask, sighting.carried > 0.5),
-            1 - on_mask(cues["marked"]).mean(),
-            (on_mask(cues["looks"]) < 0).mean(),
-            min(abs(np.log(area / sighting.window.zoom**2 / memory.marked.area)), 2),
-            on_mask(cues["flow_error"]).mean() / 2,
-            1 - on_mask(blur(mask.astype(np.float32), 9)).mean(),
-            np.log1p(min(memory.age, 60)) / 4,
-            1 - memory.anchors[-1].confidence,
-            min(np.count_nonzero((cues["looks"] > 0) & ~mask) / area, 1),
-            (on_mask(cues["shows_through"]) > 0.3).mean(),
+            _edgeless(sighting.lab, mask),
+            min((cues["moves"].clip(0, 1) * ~mask).sum() / area, 1),
         ],
         np.float32,
     )
@@ -63,3 +47,13 @@ def read_signs(memory: Memory, sighting: Sighting, cues: Cues, odds: Field) -> F
 
 def confidence(signs: Field) -> float:
     return float(sigmoid(CONSTANT + (signs * list(WEIGHTS.values())).sum()))
+
+
+def _edgeless(lab: Frame, mask: Mask) -> float:
+    """The share of the outline on which the picture changes only faintly, also for a soft picture."""
+    outline = np.flatnonzero(
+        cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) > 0
+    )
+    slopes = cv2.add(*(cv2.convertScaleAbs(cv2.Sobel(lab, cv2.CV_16S, x, 1 - x)) for x in (1, 0)))  # type: ignore[call-overload]
+    faint = min(FAINT, 1.5 * sum(np.ravel(cv2.mean(slopes))))
+    return float(np.mean(slopes.reshape(-1, 3)[outline].sum(axis=1) < faint)) if len(outline) else 0.0

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from segflow.arrays import Frame
-from segflow.models.odds import Cues
+from segflow.models.odds import Cues, Weights
 from segflow.models.track.appearance import colour_odds
 from segflow.models.track.memory import Memory
 from segflow.models.track.sighting import HALO, SURELY_BACKGROUND, WHOLE, Sighting
@@ -16,13 +16,14 @@ from segflow.vision.regions import Field, Mask, distance_to
 NOISE = 3.0  # Lab distance that compression and resampling alone cause
 MATCH = 12.0  # Lab distance at which a match counts 1/e as much as a perfect one
 FAMILIAR = 1.7  # a region with less `flow_error` than this was in view on the last frame already
+OWN_SAY, NEIGHBOURS_SAY = 0.65, 0.6  # a pixel's final odds, from its own and from its neighbours'
 
 
 def measure(memory: Memory, sighting: Sighting) -> Cues:
     """All cues. `weights` says what each one means."""
     inside = sighting.carried > 0.5
     outside_by, inside_by = distance_to(inside), distance_to(~inside)
-    size = memory.area**0.5 * sighting.window.zoom
+    size = float(memory.area**0.5 * sighting.window.zoom)
     core, away = inside_by > min(2, 0.5 * inside_by.max()), outside_by > HALO
     detail = _detail(sighting.lab)
     marked_lab = fetch(memory.marked.lab, sighting.to_marked, repeat=True)
@@ -44,6 +45,14 @@ def measure(memory: Memory, sighting: Sighting) -> Cues:
         "uncovered": distinct * sighting.uncovered,
         **_against_backdrop(sighting, detail, away, distinct),
     }
+
+
+def weigh(cues: Cues, lab: Frame, weights: Weights) -> Field:
+    """Add up the cues, then let neighbours of like colour have a say."""
+    total = np.zeros(lab.shape[:2], np.float32)
+    for name, weight in weights.items():
+        total += weight * cues[name]
+    return OWN_SAY * total + NEIGHBOURS_SAY * pool(lab, total)
 
 
 def shun_bystanders(odds: Field, cues: Cues, memory: Memory, sighting: Sighting) -> Field:

@@ -11,7 +11,7 @@ from segflow.models.marks.marking import Marking
 from segflow.models.marks.reach import Hints
 from segflow.models.marks.reader import Reader
 from segflow.models.odds import Guess
-from segflow.models.track.beliefs import Belief, agreement, fuse
+from segflow.models.track.beliefs import SAME, Belief, agreement, fuse
 from segflow.models.track.confidence import clarity
 from segflow.vision.filters import sigmoid
 from segflow.vision.patch import Patch
@@ -80,7 +80,7 @@ def from_marks(
     tracked = settle(before.guess) if before.guess else np.full(marks.own.shape, -CERTAIN, np.float32)
     held, pointed = tracked > 0, marks.own if enclosure is None else marks.own | enclosure
     if pointed.any():
-        elsewhere = not held.any() or distance_to(held)[pointed].min() > np.count_nonzero(held) ** 0.5
+        elsewhere = not (held & pointed).any() and distance_to(held)[pointed].min() > held.sum() ** 0.5
         if elsewhere or enclosure is not None:
             guess = reader.find(Hints(*marks, enclosure))
             if elsewhere or label in marking.prompt.boxes or pointed[held].mean() > 0.5:
@@ -99,7 +99,12 @@ def _marked(own: Belief | None, guess: Guess | None, confidence: float) -> Belie
     if own is None:
         return Belief(guess, confidence, 0, marked=True)
     return Belief(
-        guess, confidence, own.age, own.rival_miss, marked=True, miss=1 - agreement(own.guess, guess)
+        guess,
+        confidence,
+        own.age,
+        own.rival_strayed,
+        marked=True,
+        strayed=own.guess is not None and agreement(own.guess, guess) < SAME,
     )
 
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from segflow.arrays import Frame, Labels
-from segflow.models.odds import Guess, weigh
+from segflow.models.odds import Guess
 from segflow.models.track import weights
 from segflow.models.track.appearance import foreignness
-from segflow.models.track.beliefs import Belief
+from segflow.models.track.beliefs import SAME, Belief, agreement
 from segflow.models.track.confidence import confidence, read_signs
-from segflow.models.track.cues import measure, shun_bystanders
-from segflow.models.track.memory import Memory, begin, relocate, rewind
+from segflow.models.track.cues import measure, shun_bystanders, weigh
+from segflow.models.track.memory import Memory, begin, corrected, relocate, rewind
 from segflow.models.track.search import LookAlikes, is_look_alike, search, survey
 from segflow.models.track.sighting import Sighting, absorb, sight
 from segflow.models.track.sources import Observation, Source
@@ -32,12 +32,13 @@ SURPRISING = 3.0  # a mean `flow_error` that motion alone does not cause: a Lab 
 CLEARLY = 1.4  # the factor by which one likeness must exceed another to count as greater
 LEAP = 0.5  # object sizes from the expected place: beyond this, the track may be on a look-alike
 UNSEEN = 0.3  # the confidence in an empty mask, since a track cannot tell a lost object from a hidden one
+SEARCHED = 0.9  # what is left of the confidence while a track is in doubt
 STEADY = 0.6  # the overlap of a mask with the one carried to it, below which it is not trusted
 
 
 class Track(NamedTuple):
     memory: Memory
-    rival_miss: float  # as in a `Belief`
+    rival_strayed: bool  # as in a `Belief`
     age: int = 0  # frames since the last mark, hidden ones included
     hidden: bool = False
     look_alikes: LookAlikes | None = None  # followed while the track is in doubt
@@ -86,9 +87,10 @@ class Outlook(NamedTuple):
     def belief(self, track: Track) -> Belief:
         estimate = self.estimate
         if estimate is None or estimate.signs is None:
-            return Belief(None, UNSEEN, track.age + 1, track.rival_miss)
+            return Belief(None, UNSEEN, track.age + 1, track.rival_strayed)
         guess = Guess(estimate.sighting.window, estimate.odds)
-        return Belief(guess, confidence(estimate.signs), track.age + 1, track.rival_miss)
+        expected = confidence(estimate.signs) * (SEARCHED if self.searched else 1)
+        return Belief(guess, expected, track.age + 1, track.rival_strayed)
 
 
 class Follower:
@@ -101,21 +103,29 @@ class Follower:
             self.weights |= source.weights
 
     def start(
-        self, picture: Picture, chance: Field, marks: Belief, before: Track | None, rival_miss: float
-    ) -> Track:
-        """Begin, or begin again, on a marked frame."""
+        self, picture: Picture, chance: Field, marks: Belief, before: Track | None, outlook: Outlook | None
+    ) -> Memory:
+        """Begin on a marked frame, or add it to what was known `before`."""
         memory = begin(picture, chance, marks, before.memory if before else None)
+        anchor = memory.anchors[-1]
+        if before and outlook and not anchor.samples.exact:
+            found = (chance > 0.5).view(np.uint8)
+            overruled = agreement(outlook.belief(before).guess, marks.guess) < SAME
+            if anchor.glimpse or not overruled:
+                memory = corrected(memory, self.advance(picture, before, outlook, found, 1, overruled).memory)
+        if anchor.glimpse:
+            return memory
         states = {
             source.name: source.begin(
-                picture, memory.marked, before.memory.sources[source.name] if before else None
+                picture, anchor.view, before.memory.sources[source.name] if before else None
             )
             for source in self._sources
         }
-        return Track(memory._replace(sources=states), rival_miss)
+        return memory._replace(sources=states)
 
-    def dismiss(self, picture: Picture, track: Track, rival_miss: float) -> Track:
+    def dismiss(self, picture: Picture, track: Track, rival_strayed: bool) -> Track:
         """A person says that the object is not in `picture`: all that resembles it there is a look-alike."""
-        return Track(track.memory, rival_miss, 0, True, self._survey(picture, track.memory, visible=False))
+        return Track(track.memory, rival_strayed, 0, True, self._survey(picture, track.memory, visible=False))
 
     def turn(self, track: Track) -> Track:
         memory = track.memory

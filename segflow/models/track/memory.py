@@ -12,12 +12,14 @@ from segflow.vision.features import describe
 from segflow.vision.motion import move
 from segflow.vision.regions import Field, Mask
 from segflow.vision.view import View
-from segflow.vision.window import Box, Matrix, Picture, Point, Window, box_of, translation, widen
+from segflow.vision.window import Box, Matrix, Picture, Point, Window, box_of, translation, warp, widen
 
 WINDOW_PIXELS = 28_000
 MARGIN_PER_SIZE = 0.55  # the window's margin: room for a limb to swing, and background to learn from
 MARGIN_PER_PICTURE = 0.016
 ANCHORS = 6  # the marked frames that a track remembers: its first, and the latest ones
+GLIMPSE = 0.7  # of the area in full view: a corrected frame that shows less is not a new reference
+GLIMPSE_AFRESH = 0.25  # the same where the track was lost, since the object may come back smaller
 SURE = 0.3  # from strokes, only pixels whose chance is this near to 0 or 1 are learnt
 
 
@@ -34,7 +36,7 @@ class Anchor(NamedTuple):
 
     view: View
     samples: Samples
-    confidence: float
+    glimpse: bool  # it shows too little of the object to match other frames against
 
 
 class Memory(NamedTuple):
@@ -56,7 +58,8 @@ class Memory(NamedTuple):
 
     @property
     def marked(self) -> View:
-        return self.anchors[-1].view
+        """The last marked frame that shows the object in full."""
+        return next(anchor.view for anchor in reversed(self.anchors) if not anchor.glimpse)
 
 
 def window_for(box: Box, area: float, picture: Picture) -> Window:
@@ -80,24 +83,39 @@ def begin(picture: Picture, chance: Field, marks: Belief, before: Memory | None)
     mended = np.zeros_like(inside)
     if marks.guess and marks.mended is not None:
         mended = marks.guess._replace(odds=marks.mended.astype(np.float32)).within(window, 0) > 0.5
-    anchor = Anchor(
-        view, Samples.of(features, inside, outside, mended, marks.confidence == 1), marks.confidence
-    )
-    earlier = before.anchors if before else []
-    anchors = [*earlier[:1], *earlier[1:][2 - ANCHORS :], anchor]
+    exact, removed = marks.confidence == 1, np.count_nonzero(mended & outside) / window.zoom**2
+    shown = (area + removed) / before.good.area if before else 1.0
+    glimpse = not exact and bool(shown < (GLIMPSE_AFRESH if marks.fresh else GLIMPSE))
+    anchor = Anchor(view, Samples.of(features, inside, outside, mended, exact), glimpse)
+    anchors = [*before.anchors, anchor] if before else [anchor]
+    if len(anchors) > ANCHORS:  # the oldest glimpse goes before any full view
+        del anchors[next((n for n, old in enumerate(anchors[:-1]) if old.glimpse), 1)]
     return Memory(
         age=0,
         last=view,
         anchors=anchors,
         good=view,
         belief=mask,
-        appearance=learn_appearance([anchor.samples for anchor in anchors]),
+        appearance=learn_appearance([anchor.samples for anchor in anchors], glimpse),
         backdrop=Backdrop(view.lab.astype(np.float32), clear_of(mask).astype(np.float32), np.eye(3)),
         extent=extent,
         area=area,
         velocity=np.zeros(2),
         sources={},
     )
+
+
+def corrected(begun: Memory, followed: Memory) -> Memory:
+    """Join the memory that is `begun` on a corrected frame with the one that `followed` the object there."""
+    if begun.anchors[-1].glimpse:
+        return followed._replace(
+            anchors=begun.anchors, appearance=begun.appearance, belief=followed.last.mask
+        )
+    to_followed, size = followed.last.window.from_frame @ begun.last.window.to_frame, begun.last.window.size
+    seen, behind = begun.backdrop, followed.backdrop
+    lab = np.where(seen.known[..., None] > 0, seen.lab, warp(behind.lab, to_followed, size, repeat=True))
+    known = np.maximum(seen.known, warp(behind.known, to_followed, size))
+    return begun._replace(backdrop=Backdrop(lab, known, behind.motion), velocity=followed.velocity)
 
 
 def rewind(memory: Memory, view: View) -> Memory:

@@ -73,10 +73,11 @@ class Tracker:
         for stats in result.objects:
             started, label = perf_counter(), stats.object
             belief, track, other = beliefs[label], self._tracks.get(label), others.get(label)
-            rival_miss = other.miss if other else 0.0
+            rival_strayed = other is not None and other.strayed
             if belief.marked and (found := result.labels == label).any():
                 chance = evidence[label].chance(found)
-                self._tracks[label] = self._follower.start(picture, chance, belief, track, rival_miss)
+                memory = self._follower.start(picture, chance, belief, track, self._outlooks.get(label))
+                self._tracks[label] = Track(memory, rival_strayed)
             elif track is None:
                 if belief.guess and belief.marked:
                     self._tracks[label] = None
@@ -90,7 +91,7 @@ class Tracker:
                 # The object may well be there: this mask brings in another, or it is marked only later.
                 beliefs[label] = belief._replace(marked=False)
             else:
-                self._tracks[label] = self._follower.dismiss(picture, track, rival_miss)
+                self._tracks[label] = self._follower.dismiss(picture, track, rival_strayed)
             objects.append(replace(stats, build_ms=stats.build_ms + 1000 * (perf_counter() - started)))
         self._previous, self._picture, self._reader, self._beliefs = picture, None, None, beliefs
         return replace(result, objects=tuple(objects))
@@ -164,6 +165,7 @@ class Tracker:
         if marking.whole:
             return from_mask(self._follow(picture, label), strokes), Evidence.of_mask(strokes)
         if other and other.marked and not self._backwards:  # settled with both directions in view
+            self._follow(picture, label)
             return other, Evidence.of(other.guess, strokes)
         reader, settle = (
             self._reader_of(picture, marking.prompt.next_frames),

@@ -8,10 +8,10 @@ import cv2
 import numpy as np
 import pytest
 
-from examples.render import write_clip
+from examples.render import render, write_clip
 from segflow.models import create_model
 from segflow.models.base import Options, Prompt
-from tests.models.scenes import BROWN, ORANGE, Thing, film, overlaps, run, strokes
+from tests.models.scenes import BROWN, ORANGE, Thing, blank, film, overlaps, run, strokes
 from tests.runs.helpers import assert_same_run, refusal, run_of, succeed
 
 
@@ -64,6 +64,29 @@ def test_memory_is_bounded_and_a_restored_state_goes_on_unchanged(torch):
     resumed = create_model(Options(model="deep", cold=True))
     resumed.restore(before)
     assert np.array_equal(resumed.step(frames[-1], None).labels, result.labels)
+
+
+def test_a_frame_is_embedded_once_for_all_its_marks_and_one_click_finds_the_fish(torch, monkeypatch):
+    from segflow.models.deep.network import Network
+
+    passes, embed = [], Network.embed_at
+    monkeypatch.setattr(Network, "embed_at", lambda *given: passes.append(1) or embed(*given))
+    ((frame, truth),) = render((320, 180), 1)
+    model, seeds = create_model(Options(model="deep")), np.full(truth.shape, 255, np.uint8)
+    for y, x in np.argwhere(truth).mean(axis=0).astype(int), (10, 300):
+        seeds[y - 1 : y + 2, x - 1 : x + 2] = truth[y, x]
+        assert overlaps([model.preview(frame, Prompt(seeds))], [truth]) > 0.85
+    assert len(passes) == 1
+
+
+def test_a_correction_is_followed_both_ways(torch):
+    hat = Thing(1, BROWN, lambda t: (60 + 5 * t, 48), (14, 11), 2)
+    body = Thing(1, ORANGE, lambda t: (60 + 5 * t, 70))
+    frames, truths = film([body, hat], 8)
+    seeds = blank()
+    seeds[47:50, 78:93] = 1
+    results = run(frames, {0: film([body, hat._replace(label=0)], 1)[1][0], 5: seeds}, model="deep")
+    assert overlaps(results, truths)[4:].min() > 0.85
 
 
 def test_batch_and_a_resumed_run_match_a_run_with_weights_from_a_folder(saved_weights, tmp_path):

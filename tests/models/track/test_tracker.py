@@ -118,7 +118,7 @@ def test_a_background_stroke_removes_a_part_and_it_stays_off():
     seeds = blank()
     seeds[49:52, 72:93] = 0
     scores = overlaps(run(frames, {0: first, 6: seeds}), truths)
-    assert scores[5] < 0.75
+    assert scores[1] < 0.75
     assert scores[6:].min() > 0.85
 
 
@@ -131,13 +131,14 @@ def test_a_stroke_elsewhere_moves_the_track_there():
 
 
 @pytest.mark.parametrize("whole", [False, True])
-def test_a_new_label_starts_a_new_object(whole):
+def test_a_new_label_starts_a_new_object_that_is_followed_both_ways(whole):
     frames, truths = film([WALKER, Thing(2, BLUE, lambda t: (190 - 2 * t, 120), texture=2)], 12)
     newcomer = truths[5] * (truths[5] == 2)
-    results = run(frames, {0: truths[0] == 1, 5: newcomer if whole else strokes(newcomer, background=False)})
-    assert [len(result.objects) for result in results] == [1] * 5 + [2] * 7
-    assert overlaps(results, truths, 2)[5:].min() > 0.85
-    assert overlaps(results, truths, 1)[6:].min() > 0.85
+    seeds = {0: truths[0] == 1, 5: newcomer if whole else strokes(newcomer, background=False)}
+    results = run(frames, seeds)
+    assert overlaps(results, truths, 2)[1:].min() > 0.85
+    assert np.delete(overlaps(results, truths, 1), 5).min() > 0.85
+    assert [len(result.objects) for result in run(frames[:7], seeds, forward_only=True)] == [1] * 5 + [2] * 2
 
 
 def test_frames_before_the_seeds_are_tracked_backwards(walk):

@@ -1,0 +1,1 @@
+"""Fitted parameters, as plain arrays. `benchmarks.accuracy.fit_marks` writes them."""

@@ -1,0 +1,124 @@
+"""A correction mends what it points at, keeps the rest, and works in both directions."""
+
+import numpy as np
+import pytest
+
+from segflow.models import create_model
+from segflow.models.base import Options, Prompt
+from segflow.models.odds import Guess
+from segflow.models.track.beliefs import Belief, fuse
+from segflow.models.track.memory import ANCHORS
+from segflow.timeline.survey import outcome_of
+from segflow.vision.window import Window
+from tests.models.scenes import BLUE, BROWN, ORANGE, Thing, blank, film, overlaps, run, strokes
+
+BODY = Thing(1, ORANGE, lambda t: (100 + 3 * t, 80), (36, 24))
+HAT = Thing(2, BLUE, lambda t: (100 + 3 * t, 47), (15, 12), 2)
+TAIL = Thing(3, (200, 60, 160), lambda t: (52 + 3 * t, 84), (15, 9), 3)
+SHOE = Thing(4, (230, 230, 90), lambda t: (112 + 3 * t, 112), (14, 10), 4)
+
+
+def stroke_on(seeds, mask, label):
+    y, x = np.round(np.argwhere(mask).mean(axis=0)).astype(int)
+    seeds[y - 1 : y + 2, x - 7 : x + 8] = label
+    return seeds
+
+
+def shares(labels, truth):
+    """How much of the body, the hat, the tail and the shoe is object."""
+    return [round(float((labels[truth == part] == 1).mean())) for part in (1, 2, 3, 4)]
+
+
+@pytest.mark.parametrize(
+    ("marked", "expected"),
+    [({2: 0}, [1, 0, 1, 0]), ({4: 1}, [1, 1, 1, 1]), ({2: 0, 3: 0, 4: 1}, [1, 0, 0, 1])],
+)
+def test_each_stroke_turns_its_own_part_and_no_other(marked, expected):
+    frames, truths = film([HAT, TAIL, SHOE, BODY], 9)
+    seeds = blank()
+    for part, label in marked.items():
+        stroke_on(seeds, truths[3] == part, label)
+    results = run(frames, {0: np.isin(truths[0], (1, 2, 3)), 3: seeds})
+    assert shares(results[3].labels, truths[3]) == shares(results[8].labels, truths[8]) == expected
+    assert (results[3].labels[truths[3] == 1] == 1).mean() > 0.98
+
+
+def test_a_correction_mends_the_frames_before_it_unless_told_not_to():
+    frames, truths = film([HAT._replace(label=1), BODY], 14)
+    hat = film([HAT, BODY], 14)[1]
+    first = blank()
+    first[78:83, 75:125], first[44:49, 92:108] = 1, 0
+    seeds = {0: first, 12: stroke_on(blank(), hat[12] == 2, 1)}
+    both, forwards = (overlaps(run(frames, seeds, forward_only=flag), truths) for flag in (False, True))
+    assert forwards[9:12].max() < 0.87
+    assert both[9:].min() > 0.92
+
+
+def test_frames_between_two_masks_take_the_direction_that_sees_the_object():
+    before = BODY._replace(path=lambda t: (60 + 3 * t, 50) if t < 5 else None, radii=(22, 16))
+    after = Thing(1, BLUE, lambda t: (200 - 3 * t, 115) if t >= 5 else None, texture=2)
+    frames, truths = film([before, after], 12)
+    seeds = {0: truths[0], 11: truths[11]}
+    assert overlaps(run(frames, seeds), truths).min() > 0.9
+    assert overlaps(run(frames, seeds, forward_only=True), truths)[5:11].max() < 0.1
+
+
+def test_a_stroke_along_a_whole_region_removes_it():
+    frames, truths = film([BODY._replace(radii=(36, 12))], 6)
+    seeds = blank()
+    seeds[79:82, 82:137] = 0
+    results = run(frames, {0: truths[0], 3: seeds})
+    assert [bool(result.labels.any()) for result in results[2:]] == [True, False, False, False]
+
+
+def test_a_stroke_on_a_half_hidden_object_does_not_make_it_forget_the_other_half():
+    hat = HAT._replace(label=1, path=lambda t: (72 + 6 * t, 60), radii=(20, 16))
+    wall = Thing(0, BROWN, lambda t: (105, 60), (26, 50), 3)
+    frames, truths = film(
+        [hat, BODY._replace(path=lambda t: (36 + 6 * t, 60), radii=(20, 16)), wall], 24, pan=0
+    )
+    seeds = blank()
+    seeds[58:62, 58:72] = 1
+    assert truths[5].sum() < 0.6 * truths[0].sum()
+    assert overlaps(run(frames, {0: truths[0], 5: seeds}), truths)[-3:].min() > 0.85
+
+
+def test_an_object_is_found_again_in_the_look_of_an_earlier_mark():
+    first = Thing(1, ORANGE, lambda t: (50 + 3 * t, 50) if t < 3 else (180, 115) if t >= 9 else None)
+    second = Thing(1, BLUE, lambda t: (50 + 3 * t, 50) if 3 <= t < 6 else None, texture=2)
+    frames, truths = film([first, second], 13)
+    assert overlaps(run(frames, {0: truths[0], 3: truths[3]}), truths)[-2:].min() > 0.85
+
+
+def test_memory_is_bounded_and_forgets_an_old_mask_exactly():
+    frames, truths = film([BODY], ANCHORS + 2)
+    outcomes, sizes = [], []
+    for second in truths[1], np.roll(truths[1], 5):
+        model = create_model(Options())
+        for frame, mask in zip(frames, [truths[0], second, *truths[2:]], strict=True):
+            model.step(frame, Prompt(mask))
+            sizes.append(len(model.state()))
+        outcomes.append(outcome_of(model.state()))
+    assert sizes[0] < sizes[ANCHORS - 1] == sizes[-1]
+    assert outcomes[0] == outcomes[1]
+
+
+def test_confidence_is_high_on_a_clear_object_and_low_on_a_lost_or_camouflaged_one():
+    frames, truths = film([BODY._replace(path=lambda t: (100 + 3 * t, 80) if t < 5 else None)], 8)
+    clear = [result.objects[0] for result in run(frames, strokes(truths[0]))]
+    assert [stats.doubtful for stats in clear] == [False] * 5 + [True] * 3
+    frames, truths = film([BODY], 5, ground=ORANGE)
+    assert run(frames, truths[0])[4].objects[0].confidence < clear[4].confidence
+
+
+def square(left):
+    odds = np.full((40, 40), -4, np.float32)
+    odds[10:30, 10:30] = 4
+    return Guess(Window(left, 0, 40, 40, 40, 40), odds)
+
+
+def test_the_nearer_direction_wins_unless_it_is_known_to_have_strayed():
+    near, far = Belief(square(0), 0.9, 8), Belief(square(100), 0.9, 14)
+    assert fuse(near, far).guess.window.left == fuse(far, near).guess.window.left == 0
+    assert fuse(near, far._replace(rival_strayed=True)).guess.window.left == 100
+    assert fuse(near, far).confidence < fuse(near, far._replace(guess=square(1))).confidence
