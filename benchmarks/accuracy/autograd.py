@@ -1,10 +1,13 @@
 """Runs the reading of marks on torch, so that its weights can be fitted."""
 
+from pathlib import Path
+
 import numba
 import numpy as np
 import torch
 
 from segflow.models.marks.reach import Arithmetic
+from segflow.models.perceptron import perceptron
 from segflow.vision.likeness import among_alike
 from segflow.vision.superpixels import cheapest_paths
 
@@ -15,14 +18,17 @@ class Differentiable(Arithmetic):
     def array(self, values):
         return torch.from_numpy(np.ascontiguousarray(values, np.float32))
 
+    def product(self, first, second):
+        return first @ second
+
     def among_neighbours(self, links, ties, values):
         return _AmongNeighbours.apply(links, ties, values)
 
     def among_alike(self, tables, values):
         return _AmongAlike.apply(tables, values)
 
-    def linear(self, cues, weights, bias):
-        return _Linear.apply(cues, weights, bias)
+    def perceptron(self, parameters, name, cues):
+        return perceptron(parameters, name, cues, _Linear.apply)
 
     def distances(self, links, costs, starts, tolls):
         return _Distances.apply(links, costs, starts, tolls)
@@ -39,6 +45,33 @@ class Weights(dict):
             self[f"{name}.out_bias"] = torch.zeros(outputs)
         for values in self.values():
             values.requires_grad_()
+
+
+def fit_rows(rows: np.ndarray, parameters: dict, name: str, steps: int, rng: np.random.Generator) -> float:
+    """Fit the perceptron `name` in place by logistic regression, and give its last loss.
+
+    A row holds the cues, log-odds that the perceptron adds to, the label and its importance.
+    """
+    optimiser = torch.optim.AdamW(parameters.values(), 0.01, weight_decay=0.05)
+    schedule = torch.optim.lr_scheduler.LinearLR(optimiser, 1, 0.01, steps)
+    losses = []
+    for _ in range(steps):
+        batch = torch.from_numpy(rows[rng.integers(0, len(rows), 2048)])
+        odds = Differentiable().perceptron(parameters, name, batch[:, :-3])[:, 0] + batch[:, -3]
+        loss = torch.nn.functional.binary_cross_entropy_with_logits(odds, batch[:, -2], batch[:, -1])
+        optimiser.zero_grad()
+        loss.backward()
+        optimiser.step()
+        schedule.step()
+        losses.append(loss.item())
+    return float(np.mean(losses[-100:]))
+
+
+def save(path: Path, parameters: dict) -> None:
+    path.parent.mkdir(exist_ok=True)
+    np.savez(
+        path, **{key: torch.as_tensor(values).detach().half().numpy() for key, values in parameters.items()}
+    )
 
 
 class _Linear(torch.autograd.Function):

@@ -42,7 +42,7 @@ def seedings(clip: Path, kind: str, frames: Frames, truths: list[Path]) -> dict[
         return {
             f"{clip.name}-{path.name}": open_seeds(path, frames) for path in sorted(clip.glob("scribbles-*"))
         }
-    positions = range(0, len(truths), 20) if kind == "every-20th" else [0]
+    positions = [*range(0, len(truths), 20), len(truths) - 1] if kind == "every-20th" else [0]
     return {clip.name: {position: read_mask(truths[position]) for position in positions}}
 
 

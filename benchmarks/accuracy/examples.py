@@ -22,6 +22,14 @@ class Example(NamedTuple):
     tracked: Field | None = None  # the tracker's log-odds
 
 
+class Stage(NamedTuple):
+    """What a made-up scene consists of. The things are RGBA."""
+
+    ground: Frame
+    thing: np.ndarray
+    others: list[np.ndarray]
+
+
 @lru_cache(maxsize=400)
 def read_frame(path: Path) -> Frame:
     return np.array(Image.open(path).convert("RGB"))
@@ -34,8 +42,9 @@ def read_still(folder: Path) -> tuple[Example, Mask]:
 
 
 def read_clip_frame(folder: Path, position: int, direction: int = 1) -> Example:
+    """With the frames that follow in `direction`, or none if that is 0."""
     frames, truths = (sorted((folder / part).iterdir()) for part in ("frames", "truth"))
-    following = frames[position::direction][1:4]
+    following = frames[position::direction][1:4] if direction else []
     truth = np.asarray(Image.open(truths[position])) > 0
     return Example(read_frame(frames[position]), truth, [read_frame(path) for path in following])
 
@@ -95,7 +104,7 @@ def reframed(example: Example, rng: Rng) -> Example:
     return Example(alter(example.frame), truth, [alter(frame) for frame in example.next_frames], tracked)
 
 
-def collage(folders: Sequence[Path], rng: Rng) -> Example:
+def collage(folders: Sequence[Path], rng: Rng) -> Stage:
     """Real objects, or real shapes filled with other scenery, pasted over a real picture. Twins occur."""
 
     def any_example() -> Example:
@@ -114,12 +123,10 @@ def collage(folders: Sequence[Path], rng: Rng) -> Example:
 
     thing = cut_out()
     others = [thing if rng.random() < 0.3 else cut_out() for _ in range(rng.choice([0, 0, 1, 2]))]
-    return _film(
-        cv2.resize(any_example().frame, (560, 400), interpolation=cv2.INTER_AREA), thing, others, rng
-    )
+    return Stage(cv2.resize(any_example().frame, (560, 400), interpolation=cv2.INTER_AREA), thing, others)
 
 
-def drawing(rng: Rng) -> Example:
+def drawing(rng: Rng) -> Stage:
     """Plain or grainy blobs, boxes and rings, alone or among many twins, as in diagrams and microscopy."""
     grey, grain = rng.random() < 0.35, rng.choice([0, 5, 16])
 
@@ -144,30 +151,36 @@ def drawing(rng: Rng) -> Example:
 
     thing = shape()
     others = [thing if rng.random() < 0.6 else shape() for _ in range(rng.choice([0, 1, 3, 12]))]
-    return _film(surface((400, 560)), thing, others, rng)
+    return Stage(surface((400, 560)), thing, others)
 
 
-def _film(ground: Frame, thing: np.ndarray, others: list[np.ndarray], rng: Rng) -> Example:
-    """Lay RGBA `others` and then `thing` over `ground`. In some scenes, some of them move."""
-    height, width = ground.shape[:2]
-    length = np.exp(rng.uniform(np.log(25), np.log(420 / (1 + len(others)) ** 0.4)))
-    times = (0, 1, 3) if rng.random() < 0.3 else (0,)
-    frames = [ground.copy() for _ in times]
-    for layer in *others, thing:
+def snapshot(stage: Stage, rng: Rng) -> Example:
+    (frame, *later), truths = film(stage, (0, 1, 3) if rng.random() < 0.3 else (0,), rng)
+    return Example(frame, truths[0], later)
+
+
+def film(stage: Stage, times: Sequence[int], rng: Rng) -> tuple[list[Frame], list[Mask]]:
+    """Frames and true masks. The thing lies over the others, and about half of them move and turn."""
+    height, width = stage.ground.shape[:2]
+    length = np.exp(rng.uniform(np.log(25), np.log(420 / (1 + len(stage.others)) ** 0.4)))
+    frames = [stage.ground.copy() for _ in times]
+    for layer in *stage.others, stage.thing:
         scale = length * rng.uniform(0.8, 1.2) / max(layer.shape[:2])
         layer = cv2.resize(
             layer, [max(3, round(n * scale)) for n in layer.shape[1::-1]], interpolation=cv2.INTER_AREA
         )
-        centre = np.array(layer.shape[1::-1]) / 2
-        matrix = cv2.getRotationMatrix2D(centre, rng.normal(0, 25), 1)
+        centre, tilt = np.array(layer.shape[1::-1]) / 2, rng.normal(0, 25)
         margin = np.minimum(0.8 * centre + 5, [0.45 * width, 0.45 * height])
-        matrix[:, 2] += rng.uniform(margin, [width, height] - margin) - centre
-        velocity = rng.normal(0, 4, 2) * (rng.random() < 0.5)
-        for time, frame in reversed(list(zip(times, frames, strict=True))):
-            moved = matrix + np.column_stack([np.zeros((2, 2)), time * velocity])
+        place = rng.uniform(margin, [width, height] - margin) - centre
+        *velocity, spin, growth = rng.normal(0, [4, 4, 2, 0.015]) * (rng.random() < 0.6)
+        masks = []
+        for time, frame in zip(times, frames, strict=True):
+            moved = cv2.getRotationMatrix2D(centre, tilt + time * spin, np.exp(time * growth))
+            moved[:, 2] += place + time * np.array(velocity)
             colours = cv2.warpAffine(layer[..., :3], moved, (width, height), borderMode=cv2.BORDER_REPLICATE)
             alpha = cv2.GaussianBlur(
                 cv2.warpAffine(layer[..., 3], moved, (width, height)), (3, 3), 0.6
             ) / np.float32(255)
             frame[:] = cv2.blendLinear(colours, frame, alpha, 1 - alpha)
-    return Example(frames[0], alpha > 0.5, frames[1:])
+            masks.append(alpha > 0.5)
+    return frames, masks

@@ -4,28 +4,25 @@ from collections.abc import Iterator
 from unittest.mock import patch
 
 import numpy as np
-import torch
 
-from benchmarks.accuracy.autograd import Differentiable
 from benchmarks.accuracy.examples import Example, Rng
 from benchmarks.accuracy.lessons import first_marks, further_marks
 from segflow.models.graph import Marks
 from segflow.models.marks import outline
 from segflow.models.marks.corrections import mend
-from segflow.models.marks.reach import Parameters
 from segflow.models.marks.reader import Reader
 from segflow.models.marks.scene import Scene
+from segflow.models.perceptron import Parameters
 from segflow.vision.regions import overlap
 from segflow.vision.window import Picture
 
 PIXELS = 2500  # sampled from each estimate
 HOPELESS = 0.5  # an estimate with a lower J needs another mark, not a better outline
-BATCH = 2048
 
 
-def outline_rows(example: Example, parameters: Parameters, rng: Rng) -> Iterator[np.ndarray]:
-    """Rows of cues, label and importance, for a person's first marks and for further ones."""
-    reader, truth = Reader(Scene(Picture(example.frame), (), None), parameters), example.truth
+def outline_rows(example: Example, weights: dict[str, Parameters], rng: Rng) -> Iterator[np.ndarray]:
+    """Rows for `fit_rows`, for a person's first marks and for further ones."""
+    reader, truth = Reader(Scene(Picture(example.frame), (), None), weights.get), example.truth
     if np.count_nonzero(truth) < 100:
         return
     attempt = first_marks(truth, True, example.tracked, rng, width=4)
@@ -33,7 +30,7 @@ def outline_rows(example: Example, parameters: Parameters, rng: Rng) -> Iterator
         hints = attempt.hints
         with patch.object(outline, "refine", side_effect=lambda _, lab, rough, local: rough.copy()) as spy:
             if hints.tracked is None:
-                guess = reader.refine(reader.estimate(hints), hints)
+                guess = reader.find(hints)
             elif (hints.tracked > 0).any() and (hints.own | hints.other).any():
                 guess = mend(reader, hints.tracked, Marks(hints.own, hints.other))
             else:
@@ -43,24 +40,7 @@ def outline_rows(example: Example, parameters: Parameters, rng: Rng) -> Iterator
         if len(cues) and overlap(mask, truth) > HOPELESS:
             wanted = guess.window.shrink(truth[guess.window.slices].astype(np.float32))
             importance = np.full(len(cues), len(cues) / max(wanted.sum(), len(cues) / 4))
-            yield np.column_stack([cues, wanted[open_], importance])[
+            yield np.column_stack([cues, np.zeros(len(cues)), wanted[open_], importance])[
                 rng.integers(0, len(cues), PIXELS)
             ].astype(np.float32)
         attempt = further_marks(attempt, mask, truth, rng, width=4)
-
-
-def fit_rows(rows: np.ndarray, parameters: dict, name: str, steps: int, rng: Rng) -> float:
-    """Fit the perceptron `name` in place by logistic regression, and give its last loss."""
-    optimiser = torch.optim.AdamW(parameters.values(), 0.01, weight_decay=0.01)
-    schedule = torch.optim.lr_scheduler.LinearLR(optimiser, 1, 0.01, steps)
-    losses = []
-    for _ in range(steps):
-        batch = torch.from_numpy(rows[rng.integers(0, len(rows), BATCH)])
-        odds = Differentiable().perceptron(parameters, name, batch[:, :-2])[:, 0]
-        loss = torch.nn.functional.binary_cross_entropy_with_logits(odds, batch[:, -2], batch[:, -1])
-        optimiser.zero_grad()
-        loss.backward()
-        optimiser.step()
-        schedule.step()
-        losses.append(loss.item())
-    return float(np.mean(losses[-100:]))

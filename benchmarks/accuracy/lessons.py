@@ -43,7 +43,9 @@ def any_example(folders: Sequence[Path], tracked: Sequence[tuple], rng: Rng) -> 
     """`tracked` holds a clip, a position, and the tracker's log-odds there as a patch."""
     kind = rng.choice(list(KINDS), p=list(KINDS.values()))
     if kind in ("collage", "drawing"):
-        return examples.collage(folders, rng) if kind == "collage" else examples.drawing(rng)
+        return examples.snapshot(
+            examples.collage(folders, rng) if kind == "collage" else examples.drawing(rng), rng
+        )
     if kind == "tracked":
         clip, position, odds = tracked[rng.integers(len(tracked))]
         example = examples.read_clip_frame(clip, position)
@@ -119,33 +121,67 @@ def first_marks(truth: Mask, whole: bool, tracked: Field | None, rng: Rng, width
     return Attempt(seeds)
 
 
-def spoilt(mosaic: Mosaic, odds: Field, truth: Mask, rng: Rng) -> Field:
-    """As from a tracker that is sure of a mistake: a region of one look is added to the object, or lost."""
-    inside, links = mosaic.means(truth)[:, 0] > 0.5, neighbours(*mosaic.shape)
-    looks = mosaic.embeddings[0][links] - mosaic.embeddings[0][:, None]
-    field = (
-        cv2.GaussianBlur(np.where(truth, np.float32(7), np.float32(-7)), (0, 0), rng.uniform(1, 4))
-        + 0.3 * odds
-    )
+def flawed(lesson: Lesson, rng: Rng) -> tuple[Field, Mask]:
+    """A tracker's log-odds, and the mask that the person wants instead.
+
+    Besides real errors, the two differ by regions of one look. As often as not the region is the person's
+    wish, and the tracker has the natural object, so that only the marks can tell which is which.
+    """
+    truth, field = lesson.truth.copy(), lesson.tracked
+    if field is not None and rng.random() < 0.7:
+        return field, truth
+    if field is None:
+        noise = cv2.resize(
+            rng.standard_normal((12, 12), np.float32), truth.shape[::-1], interpolation=cv2.INTER_CUBIC
+        )
+        field = cv2.GaussianBlur(
+            np.where(truth, np.float32(11), np.float32(-11)), (0, 0), rng.uniform(0.7, 3)
+        )
+        field += rng.uniform(0, 3) * noise
+    field = field.copy()
     for _ in range(rng.integers(1, 4)):
-        side = inside == (rng.random() < 0.5)
-        starts = np.full((1, len(links)), 1e3)
-        beside = side & (inside[links] != inside[:, None]).any(axis=1)
-        if beside.any():
-            starts[0, rng.choice(np.flatnonzero(beside))] = 0
-            ways = cheapest_paths(links, (looks**2).sum(axis=2) + 0.03, starts, 1e3 * ~side[None])[0][0]
-            region = ways < np.exp(rng.uniform(-1.2, 1.2))
-            if region.sum() < 0.8 * inside.sum():
-                field[region[mosaic.owners]] = rng.uniform(2, 9) * (-1 if inside[region][0] else 1)
-    return cv2.blur(field, (3, 3)).clip(-8, 8)
+        within = rng.random() < 0.55
+        region = _region(lesson, within, rng)
+        if rng.random() < 0.6 and (truth & ~region).sum() > 0.3 * lesson.truth.sum():
+            truth[region] = not within
+        else:
+            field[region] = rng.uniform(3, 11) * (-1 if within else 1)
+    return cv2.blur(field, (3, 3)).clip(-8, 8), truth
+
+
+def wilful(lesson: Lesson, rng: Rng) -> tuple[Attempt, Mask]:
+    """The marks and the mask of a person who wants less than the natural object, or more."""
+    within = rng.random() < 0.8
+    region = _region(lesson, within, rng)
+    truth = region if within and region.any() and rng.random() < 0.35 else lesson.truth ^ region
+    truth = truth if truth.sum() > 12 else lesson.truth
+    return further_marks(first_marks(truth, lesson.whole, None, rng), lesson.truth, truth, rng), truth
+
+
+def _region(lesson: Lesson, within: bool, rng: Rng) -> Mask:
+    """A region on one side of the outline, grown from it as far as one of the stronger edges."""
+    mosaic = lesson.mosaic
+    inside, links = mosaic.means(lesson.truth)[:, 0] > 0.5, neighbours(*mosaic.shape)
+    looks = ((mosaic.embeddings[0][links] - mosaic.embeddings[0][:, None]) ** 2).sum(axis=2)
+    side, best, strongest = inside == within, np.zeros_like(inside), 0.0
+    beside = np.flatnonzero(side & (inside[links] != inside[:, None]).any(axis=1))
+    for start in rng.choice(beside, 3) if len(beside) else ():
+        starts = np.where(np.arange(len(links)) == start, 0, 1e3)[None]
+        ways = cheapest_paths(links, looks + 0.02, starts, 1e3 * ~side[None])[0][0]
+        for region in ways < np.exp(rng.uniform(-1.5, 1.8, (3, 1))):
+            if 0.03 * inside.sum() < region.sum() < 0.7 * inside.sum():
+                crossing = (region[:, None] & (side & ~region)[links]).astype(np.float32)
+                strength = (crossing * np.minimum(looks, 4) ** 0.5).sum() / (crossing.sum() + 4)
+                best, strongest = (region, strength) if strength > strongest else (best, strongest)
+    return best[mosaic.owners] & (lesson.truth == within)
 
 
 def further_marks(attempt: Attempt, mask: Mask, truth: Mask, rng: Rng, width: int = 2) -> Attempt:
     """Answer the errors of `mask` with clicks or strokes."""
     seeds, luck = attempt.seeds.copy(), rng.random() - 0.6 * (attempt.tracked is not None)
-    if luck < -0.4:
+    if luck < -0.45:
         person.correct_sloppily(seeds, mask, truth, rng, width)
-    elif luck < 0.2:
+    elif luck < 0.25:
         person.correct(seeds, mask, truth, width, rng.integers(1, 4))
     else:
         left = (mask != truth).view(np.uint8)

@@ -3,8 +3,9 @@
 import cv2
 import numpy as np
 
-from segflow.arrays import BACKGROUND, UNKNOWN, Labels, Rectangle
-from segflow.vision.regions import Mask
+from segflow.arrays import BACKGROUND, UNKNOWN, Labels
+
+Mask = np.ndarray
 
 CLICK_RADIUS = 3  # pixels
 
@@ -32,7 +33,7 @@ def click(seeds: Labels, missed: Mask, wrong: Mask, radius: int = CLICK_RADIUS) 
         cv2.circle(seeds, point, int(min(radius, depth - 1)), label, -1)
 
 
-def loose_box(truth: Mask, slack: float | np.ndarray = 0.05) -> Rectangle:
+def loose_box(truth: Mask, slack: float | np.ndarray = 0.05) -> tuple[int, ...]:
     """The true box, widened on each side by a share of its width or height."""
     left, top, width, height = cv2.boundingRect(truth.view(np.uint8))
     box = np.array([left, top, left + width, top + height]) + slack * np.array(
@@ -128,10 +129,10 @@ def rough_strokes(seeds: Labels, truth: Mask, rng: np.random.Generator, thorough
     if thorough:
         inner = depth >= rng.uniform(0.1, 0.4) * depth.max()
         points, centre = pick(inner, 60), np.array(middle(truth))
-        reached = centre[None]
-        for _ in range(rng.integers(2, 7)):  # out to the part that is farthest from the strokes so far
+        reached, careful = centre[None], rng.random() < 0.5
+        for _ in range(rng.integers(2, 7)):  # out to some part, or to the one farthest from the strokes
             apart = np.linalg.norm(points[:, None] - reached, axis=2)
-            far = apart.min(axis=1).argmax()
+            far = apart.min(axis=1).argmax() if careful else rng.integers(len(points))
             ends = np.array([reached[apart[far].argmin()], points[far]])
             seeds[draw(truth.shape, ends, 2) & (depth > min(2, depth.max() / 2))] = 1
             reached = np.vstack([reached, ends.mean(axis=0), points[far]])

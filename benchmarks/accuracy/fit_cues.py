@@ -1,6 +1,6 @@
 """Fits the tracker's cue weights by logistic regression, and prints them beside the present ones.
 
-    python -m benchmarks.accuracy.fit FOLDER [--model track|deep]
+    python -m benchmarks.accuracy.fit_cues FOLDER [--model track|deep]
 
 FOLDER is as for `benchmarks.accuracy.clips`. The cues come from the tracker's own runs on every second frame,
 forwards and backwards, so the fit sees its mistakes. It uses the 1st, 3rd, ... clip, and reports the loss
