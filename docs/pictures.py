@@ -18,8 +18,6 @@ from segflow import segment
 from segflow.media.frames import open_frames
 from segflow.media.output.draw import draw_overlay, find_regions
 from segflow.media.seeds import open_seeds
-from segflow.models import create_model
-from segflow.models.base import Options, Prompt
 from tests.browser import chromium
 from tests.paint.helpers import painting
 
@@ -50,15 +48,15 @@ def seed_files(frame, folder):
     mask, strokes = true_mask(0), Image.open(CLIP / "seeds.png").convert("RGBA")
     left, top, width, height = cv2.boundingRect(mask)
     clicks = Image.new("RGBA", frame.size)
-    for point in along(mask, 4):
-        ImageDraw.Draw(clicks).circle(point, 6, "red")
-    for x, y in [(left - 25, top), (left + width + 25, top + height), (left + width, top - 25)]:
-        ImageDraw.Draw(clicks).circle((x, y), 6, "blue")
+    ImageDraw.Draw(clicks).circle(along(mask, 3)[1], 6, "red")
+    loop = Image.new("RGBA", frame.size)
+    ImageDraw.Draw(loop).arc((left - 28, top - 34, left + width + 30, top + height + 30), 20, 5, "red", 6)
     pen = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (21, 21))
     pictures = {
         "layer": strokes,
         "copy": Image.alpha_composite(frame, strokes),
         "clicks": clicks,
+        "loop": loop,
         "mask": Image.fromarray(255 * mask),
         "trimap": Image.fromarray(128 * cv2.dilate(mask, pen) + 127 * cv2.erode(mask, pen)),
     }
@@ -85,7 +83,7 @@ def draw_seed_kinds(folder):
     frames = open_frames(CLIP / "frames")
     frame = next(frames.read(range(1)))
     for name, file, shown in seed_files(Image.fromarray(frame).convert("RGBA"), folder):
-        labels = create_model(Options()).step(frame, Prompt(open_seeds(file, frames)[0])).labels
+        labels = next(segment(frames.read(range(len(frames))), open_seeds(file, frames))).labels
         cut = Image.fromarray(draw_overlay(frame, find_regions(labels, [1])))
         pair = Image.new("RGB", (2 * TILE[0] + 6, TILE[1]), "white")
         pair.paste(shown.resize(TILE), (0, 0))
