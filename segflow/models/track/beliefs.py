@@ -14,6 +14,7 @@ SHARPNESS = 2.0  # a direction's say falls with this power of its expected error
 SAME = 0.3  # two masks that overlap less than this show different things, and cannot be blended
 DISCORD = 0.35  # how much of the disagreement between the directions comes off the confidence
 UNSEEN_ERROR = 0.65  # what is expected of a track that sees no object, where the other direction sees one
+BROKEN = 0.3  # the error that is added for a track that may be on something else
 FUSED_PIXELS = 60_000  # at most
 
 
@@ -22,9 +23,11 @@ class Belief(NamedTuple):
     confidence: float  # the J to expect
     age: int  # frames since the sweep last passed a mark for the object
     rival_strayed: bool = False  # the other direction arrived at that mark on something else
+    broken: bool = False  # the track has lost the object since that mark, and may have picked up another
     # On a seeded frame:
     marked: bool = False  # a person's marks decided, so tracking starts afresh from the answer
     fresh: bool = False  # and they did so without a track
+    sketchy: bool = False  # and they cover little of what was found, so most of that is a guess
     strayed: bool = False  # they show that this direction was on something else
     mended: Mask | None = None  # the window pixels that they turned
 
@@ -60,12 +63,9 @@ def common_window(first: Window, second: Window) -> Window:
 
 
 def _expected_error(belief: Belief, rival: Belief) -> float:
-    """A track that arrives wrong at the next mark went wrong on the way, the likelier the farther it is."""
     shown = 1 - belief.confidence if belief.guess else UNSEEN_ERROR
-    way = belief.age / max(belief.age + rival.age, 1)
-    return (
-        0.01
-        + shown * min(1, 0.4 + belief.age / 10)
-        + DRIFT * float(np.log1p(belief.age))
-        + rival.rival_strayed * way
-    )
+    error = 0.01 + shown * min(1, 0.4 + belief.age / 10) + DRIFT * float(np.log1p(belief.age))
+    if belief.broken and belief.guess:
+        return error + (1 if rival.rival_strayed else BROKEN)
+    # A track that arrives wrong at the next mark slipped on the way, the likelier the farther it has come.
+    return error + BROKEN * rival.rival_strayed * belief.age / max(belief.age + rival.age, 1)

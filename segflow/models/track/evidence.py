@@ -16,12 +16,13 @@ from segflow.models.track.confidence import clarity
 from segflow.vision.filters import sigmoid
 from segflow.vision.patch import Patch
 from segflow.vision.regions import Field, Mask, distance_to
-from segflow.vision.window import Window, box_of, widen
+from segflow.vision.window import Box, Window, box_of, widen
 
 BORDER = 4  # window pixels of graph round those that lean towards object
 MASK_PIXELS = 28_000  # the size at which a whole mask is compared with a track
 MENDED = 0.5  # the share of the expected error that a correction removes
 INTRODUCING = 0.3  # strokes of which this much lies on the tracked object describe it, and do not correct it
+SKETCHY = 0.4  # marks that span less than this share of what they find leave its extent to a guess
 CORE = 0.3  # of the greatest depth: from here inwards, what a loop finds serves as a stroke
 
 Settle = Callable[[Guess], Field]
@@ -74,7 +75,7 @@ def from_marks(
     if other and other.fresh:  # it had only the marks to go by
         held = settle(own.guess) > 0 if own and own.guess else None
         if held is None or enclosure is not None or held[marks.own].mean() > INTRODUCING:
-            return _marked(own, other.guess, other.confidence)._replace(fresh=True)
+            return _marked(own, other.guess, other.confidence)._replace(fresh=True, sketchy=other.sketchy)
         other = None
     before = fuse(own, other)
     tracked = settle(before.guess) if before.guess else np.full(marks.own.shape, -CERTAIN, np.float32)
@@ -84,7 +85,8 @@ def from_marks(
         if elsewhere or enclosure is not None:
             guess = reader.find(Hints(*marks, enclosure))
             if elsewhere or label in marking.prompt.boxes or pointed[held].mean() > 0.5:
-                return _marked(own, guess, clarity(guess.odds))._replace(fresh=True)
+                sketchy = _length(box_of(pointed)) < SKETCHY * _length(guess.extent(pointed))
+                return _marked(own, guess, clarity(guess.odds))._replace(fresh=True, sketchy=sketchy)
             depth = distance_to(guess.patch.whole(held.shape) <= 0)  # a loop round a part that was missed
             marks = Marks(marks.own | (depth > CORE * depth.max()), marks.other)
     confidence = 1 - (1 - MENDED) * (1 - before.confidence)
@@ -93,6 +95,10 @@ def from_marks(
     guess = mend(reader, tracked, marks)
     mended = (guess.odds > 0) != (guess.window.shrink(tracked[guess.window.slices]) > 0)
     return _marked(own, guess, confidence)._replace(mended=mended)
+
+
+def _length(box: Box) -> float:
+    return float((box[2:] - box[:2]).max())
 
 
 def _marked(own: Belief | None, guess: Guess | None, confidence: float) -> Belief:

@@ -41,6 +41,7 @@ class Track(NamedTuple):
     rival_strayed: bool  # as in a `Belief`
     age: int = 0  # frames since the last mark, hidden ones included
     hidden: bool = False
+    broken: bool = False  # as in a `Belief`
     look_alikes: LookAlikes | None = None  # followed while the track is in doubt
 
 
@@ -89,8 +90,9 @@ class Outlook(NamedTuple):
         if estimate is None or estimate.signs is None:
             return Belief(None, UNSEEN, track.age + 1, track.rival_strayed)
         guess = Guess(estimate.sighting.window, estimate.odds)
+        broken = track.broken or track.hidden or estimate.memory is not track.memory
         expected = confidence(estimate.signs) * (SEARCHED if self.searched else 1)
-        return Belief(guess, expected, track.age + 1, track.rival_strayed)
+        return Belief(guess, expected, track.age + 1, track.rival_strayed, broken)
 
 
 class Follower:
@@ -103,9 +105,18 @@ class Follower:
             self.weights |= source.weights
 
     def start(
-        self, picture: Picture, chance: Field, marks: Belief, before: Track | None, outlook: Outlook | None
-    ) -> Memory:
+        self,
+        picture: Picture,
+        chance: Field,
+        marks: Belief,
+        before: Track | None,
+        outlook: Outlook | None,
+        rival_strayed: bool,
+    ) -> Track:
         """Begin on a marked frame, or add it to what was known `before`."""
+        if before and marks.sketchy and not (outlook and outlook.estimate and outlook.estimate.sound):
+            # A touch on a scrap of a lost object may find its surroundings. So it only says where to look.
+            return Track(relocate(picture, before.memory, chance > 0.5), rival_strayed, hidden=True)
         memory = begin(picture, chance, marks, before.memory if before else None)
         anchor = memory.anchors[-1]
         if before and outlook and not anchor.samples.exact:
@@ -114,18 +125,23 @@ class Follower:
             if anchor.glimpse or not overruled:
                 memory = corrected(memory, self.advance(picture, before, outlook, found, 1, overruled).memory)
         if anchor.glimpse:
-            return memory
+            return Track(memory, rival_strayed)
         states = {
             source.name: source.begin(
                 picture, anchor.view, before.memory.sources[source.name] if before else None
             )
             for source in self._sources
         }
-        return memory._replace(sources=states)
+        return Track(memory._replace(sources=states), rival_strayed)
 
     def dismiss(self, picture: Picture, track: Track, rival_strayed: bool) -> Track:
         """A person says that the object is not in `picture`: all that resembles it there is a look-alike."""
-        return Track(track.memory, rival_strayed, 0, True, self._survey(picture, track.memory, visible=False))
+        return Track(
+            track.memory,
+            rival_strayed,
+            hidden=True,
+            look_alikes=self._survey(picture, track.memory, visible=False),
+        )
 
     def turn(self, track: Track) -> Track:
         memory = track.memory
@@ -169,6 +185,7 @@ class Follower:
             return track._replace(hidden=True)
         memory = self._absorb(estimate, found)
         if estimate.memory is not track.memory or track.hidden:  # a jump in time, which is no motion
+            track = track._replace(broken=True)
             at_rest = memory.backdrop._replace(motion=np.eye(3))
             memory = memory._replace(velocity=np.zeros(2), backdrop=at_rest)
         if estimate.sound:

@@ -76,8 +76,9 @@ class Tracker:
             rival_strayed = other is not None and other.strayed
             if belief.marked and (found := result.labels == label).any():
                 chance = evidence[label].chance(found)
-                memory = self._follower.start(picture, chance, belief, track, self._outlooks.get(label))
-                self._tracks[label] = Track(memory, rival_strayed)
+                self._tracks[label] = self._follower.start(
+                    picture, chance, belief, track, self._outlooks.get(label), rival_strayed
+                )
             elif track is None:
                 if belief.guess and belief.marked:
                     self._tracks[label] = None

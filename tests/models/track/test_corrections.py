@@ -122,3 +122,27 @@ def test_the_nearer_direction_wins_unless_it_is_known_to_have_strayed():
     assert fuse(near, far).guess.window.left == fuse(far, near).guess.window.left == 0
     assert fuse(near, far._replace(rival_strayed=True)).guess.window.left == 100
     assert fuse(near, far).confidence < fuse(near, far._replace(guess=square(1))).confidence
+
+
+def test_an_unbroken_track_beats_a_nearer_one_that_lost_its_object():
+    near, far = Belief(square(0), 0.9, 8, broken=True), Belief(square(100), 0.85, 30)
+    assert fuse(near, far).guess.window.left == 100
+
+
+def test_a_touch_that_finds_something_else_while_the_object_is_hidden_is_not_followed():
+    thing = Thing(1, ORANGE, lambda t: None if 3 <= t < 8 else (50 + 2 * t, 50))
+    frames, truths = film([thing, Thing(0, BLUE, lambda t: (170, 110), texture=2)], 12)
+    seeds = blank()
+    seeds[109:112, 169:172] = 1
+    results = run(frames, {0: truths[0], 5: seeds})
+    assert results[5].labels[110, 170] == 1
+    assert np.delete(overlaps(results, truths), 5).min() > 0.85
+
+
+def test_a_click_picks_up_a_lost_object_among_its_look_alikes():
+    twin = Thing(1, ORANGE, lambda t: (170 - 2 * t, 110))
+    thing = Thing(2, ORANGE, lambda t: (50 + 2 * t, 50) if t < 3 else None)
+    frames, truths = film([thing, twin], 10)
+    seeds = blank()
+    seeds[109:112, 159:162] = 1
+    assert overlaps(run(frames, {0: truths[0] == 2, 5: seeds}), truths)[5:].min() > 0.85
