@@ -1,5 +1,6 @@
 """States of a run's model to go on from. They are `.npz` files, which are never unpickled."""
 
+import io
 import math
 import zipfile
 from collections.abc import Callable
@@ -30,8 +31,10 @@ class Snapshots:
 
     def save(self, position: int, basis: int, state: State, scratch: Path) -> None:
         self._folder.mkdir(exist_ok=True)
-        with whole_file(self._path(position, basis), scratch) as path, path.open("wb") as file:
-            np.savez(file, allow_pickle=False, **state)
+        with whole_file(self._path(position, basis), scratch) as path:
+            packed = io.BytesIO()  # where the disk fails under it, older NumPy prints a traceback
+            np.savez(packed, allow_pickle=False, **state)
+            path.write_bytes(packed.getbuffer())
         self.keep(lambda other, its_basis: its_basis == basis if other == position else self.is_kept(other))
 
     def load(self, position: int, basis: int) -> State | None:
