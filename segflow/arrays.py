@@ -1,20 +1,29 @@
 """The arrays that pass between files, models and callers."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 Frame = NDArray[np.uint8]
 """An upright picture, (height, width, 3), in RGB order."""
 
-Labels = NDArray[np.uint8]
-"""An id per pixel, (height, width): `BACKGROUND` or an object from 1 to `MAX_OBJECTS`.
+Labels = NDArray[np.unsignedinteger[Any]]
+"""An id per pixel, (height, width): `BACKGROUND` or an object.
 
-Seeds may also hold `UNKNOWN`. Seeds without it are a whole mask.
+They are uint8 for a clip of up to `MAX_OBJECTS` objects, and uint16 for one with more. Seeds may also hold
+the type's largest value, which means unknown. Seeds without it are a whole mask.
 """
 
 BACKGROUND = 0
 MAX_OBJECTS = 254
 UNKNOWN = 255  # as in the masks of PASCAL VOC and DAVIS
+MAX_WIDE_OBJECTS = 65_534
 
 Rectangle = tuple[int, int, int, int]
 """Left, top, right and bottom in frame pixels. Right and bottom are just outside, as in a slice."""
+
+
+def unknown_in(labels: Labels) -> int:
+    """The value that means unknown in this type of labels."""
+    return int(np.iinfo(labels.dtype).max)

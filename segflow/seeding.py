@@ -50,6 +50,14 @@ class FrameSeeds:
         return hashlib.sha256(self.labels.tobytes() + boxes.tobytes()).hexdigest()[:16]
 
 
+class ObjectInfo(NamedTuple):
+    """What the seeds say of an object besides its place. All of it is the user's text or choice."""
+
+    name: str | None = None  # also its class; several objects may share one
+    seed_label: int | None = None  # its value in the seed file, where that is not its id
+    color: tuple[int, int, int] | None = None  # RGB, where the user chose one
+
+
 class ClipSeeds(Mapping[int, Labels]):
     """Labels by position, for seeds that may also have boxes."""
 
@@ -59,6 +67,15 @@ class ClipSeeds(Mapping[int, Labels]):
 
     def __getitem__(self, position: int) -> Labels:
         return self.read(position).labels
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether the labels are uint16. That is the same on every frame."""
+        return False
+
+    def info(self) -> Mapping[int, ObjectInfo]:
+        """By id, for those of the objects read so far of which anything is known."""
+        return {}
 
 
 def seeds_at(seeds: Mapping[int, Labels], position: int) -> FrameSeeds:

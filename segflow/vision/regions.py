@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from segflow.arrays import BACKGROUND, UNKNOWN, Labels
+from segflow.arrays import BACKGROUND, Labels, unknown_in
 
 Mask = NDArray[np.bool_]
 Field = NDArray[Any]
@@ -20,8 +20,9 @@ FAR_PER_PICTURE = 0.14
 
 def object_ids(labels: Labels) -> list[int]:
     """The objects that `labels` marks, in rising order."""
-    counts = cv2.calcHist([labels], [0], None, [256], [0, 256]).ravel()
-    return [int(label) for label in np.flatnonzero(counts) if label not in (BACKGROUND, UNKNOWN)]
+    unknown = unknown_in(labels)
+    counts = cv2.calcHist([labels], [0], None, [unknown + 1], [0, unknown + 1]).ravel()
+    return [label for label in np.flatnonzero(counts).tolist() if label not in (BACKGROUND, unknown)]
 
 
 def distance_to(mask: Mask) -> Field:
