@@ -7,7 +7,13 @@ from pathlib import Path
 from types import ModuleType
 
 # A module that shows that each extra is installed.
-_EXTRAS = {"video": "av", "paint": "flask", "cluster": "distributed", "deep": "transformers"}
+_EXTRAS = {
+    "video": "av",
+    "formats": "roifile",
+    "paint": "flask",
+    "cluster": "distributed",
+    "deep": "transformers",
+}
 # The file that each installer of isolated tools leaves in the environments that it makes.
 _TOOL_RECEIPTS = {"pipx_metadata.json": "pipx", "uv-receipt.toml": "uv tool"}
 

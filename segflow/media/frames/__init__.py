@@ -30,6 +30,7 @@ class Frames:
         self.source = source
         self.numbers = numbers
         self.fps = source.fps
+        self.pixel_aspect = source.pixel_aspect
         (first,) = source.pictures(numbers[:1])
         self.size = first.size
         self._is_deep = first.is_deep

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from fractions import Fraction
 from pathlib import Path
 
 from segflow.media.pictures import Picture
@@ -14,6 +15,7 @@ class Source(ABC):
     count: int
     kind: str  # as the notice says it, such as "H.264 video"
     fps: float | None = None
+    pixel_aspect = Fraction(1)  # a pixel's width over its height, as a player shows the upright frame
     random_access = True  # False where a frame is decoded from those before it
 
     @abstractmethod

@@ -9,6 +9,7 @@ import struct
 from array import array
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager, suppress
+from fractions import Fraction
 from functools import partial
 from itertools import dropwhile, islice
 from pathlib import Path
@@ -44,6 +45,9 @@ class Video(Source):
             rate = stream.average_rate or stream.guessed_rate
             self.fps = float(rate) if rate else None
             head = self._probe(container, stream)
+            self.pixel_aspect = Fraction(stream.sample_aspect_ratio or 1) ** (
+                -1 if _turns(self._matrix) else 1
+            )
         stamps, keys = self._list_packets()
         self._stamps = _if_consistent(stamps, head)
         if self._stamps is None:
@@ -225,11 +229,16 @@ def _pixels(convert: Callable[..., Any], frame: Any) -> NDArray[Any]:
     return convert(frame, format="gray16le" if deep_grey else "rgb24").to_ndarray()
 
 
+def _turns(matrix: tuple[int, ...] | None) -> bool:
+    """Whether a display matrix swaps width and height."""
+    return matrix is not None and abs(matrix[1]) > abs(matrix[0])
+
+
 def _upright(values: NDArray[Any], matrix: tuple[int, ...] | None) -> NDArray[Any]:
     """Apply the turns and mirrors of a display matrix, which shows (x, y) at (ax + cy, bx + dy)."""
     if matrix is not None:
         a, b, _, c, d = matrix[:5]
-        if abs(b) > abs(a):
+        if _turns(matrix):
             values, a, d = values.swapaxes(0, 1), c, b
         values = values[:: -1 if d < 0 else 1, :: -1 if a < 0 else 1]
     return np.array(values, order="C")  # a copy: the converter's buffer has padding and is not ours

@@ -2,6 +2,7 @@
 
 import struct
 import sys
+from fractions import Fraction
 
 import av
 import numpy as np
@@ -28,6 +29,13 @@ KINDS = {
     "mpeg2.mpg": {"codec": "mpeg2video", "options": {"g": "6", "bf": "2"}},
     "raw.h264": {},
 }
+
+
+def set_display_matrix(path, matrix):
+    data = bytearray(path.read_bytes())
+    a, b, c, d = (value << 16 for value in matrix)
+    struct.pack_into(">5i", data, data.index(b"tkhd") + 44, a, b, 0, c, d)
+    path.write_bytes(data)
 
 
 @pytest.mark.parametrize("name", KINDS)
@@ -62,12 +70,20 @@ def test_odd_sizes_and_lossless_pixels(tmp_path):
 )
 def test_phone_video_is_upright(tmp_path, matrix, upright):
     path = write_video(tmp_path / "a.mp4", SCENES[:3])
-    data = bytearray(path.read_bytes())
-    a, b, c, d = (value << 16 for value in matrix)
-    struct.pack_into(">5i", data, data.index(b"tkhd") + 44, a, b, 0, c, d)
-    path.write_bytes(data)
+    set_display_matrix(path, matrix)
     assert error_between(read_all(path)[1], upright(SCENES[1])) < 4
     assert open_frames(path).size == upright(SCENES[1]).shape[1::-1]
+
+
+@pytest.mark.parametrize(("turn", "aspect"), [(0, Fraction(4, 3)), (1, Fraction(3, 4))])
+def test_pixels_that_are_not_square(tmp_path, turn, aspect):
+    def widen(stream):
+        stream.codec_context.sample_aspect_ratio = Fraction(4, 3)
+
+    path = write_video(tmp_path / "a.mp4", SCENES[:2], prepare=widen)
+    if turn:
+        set_display_matrix(path, (0, 1, -1, 0))
+    assert open_frames(path).pixel_aspect == aspect
 
 
 @pytest.mark.parametrize("claimed", [0, 10, 500])
