@@ -9,11 +9,13 @@ from segflow.errors import SegflowError
 
 PICTURE_SUFFIXES = frozenset(
     {".png", ".apng", ".jpg", ".jpeg", ".jpe", ".jfif", ".tif", ".tiff", ".bmp", ".webp", ".gif"}
-    | {".pgm", ".ppm", ".pbm", ".pnm", ".pfm", ".avif", ".jp2", ".tga"}
+    | {".pgm", ".ppm", ".pbm", ".pnm", ".pfm", ".avif", ".jp2", ".tga", ".heic", ".heif", ".hif"}
+    | {".exr", ".dpx", ".btf", ".tf8", ".stk", ".lsm"}
 )
 VIDEO_SUFFIXES = frozenset(
     {".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".mpg", ".mpeg", ".ts", ".mts", ".m2ts"}
-    | {".wmv", ".flv", ".ogv", ".3gp", ".mxf", ".y4m", ".h264", ".hevc"}
+    | {".wmv", ".flv", ".ogv", ".3gp", ".mxf", ".y4m", ".h264", ".hevc", ".h265", ".264", ".265"}
+    | {".m2v", ".vob", ".dv", ".asf", ".nut", ".ivf", ".obu", ".mjpeg", ".mjpg"}
 )
 
 

@@ -4,15 +4,17 @@ import math
 import os
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from segflow.arrays import Frame
 from segflow.errors import SegflowError
 from segflow.media.frames.finding import find_source
+from segflow.media.frames.parts import Part
 from segflow.media.frames.source import Source
 from segflow.media.pictures import Picture
-from segflow.media.pictures.intensity import IntensityRange, measure_range, over_white, to_bytes, to_rgb
+from segflow.media.pictures.intensity import IntensityRange, measure_ranges, over_white, show, to_rgb
 
 _REVERSE_BYTES = 96 * 2**20  # frames held at once to play a video backwards
 # The intensity range comes from frames spread over the sequence; these bounds keep opening quick.
@@ -26,8 +28,9 @@ class Frames:
     A *position* counts within the selection, and a *number* within the whole sequence; both start at 0.
     """
 
-    def __init__(self, source: Source, numbers: range) -> None:
+    def __init__(self, source: Source, numbers: range, part: Part) -> None:
         self.source = source
+        self.part = part
         self.numbers = numbers
         self.fps = source.fps
         self.pixel_aspect = source.pixel_aspect
@@ -54,7 +57,12 @@ class Frames:
         if self.fps:
             facts.append(f"{self.fps:.4g} fps")
         if self._is_deep:
-            facts.append("values {:g} to {:g} as black to white".format(*self._intensities))
+            spans = " and ".join("{:g} to {:g}".format(*ends) for ends in self._intensities)
+            channels = f"{len(self._intensities)} channels in colours, with values {spans}"
+            facts.append(channels if self._intensities[1:] else f"values {spans} as black to white")
+        if self.pixel_aspect != 1:
+            facts.append(f"pixels of {self.pixel_aspect.numerator}:{self.pixel_aspect.denominator}")
+        facts += [f"{name} {value}" for name, value in self.part.given().items()]
         return f"{source.path}: {', '.join(facts)}"
 
     @property
@@ -72,7 +80,7 @@ class Frames:
             status = self.source.file(self.numbers[position]).stat()
         except OSError:
             return "missing"
-        intensities = self._intensities if self._is_deep else ()
+        intensities = chain(*self._intensities) if self._is_deep else ()
         return ":".join(map(str, (status.st_size, status.st_mtime_ns, *intensities)))
 
     def read(self, positions: range) -> Iterator[Frame]:
@@ -103,12 +111,12 @@ class Frames:
                         *self.size,
                     )
                 )
-            values = to_bytes(picture.values, self._intensities) if picture.is_deep else picture.colors()
+            values = show(picture, self._intensities) if picture.is_deep else picture.colors()
             yield over_white(to_rgb(values), picture.alpha)
 
     @cached_property
-    def _intensities(self) -> IntensityRange:
-        return measure_range(self._samples())
+    def _intensities(self) -> list[IntensityRange]:
+        return measure_ranges(self._samples())
 
     def _samples(self) -> Iterator[Picture]:
         """Deep frames from the whole sequence, so that a part of it looks as it does within the whole.
@@ -129,17 +137,19 @@ class Frames:
                     left = left[1:]
 
 
-def open_frames(path: str | Path, *, select: slice | None = None, ignore: Iterable[Path] = ()) -> Frames:
+def open_frames(
+    path: str | Path, *, select: slice | None = None, ignore: Iterable[Path] = (), part: Part | None = None
+) -> Frames:
     """Open a folder of pictures, a glob, a stack, an animation, a video or one picture.
 
     Nothing in `ignore`, such as the seeds or the run folder, is taken for a frame.
     """
-    select = select or slice(None)
-    source = find_source(Path(path), ignore, select.step or 1)
+    select, part = select or slice(None), part or Part()
+    source = find_source(Path(path), ignore, part, select.step or 1)
     numbers = range(source.count)[select]
     if not numbers:
         raise SegflowError(f"{path}: --frames selects none of its frames, which are 0 to {source.count - 1}")
-    return Frames(source, numbers)
+    return Frames(source, numbers, part)
 
 
 def parse_selection(text: str) -> slice:

@@ -16,11 +16,17 @@ class Source(ABC):
     kind: str  # as the notice says it, such as "H.264 video"
     fps: float | None = None
     pixel_aspect = Fraction(1)  # a pixel's width over its height, as a player shows the upright frame
+    notices: tuple[str, ...] = ()
+    is_video = False  # and so may have sound
     random_access = True  # False where a frame is decoded from those before it
 
     @abstractmethod
     def pictures(self, numbers: range) -> Iterator[Picture]:
         """Decode frames; in rising order unless it has `random_access`. Each call opens its own files."""
+
+    def time(self, number: int) -> Fraction | None:
+        """The second at which a frame appears, or for `count` the last one ends. None if it has no times."""
+        return None
 
     def name(self, number: int) -> str:
         return f"{number:05d}"

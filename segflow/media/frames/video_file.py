@@ -19,12 +19,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segflow.errors import SegflowError, import_extra
+from segflow.media.foreign import foreign_format, unreadable
+from segflow.media.frames.parts import Part, choose_within
 from segflow.media.frames.source import Source
 from segflow.media.limits import check_pixels
+from segflow.media.listing import VIDEO_SUFFIXES
 from segflow.media.pictures import Picture
+from segflow.media.pictures.transfer import HLG, PQ, tone_map
 
 # FFmpeg would also follow playlists to other files and hosts, and render a text file as video.
-_CONTAINERS = "mov,matroska,avi,mpegts,mpeg,mpegvideo,asf,flv,ogg,mxf,nut,dv,ivf,yuv4mpegpipe,h264,hevc,m4v"
+_CONTAINERS = (
+    "mov,matroska,avi,mpegts,mpeg,asf,flv,ogg,mxf,nut,dv,ivf,yuv4mpegpipe,"
+    "mpegvideo,h263,h264,hevc,vvc,m4v,obu,av1,vc1,dnxhd,dirac,mjpeg,mpjpeg,jpeg_pipe"  # raw streams
+)
+_UNSPECIFIED, _BT2020 = 2, 9  # codes of colour spaces and primaries, from ITU-T H.273
+_SPACE_NAMES = {8: "YCgCo", 10: "constant-luminance BT.2020", 11: "SMPTE 2085", 14: "ICtCp", 15: "IPT-C2"}
+_SD_SIZE = 1279, 576  # players take untagged video beyond either side for BT.709
 _PROBED_FRAMES = 8  # enough to meet reordered and hidden frames
 _MATROSKA_SEGMENT = bytes.fromhex("18538067")  # the id of the element that holds all the rest
 
@@ -34,17 +44,21 @@ NumberedFrames = Generator[tuple[int, Any], None, None]
 class Video(Source):
     """The main picture stream of a video file, upright."""
 
-    random_access = False
+    random_access, is_video = False, True
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, part: Part) -> None:
+        self.path, self._part = path, part
+        if foreign_format(path):
+            raise unreadable(path, expected=False)
         self._av = import_extra("av", "video", f"{path}: reading video")
         self._cut_short = False
-        with self._open() as (container, stream):
+        with self.open() as (container, stream):
             self.kind = f"{stream.codec_context.name} video"
             rate = stream.average_rate or stream.guessed_rate
             self.fps = float(rate) if rate else None
             head = self._probe(container, stream)
+            self._tick = Fraction(stream.time_base)
+            self._start, self._last_duration = (head[0] or 0) * self._tick, 0
             self.pixel_aspect = Fraction(stream.sample_aspect_ratio or 1) ** (
                 -1 if _turns(self._matrix) else 1
             )
@@ -58,22 +72,35 @@ class Video(Source):
         self.count = self._whole + self._cut_short
 
     @contextmanager
-    def _open(self) -> Iterator[tuple[Any, Any]]:
+    def open(self) -> Iterator[tuple[Any, Any]]:
+        """PyAV's container, and its picture stream. Its errors are put down to the file."""
+        try:
+            with self.open_container() as opened:
+                yield opened
+        except (self._av.FFmpegError, UnicodeError) as error:
+            if isinstance(error, PermissionError | FileNotFoundError):
+                raise SegflowError(f"{self.path}: {error.strerror}") from error
+            raise unreadable(self.path, expected=self.path.suffix.lower() in VIDEO_SUFFIXES) from error
+
+    @contextmanager
+    def open_container(self) -> Iterator[tuple[Any, Any]]:
         options = {"format_whitelist": _CONTAINERS}
         # Titles are often not UTF-8. PyAV 19 always takes them, and no longer has this argument.
         lenient = {"metadata_errors": "replace"} if int(self._av.__version__.split(".")[0]) < 19 else {}
-        try:
-            with self._av.open(f"file:{self.path}", options=options, **lenient) as container:
-                stream = container.streams.best("video")
-                if stream is None or stream.codec_context is None:
-                    raise SegflowError(f"{self.path}: holds no video that can be decoded")
-                check_pixels(self.path, stream.codec_context.width, stream.codec_context.height)
-                yield container, stream
-        except (self._av.FFmpegError, UnicodeError) as error:
-            cause = "is truncated, damaged, or no picture or video in a format that segflow reads"
-            if isinstance(error, PermissionError | FileNotFoundError):
-                cause = str(error.strerror)
-            raise SegflowError(f"{self.path}: {cause}") from error
+        with self._av.open(f"file:{self.path}", options=options, **lenient) as container:
+            stream = container.streams.best("video")
+            if stream is None or stream.codec_context is None:
+                raise SegflowError(f"{self.path}: holds no video that can be decoded")
+            check_pixels(self.path, stream.codec_context.width, stream.codec_context.height)
+            yield container, stream
+
+    def time(self, number: int) -> Fraction | None:
+        if self._stamps is None:
+            return self._start + number / Fraction(self.fps).limit_denominator(1001) if self.fps else None
+        if number < len(self._stamps):
+            return int(self._stamps[number]) * self._tick
+        last_step = int(np.diff(self._stamps[-2:]).sum()) or round(1 / self._tick / (self.fps or 1))
+        return (int(self._stamps[-1]) + (self._last_duration or last_step)) * self._tick
 
     def _decode(self, container: Any, stream: Any) -> Iterator[Any]:
         """Decode from the next key frame on. Damage after the first frame raises `InvalidDataError`."""
@@ -94,6 +121,7 @@ class Video(Source):
         with suppress(self._av.InvalidDataError):
             for frame in islice(self._decode(container, stream), _PROBED_FRAMES):
                 if not stamps:
+                    self.kind += ", HDR, tone-mapped" * (frame.color_trc in (PQ, HLG))
                     matrix = frame.side_data.get("DISPLAYMATRIX")
                     self._matrix = None if matrix is None else struct.unpack("9i", bytes(matrix))
                 stamps.append(frame.pts)
@@ -104,8 +132,8 @@ class Video(Source):
     def _list_packets(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The sorted stamps of all shown frames and of the key frames; none if one is missing."""
         stamps, keys = array("q"), array("q")
-        stamped, last_decoded = True, None
-        with self._open() as (container, stream):
+        stamped, last_decoded, latest = True, None, None
+        with self.open() as (container, stream):
             for packet in container.demux():
                 if not packet.size:
                     continue
@@ -116,6 +144,8 @@ class Video(Source):
                     stamped = False
                     continue
                 stamps.append(packet.pts)
+                if latest is None or packet.pts > latest:
+                    latest, self._last_duration = packet.pts, packet.duration or 0
                 if packet.is_keyframe:
                     keys.append(packet.pts)
                 if not packet.is_corrupt:
@@ -128,7 +158,7 @@ class Video(Source):
 
     def _count_by_decoding(self) -> int:
         count = 0
-        with self._open() as (container, stream):
+        with self.open() as (container, stream):
             try:
                 for _ in self._decode(container, stream):
                     count += 1
@@ -157,11 +187,13 @@ class Video(Source):
                 try:
                     values = _pixels(convert, frame)
                 except self._av.FFmpegError as error:
+                    code = getattr(frame, "colorspace", _UNSPECIFIED)
+                    space = _SPACE_NAMES.get(code, f"number {code}")
                     raise SegflowError(
-                        f"{self.subject(number)}: FFmpeg cannot convert its colour space to RGB "
+                        f"{self.subject(number)}: FFmpeg cannot convert its colour space, {space}, to RGB "
                         f"({error.strerror}); export the video as BT.709"
                     ) from error
-                yield Picture(_upright(values, self._matrix))
+                yield choose_within(self.path, Picture(_upright(values, self._matrix)), self._part)
         finally:
             frames.close()
 
@@ -183,7 +215,7 @@ class Video(Source):
 
     def _numbered(self, key_number: int) -> NumberedFrames:
         """Frames with their numbers, from about a key frame up to the end or to the first damage."""
-        with self._open() as (container, stream), suppress(self._av.InvalidDataError):
+        with self.open() as (container, stream), suppress(self._av.InvalidDataError):
             if self._stamps is None:
                 yield from enumerate(self._decode(container, stream))
                 return
@@ -225,8 +257,14 @@ def _lacks_its_end(path: Path) -> bool:
 def _pixels(convert: Callable[..., Any], frame: Any) -> NDArray[Any]:
     """RGB, or all the bits of a scientific camera's grey."""
     components = frame.format.components
-    deep_grey = len(components) == 1 and components[0].bits > 8
-    return convert(frame, format="gray16le" if deep_grey else "rgb24").to_ndarray()
+    if len(components) == 1 and components[0].bits > 8:
+        return convert(frame, format="gray16le").to_ndarray()
+    if frame.color_trc in (PQ, HLG):
+        signal = convert(frame, format="rgb48le").to_ndarray()
+        return tone_map(signal, frame.color_trc, wide_gamut=frame.color_primaries in (_BT2020, _UNSPECIFIED))
+    if frame.colorspace == _UNSPECIFIED and (frame.width > _SD_SIZE[0] or frame.height > _SD_SIZE[1]):
+        convert = partial(convert, src_colorspace="ITU709")
+    return convert(frame, format="rgb24").to_ndarray()
 
 
 def _turns(matrix: tuple[int, ...] | None) -> bool:

@@ -3,12 +3,15 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from segflow.errors import SegflowError
 from segflow.media.pictures.decoding import Pages, Picture, PillowPages, reading
-from segflow.media.pictures.tiff import TiffPages, is_tiff
+from segflow.media.pictures.film import CODECS, FilmPages
 
 __all__ = ["Pages", "Picture", "open_pages", "read_picture"]
+
+_TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"MM*\0", b"II\0*")
 
 
 @contextmanager
@@ -17,8 +20,18 @@ def open_pages(path: Path) -> Iterator[Pages]:
     with ExitStack() as stack:
         with reading(path):
             file = stack.enter_context(path.open("rb"))
-            pages = TiffPages(path, file) if is_tiff(file) else PillowPages(path, file)
+            pages = _pages(path, file)
         yield pages
+
+
+def _pages(path: Path, file: BinaryIO) -> Pages:
+    start = file.read(4)
+    file.seek(0)
+    if start in _TIFF_STARTS:
+        from segflow.media.pictures.tiff import TiffPages  # tifffile takes a while to import
+
+        return TiffPages(path, file)
+    return FilmPages(path, file, CODECS[start]) if start in CODECS else PillowPages(path, file)
 
 
 def read_picture(path: Path, advice: str) -> Picture:

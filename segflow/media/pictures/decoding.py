@@ -2,26 +2,32 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, BinaryIO, Protocol
+from typing import Any, BinaryIO, NamedTuple, Protocol
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageFile, ImageOps, UnidentifiedImageError, features
 
-from segflow.errors import SegflowError
+from segflow.errors import SegflowError, import_extra
+from segflow.media.foreign import unreadable
 from segflow.media.limits import check_pixels, too_many_pixels
+from segflow.media.listing import PICTURE_SUFFIXES
 
 # Pillow knows more formats, some of which start other programs.
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "WEBP", "JPEG2000", "TGA")
 _AVIF_SIGNATURES = (b"ftypavif", b"ftypavis")  # of a picture and of an animation, from the fifth byte on
+_HEIF_BRANDS = (b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx", b"mif1", b"msf1")
 # Further pages of other formats are no frames: phones put depth and gain maps in a JPEG.
 _ANIMATED = ("PNG", "GIF", "WEBP", "AVIF")
 _OPENCV_SILENT = 0  # its log level, which older versions have no name for
+
+TIME, CHANNEL, SLICE, POSITION, UNNAMED = "time", "channel", "slice", "position", "page"
 
 # Pillow warns of odd metadata, and of sizes that are refused here anyway.
 warnings.filterwarnings("ignore", module=r"PIL\.")
@@ -34,6 +40,8 @@ class Picture:
     values: NDArray[Any]  # (height, width) of grey or of palette indices, or (height, width, 3) of RGB
     alpha: NDArray[np.uint8] | None = None  # None if every pixel is opaque
     palette: NDArray[np.uint8] | None = None  # (colours, 3)
+    inverted: bool = False  # the highest value is shown as black
+    in_channels: bool = False  # the last axis holds any number of channels, each on a scale of its own
 
     @property
     def size(self) -> tuple[int, int]:
@@ -41,12 +49,25 @@ class Picture:
 
     @property
     def is_deep(self) -> bool:
-        """Whether it has more than 8 bits, so that it needs an intensity range to be shown."""
-        return self.values.dtype != np.uint8
+        """Whether it needs an intensity range to be shown, as it does with more than 8 bits."""
+        return self.values.dtype != np.uint8 or self.in_channels
 
     def colors(self) -> NDArray[Any]:
-        """The grey or RGB values, with a palette looked up."""
+        """The grey or RGB values as they are shown."""
+        if self.inverted:
+            return ~self.values if self.values.dtype.kind == "u" else -self.values
         return self.values if self.palette is None else self.palette.take(self.values, axis=0, mode="clip")
+
+
+class Axes(NamedTuple):
+    """The pages of a file, arranged by what they show."""
+
+    names: tuple[str, ...]
+    planes: NDArray[np.intp]  # their numbers, with an axis for each name
+
+    def squeezed(self) -> "Axes":
+        kept = (name for name, size in zip(self.names, self.planes.shape, strict=True) if size > 1)
+        return Axes(tuple(kept), self.planes.squeeze())
 
 
 class Pages(Protocol):
@@ -54,11 +75,14 @@ class Pages(Protocol):
 
     format: str
     count: int
-    interleaved: dict[str, int]
-    """How many channels or slices take turns within each time point, where there are several."""
 
     @property
-    def fps(self) -> float | None: ...
+    def series(self) -> Sequence[Axes]:
+        """One for each stage position."""
+
+    @property
+    def duration(self) -> float | None:
+        """The milliseconds for which the page that was read last is shown."""
 
     def read(self, page: int) -> Picture: ...
 
@@ -73,7 +97,9 @@ def reading(subject: str | Path) -> Iterator[None]:
     except Image.DecompressionBombError as error:
         raise too_many_pixels(Path(subject), "its size") from error
     except UnidentifiedImageError as error:
-        raise SegflowError(f"{subject}: is damaged, or no picture in a format that segflow reads") from error
+        raise unreadable(Path(subject), expected=Path(subject).suffix.lower() in PICTURE_SUFFIXES) from error
+    except NotImplementedError as error:
+        raise SegflowError(f"{subject}: is stored in a way that cannot be read: {error}") from error
     except Exception as error:
         cause = getattr(error, "strerror", None) or f"is truncated or damaged ({error})"
         raise SegflowError(f"{subject}: {' '.join(cause.split())}") from error
@@ -91,24 +117,23 @@ class PillowPages:
         self._image = image = Image.open(file, formats=_formats_for(path, file))
         check_pixels(path, *image.size)
         self.format = "JPEG" if image.format == "MPO" else str(image.format)
-        self.interleaved: dict[str, int] = {}
         pages = getattr(image, "n_frames", 1) if image.format in _ANIMATED else 1
         # An APNG may start with a picture for viewers that cannot animate.
         self._first = int(pages > 1 and bool(image.info.get("default_image")))
         self.count = pages - self._first
+        self.series = [Axes((TIME,), np.arange(self.count))]
         self._deep_color = pages == 1 and _is_deep_color(image)
 
     @property
-    def fps(self) -> float | None:
-        """The rate that the page read last is shown at."""
-        milliseconds = self._image.info.get("duration")
-        return 1000 / milliseconds if milliseconds and self.count > 1 else None
+    def duration(self) -> float | None:
+        return self._image.info.get("duration") if self.count > 1 else None
 
     def read(self, page: int) -> Picture:
         with reading(page_name(self._path, page, self.count)):
             if self._deep_color:
                 self._image.load()  # Pillow reports damage; OpenCV would print it
-                return from_opencv(self._path, 0)
+                values = decode_with_opencv(np.memmap(self._path, np.uint8, "r"))
+                return Picture(*split_alpha(values)) if values.shape[2:] == (4,) else Picture(values)
             if self.count > 1:
                 self._image.seek(self._first + page)
             return from_pillow(self._image)
@@ -116,13 +141,17 @@ class PillowPages:
 
 def _formats_for(path: Path, file: BinaryIO) -> tuple[str, ...]:
     """The formats to try. Pillow fails on the name of one that it does not know."""
-    head = file.read(12)
+    head = file.read(64)
     file.seek(0)
     if head[4:8] != b"ftyp":
         return _FORMATS
+    if head[8:12] in _HEIF_BRANDS and b"avif" not in head:
+        reader = "pillow_heif" if find_spec("pillow_heif") else "pi_heif"  # the same, with an encoder
+        import_extra(reader, "formats", f"{path}: reading HEIC").register_heif_opener()
+        return ("HEIF",)
     if "avif" in features.modules and features.check_module("avif"):
         return ("AVIF", *_FORMATS)
-    if head[4:] in _AVIF_SIGNATURES:
+    if head[4:12] in _AVIF_SIGNATURES:
         raise SegflowError(f"{path}: is AVIF, which this Pillow cannot read; install Pillow 11.3 or later")
     return _FORMATS
 
@@ -169,24 +198,30 @@ def _through_profile(image: Image.Image) -> Image.Image:
     return converted or image
 
 
-def from_opencv(file: Path | NDArray[np.uint8], page: int) -> Picture:
-    """Decode a page of a file, or of its bytes. OpenCV cannot open every file name itself."""
-    data = np.memmap(file, np.uint8, "r") if isinstance(file, Path) else file
+def decode_with_opencv(data: NDArray[np.uint8]) -> NDArray[Any]:
+    """Grey, RGB or RGBA from the bytes of a file. OpenCV cannot open every file name itself."""
     log: Any = getattr(cv2.utils, "logging", cv2)  # its place before OpenCV 4.13
-    level = log.setLogLevel(_OPENCV_SILENT)  # it would warn of each of a microscope's private tags
+    level = log.setLogLevel(_OPENCV_SILENT)
     try:
-        found, pages = cv2.imdecodemulti(data, cv2.IMREAD_UNCHANGED, None, (page, page + 1))
+        values = cv2.imdecode(data, cv2.IMREAD_UNCHANGED)
     finally:
         log.setLogLevel(level)
-    if not found:
+    if values is None:
         raise ValueError("its pixels cannot be decoded")
-    values: NDArray[Any] = pages[0]
-    if values.ndim == 2:
-        return Picture(values)
-    alpha = None
-    if values.shape[2] == 4 and values.dtype == np.uint16:
-        alpha = _unless_opaque((values[..., 3] >> 8).astype(np.uint8))
-    return Picture(np.ascontiguousarray(values[..., 2::-1]), alpha)
+    return values if values.ndim == 2 else np.ascontiguousarray(values[..., [2, 1, 0, 3][: values.shape[2]]])
+
+
+def split_alpha(
+    samples: NDArray[Any], *, premultiplied: bool = False
+) -> tuple[NDArray[Any], NDArray[np.uint8] | None]:
+    """The straight colours, and the last sample as alpha."""
+    colors, whole = np.ascontiguousarray(samples[..., :-1]), samples.dtype.kind != "f"
+    white = np.iinfo(samples.dtype).max if whole else 1
+    cover = np.nan_to_num(samples[..., -1:] / np.float32(white)).clip(0, 1)
+    if premultiplied and cover.min() < 1:
+        straight = colors / np.where(cover > 0, cover, 1)
+        colors = (np.rint(straight).clip(None, white) if whole else straight).astype(samples.dtype)
+    return colors, _unless_opaque(np.rint(255 * cover[..., 0]).astype(np.uint8))
 
 
 def _unless_opaque(alpha: NDArray[np.uint8]) -> NDArray[np.uint8] | None:

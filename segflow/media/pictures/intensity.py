@@ -1,7 +1,8 @@
 """From a picture's stored values to the 8-bit RGB that models see."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import cycle, zip_longest
 from typing import Any, NamedTuple
 
 import cv2
@@ -15,6 +16,8 @@ _USUAL_WHITES = (1, 255, 65535)  # of floats, of 8 bits kept in a wider type, an
 _WELL_USED = 1 / 3  # values that span this share of a usual range are shown as a viewer shows them
 _OUTLIER_ROOM = 0.25  # how far lone pixels may widen the range, as a share of it
 _RANGE_STEPS = 8  # the ends are rounded outwards to about this part of the range, so they seldom vary
+_TWO_HUES = ((1, 0, 1), (0, 1, 0))  # magenta and green, which colour-blind people can tell apart
+_HUES = ((1, 0, 0), (0, 1, 0), (0, 0, 1), (0, 1, 1), (1, 0, 1), (1, 1, 0))
 
 
 class IntensityRange(NamedTuple):
@@ -24,9 +27,27 @@ class IntensityRange(NamedTuple):
     high: float
 
 
-def measure_range(pictures: Iterable[Picture]) -> IntensityRange:
-    """Find one range for all of `pictures`, which hot and dead pixels do not stretch."""
-    extremes = np.array([ends for picture in pictures if (ends := _extremes(picture.values))], float)
+def measure_ranges(pictures: Iterable[Picture]) -> list[IntensityRange]:
+    """One range for all of `pictures`, or one for each channel. Hot and dead pixels do not stretch it."""
+    found = ([_extremes(plane) for plane in _planes(picture)] for picture in pictures)
+    channels = zip_longest(*found)
+    return [_range(np.array(list(filter(None, ends)), float)) for ends in channels] or [IntensityRange(0, 1)]
+
+
+def show(picture: Picture, ranges: Sequence[IntensityRange]) -> NDArray[np.uint8]:
+    """A deep picture in 8 bits. Channels get colours, which add up as in Fiji's composites."""
+    planes = [to_bytes(plane, ends) for plane, ends in zip(_planes(picture), cycle(ranges))]
+    if len(planes) == 1:
+        return planes[0]
+    hues = _TWO_HUES if len(planes) == 2 else np.resize(_HUES, (len(planes), 3))
+    return (np.dstack(planes) @ np.array(hues, np.uint16)).clip(None, 255).astype(np.uint8)
+
+
+def _planes(picture: Picture) -> list[NDArray[Any]]:
+    return list(np.moveaxis(picture.values, 2, 0)) if picture.in_channels else [picture.colors()]
+
+
+def _range(extremes: NDArray[np.float64]) -> IntensityRange:
     if not len(extremes):
         return IntensityRange(0, 1)
     (low, smooth_low), (high, smooth_high) = extremes[:, :2].min(axis=0), extremes[:, 2:].max(axis=0)
@@ -44,7 +65,7 @@ def measure_range(pictures: Iterable[Picture]) -> IntensityRange:
 def _extremes(stored: NDArray[Any]) -> tuple[float, float, float, float] | None:
     """The least finite value and the greatest, each without and with a median filter."""
     with np.errstate(over="ignore"):
-        values = stored.astype(np.float32)
+        values = stored.astype(np.float32, order="C")
     finite = np.isfinite(values)
     if not finite.any():
         return None

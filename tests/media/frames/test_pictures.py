@@ -133,7 +133,7 @@ def test_thumbnails_in_a_stack_are_skipped(tmp_path):
 def test_channels_are_not_taken_for_time(tmp_path, flavour):
     channels = np.array([[np.full_like(GREY, 7), scene(time)[..., 0]] for time in range(5)])
     tifffile.imwrite(tmp_path / "a.tif", channels, metadata={"axes": "TCYX"}, **{flavour: True})
-    with pytest.raises(SegflowError, match=r"2 channels.*--frames K::2"):
+    with pytest.raises(SegflowError, match=r"2 channels.*--channel N"):
         open_frames(tmp_path / "a.tif")
     frames = read_all(tmp_path / "a.tif", select=slice(1, None, 2))
     assert [number_in(frame) for frame in frames] == list(range(5))

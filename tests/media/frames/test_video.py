@@ -157,7 +157,9 @@ def test_a_truncated_video_gives_its_whole_frames_and_then_fails(tmp_path, name,
 def test_files_that_are_no_video(tmp_path, capfd, name, content):
     write_video(tmp_path / "real.mp4", SCENES[:2])
     (tmp_path / name).write_bytes(content)
-    with pytest.raises(SegflowError, match=f"{name}: is truncated, damaged, or no"):
+    with pytest.raises(
+        SegflowError, match=f"{name}: is {'in no format' if 'txt' in name else 'truncated, damaged, or no'}"
+    ):
         open_frames(tmp_path / name)
     assert capfd.readouterr().err == ""
 
