@@ -6,20 +6,21 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from itertools import chain, islice
 from numbers import Integral
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from segflow.arrays import BACKGROUND, MAX_OBJECTS, UNKNOWN, Labels
+from segflow.arrays import BACKGROUND, MAX_OBJECTS, MAX_WIDE_OBJECTS, UNKNOWN, Labels
 from segflow.errors import SegflowError
 from segflow.models import create_model
 from segflow.models.base import Model, Options, Segmentation
-from segflow.seeding import ClipSeeds, Place, WithPlaces, seeds_at
+from segflow.seeding import ClipSeeds, Place, WithPlaces, seeds_at, widened
 from segflow.stream import FrameStream
 from segflow.timeline.plan import Plan
 from segflow.timeline.spill import Spill
 from segflow.timeline.walker import Inputs, Step, Walker
+from segflow.vision.regions import object_ids
 
 ByFrame = ArrayLike | Mapping[int, ArrayLike]
 
@@ -45,8 +46,9 @@ def segment(
     the seeded frames within reach. Frames that are needed twice wait in a temporary file.
 
     `seeds` is an array in which 0 is background, 1 to 254 are objects and 255 is unknown. A boolean array
-    is a whole mask of object 1. `boxes` is a sequence of (left, top, right, bottom), and `points` one of
-    (x, y). Each of the three is for the first frame, or is a mapping from frame index to such a value.
+    is a whole mask of object 1. If any value is past 255, objects are 1 to 65,534, unknown is 65,535, and
+    the results are uint16. `boxes` is a sequence of (left, top, right, bottom), and `points` one of (x, y).
+    Each of the three is for the first frame, or is a mapping from frame index to such a value.
 
     Each box and each point is a new object. They are numbered after the highest id in `seeds`, by frame,
     and within a frame the boxes before the points.
@@ -136,6 +138,8 @@ def _checked_places(given: ByFrame, kind: _Kind) -> Iterator[Place]:
 
 
 def _checked_seeds(seeds: ByFrame) -> Mapping[int, Labels]:
+    if isinstance(seeds, ClipSeeds):
+        return seeds  # those read from files keep their boxes
     checked: dict[int, Labels] = {}
     for index, values in _by_frame(seeds, "seeds"):
         labels = np.asarray(values)
@@ -144,12 +148,27 @@ def _checked_seeds(seeds: ByFrame) -> Mapping[int, Labels]:
                 f"seeds of frame {index} must be integers or booleans of shape (height, width), "
                 f"not {labels.dtype} of shape {labels.shape}"
             )
-        if labels.min() < BACKGROUND or labels.max() > UNKNOWN:
-            raise SegflowError(f"seeds of frame {index} must lie between {BACKGROUND} and {UNKNOWN}")
-        checked[index] = labels.astype(np.uint8, order="C")
+        if labels.min() < BACKGROUND or int(labels.max()) > MAX_WIDE_OBJECTS + 1:
+            raise SegflowError(
+                f"seeds of frame {index} must lie between {BACKGROUND} and {MAX_WIDE_OBJECTS + 1:,}"
+            )
+        checked[index] = labels
     if len(shapes := {labels.shape for labels in checked.values()}) > 1:
         raise SegflowError(f"seeds differ in shape: {sorted(shapes)}")
-    return seeds if isinstance(seeds, ClipSeeds) else checked  # those read from files keep their boxes
+    if not any(map(_needs_wide, checked.values())):
+        return {index: labels.astype(np.uint8, order="C") for index, labels in checked.items()}
+    return {
+        index: widened(labels.astype(np.uint8 if labels.itemsize == 1 else np.uint16, order="C"))
+        for index, labels in checked.items()
+    }
+
+
+def _needs_wide(labels: NDArray[Any]) -> bool:
+    """Whether 255 is one object among others: there are higher values, or every lower one."""
+    highest = int(labels.max())
+    if highest != UNKNOWN or labels.itemsize == 1:
+        return highest > UNKNOWN
+    return len(object_ids(labels.astype(np.uint8))) == MAX_OBJECTS
 
 
 def _require_object(seeds: Mapping[int, Labels], places: list[Place], plan: Plan) -> None:

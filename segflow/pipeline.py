@@ -13,7 +13,7 @@ from segflow.arrays import BACKGROUND, UNKNOWN, Frame, Labels
 from segflow.errors import SegflowError
 from segflow.models import create_model
 from segflow.models.base import NEXT_FRAMES, Options, Prompt
-from segflow.seeding import open_background, seeds_at
+from segflow.seeding import has_unknown, open_background, seeds_at
 
 Item = TypeVar("Item")
 
@@ -53,7 +53,7 @@ def prompt_at(seeds: Mapping[int, Labels], position: int, following: Following) 
     labels, boxes = marked.labels, dict(sorted(marked.boxes.items()))
     if marked.is_whole_mask:
         return Prompt(labels)
-    if not (labels == UNKNOWN).any():
+    if not has_unknown(labels):
         labels = open_background(labels, list(boxes.values()))
     return Prompt(labels, boxes, following(position))
 

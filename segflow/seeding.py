@@ -10,7 +10,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from segflow.arrays import BACKGROUND, MAX_OBJECTS, UNKNOWN, Labels, Rectangle
+from segflow.arrays import BACKGROUND, MAX_OBJECTS, MAX_WIDE_OBJECTS, UNKNOWN, Labels, Rectangle, unknown_in
 from segflow.errors import SegflowError
 from segflow.vision.regions import object_ids
 
@@ -26,7 +26,7 @@ DOT_RADIUS = 2  # pixels; small enough to stay on a thin limb or a small cell
 class FrameSeeds:
     """What is marked on one frame."""
 
-    labels: Labels  # all `UNKNOWN` where there are only boxes
+    labels: Labels  # all unknown where there are only boxes
     boxes: Boxes = field(default_factory=dict)
 
     @classmethod
@@ -35,11 +35,11 @@ class FrameSeeds:
 
     @property
     def is_blank(self) -> bool:
-        return not self.boxes and bool((self.labels == UNKNOWN).all())
+        return not self.boxes and bool((self.labels == unknown_in(self.labels)).all())
 
     @property
     def is_whole_mask(self) -> bool:
-        return not self.boxes and not (self.labels == UNKNOWN).any()
+        return not self.boxes and not has_unknown(self.labels)
 
     def objects(self) -> list[int]:
         return sorted({*object_ids(self.labels), *self.boxes})
@@ -82,6 +82,19 @@ def seeds_at(seeds: Mapping[int, Labels], position: int) -> FrameSeeds:
     return seeds.read(position) if isinstance(seeds, ClipSeeds) else FrameSeeds(seeds[position])
 
 
+def has_unknown(labels: Labels) -> bool:
+    return int(labels.max()) == unknown_in(labels)
+
+
+def widened(labels: Labels) -> Labels:
+    """The same labels as uint16."""
+    if labels.dtype == np.uint16:
+        return labels
+    wide = labels.astype(np.uint16)
+    wide[labels == UNKNOWN] = unknown_in(wide)
+    return wide
+
+
 class Place(NamedTuple):
     """A new object that is given by coordinates."""
 
@@ -98,12 +111,26 @@ class WithPlaces(ClipSeeds):
         self._placed: dict[int, FrameSeeds] = {}
         used = (label for position in seeds for label in seeds_at(seeds, position).objects())
         self.first_id = max(used, default=0) + 1 if places else 1
+        self._is_wide = _is_wide(seeds) or self.first_id + len(places) - 1 > MAX_OBJECTS
+        by_position: dict[int, dict[int, Place]] = {}
         for label, place in enumerate(places, self.first_id):
-            before = self.read(place.position) if place.position in self else FrameSeeds.blank(size)
-            self._placed[place.position] = _add_object(before, label, place)
+            by_position.setdefault(place.position, {})[label] = place
+        for position, added in by_position.items():
+            before = seeds_at(seeds, position) if position in seeds else FrameSeeds.blank(size)
+            self._placed[position] = _add_objects(self._in_own_type(before), added)
 
     def read(self, position: int) -> FrameSeeds:
-        return self._placed.get(position) or seeds_at(self._seeds, position)
+        return self._placed.get(position) or self._in_own_type(seeds_at(self._seeds, position))
+
+    @property
+    def is_wide(self) -> bool:
+        return self._is_wide
+
+    def info(self) -> Mapping[int, ObjectInfo]:
+        return self._seeds.info() if isinstance(self._seeds, ClipSeeds) else {}
+
+    def _in_own_type(self, seeds: FrameSeeds) -> FrameSeeds:
+        return FrameSeeds(widened(seeds.labels), seeds.boxes) if self._is_wide else seeds
 
     def __contains__(self, position: object) -> bool:
         return position in self._placed or position in self._seeds
@@ -133,28 +160,39 @@ def scale_box(box: Rectangle, old: Size, new: Size) -> Rectangle:
     return math.floor(left), math.floor(top), math.ceil(right), math.ceil(bottom)
 
 
-def _add_object(seeds: FrameSeeds, label: int, place: Place) -> FrameSeeds:
-    (height, width), (_, coordinates, subject) = seeds.labels.shape, place
-    if label > MAX_OBJECTS:
-        raise SegflowError(f"{subject} would be object {label}, past the limit of {MAX_OBJECTS}")
-    if len(coordinates) == 4:
-        return FrameSeeds(
-            seeds.labels, {**seeds.boxes, label: fit_box(coordinates, (width, height), subject)}
-        )
-    if not (0 <= coordinates[0] < width and 0 <= coordinates[1] < height):
-        raise SegflowError(f"{subject} lies outside the frame, which is {width}×{height}")
-    x, y = map(int, coordinates)
-    labels = seeds.labels.copy()
-    if not (labels == UNKNOWN).any():
+def _is_wide(seeds: Mapping[int, Labels]) -> bool:
+    if isinstance(seeds, ClipSeeds):
+        return seeds.is_wide
+    return any(labels.dtype == np.uint16 for labels in seeds.values())
+
+
+def _add_objects(seeds: FrameSeeds, places: Mapping[int, Place]) -> FrameSeeds:
+    labels, boxes = seeds.labels.copy(), dict(seeds.boxes)
+    height, width = labels.shape
+    if any(len(place.coordinates) == 2 for place in places.values()) and not has_unknown(labels):
         labels = open_background(labels, [(0, 0, width, height)])
-    rows, columns = np.ogrid[-y : height - y, -x : width - x]
-    dot = rows**2 + columns**2 <= DOT_RADIUS**2 + 1
-    labels[dot & np.isin(labels, (BACKGROUND, UNKNOWN))] = label
+    for label, (_, coordinates, subject) in places.items():
+        if label > MAX_WIDE_OBJECTS:
+            raise SegflowError(f"{subject} would be object {label}, past the limit of {MAX_WIDE_OBJECTS:,}")
+        if len(coordinates) == 4:
+            boxes[label] = fit_box(coordinates, (width, height), subject)
+        elif 0 <= coordinates[0] < width and 0 <= coordinates[1] < height:
+            _add_dot(labels, label, int(coordinates[0]), int(coordinates[1]), subject)
+        else:
+            raise SegflowError(f"{subject} lies outside the frame, which is {width}×{height}")
+    return FrameSeeds(labels, boxes)
+
+
+def _add_dot(labels: Labels, label: int, x: int, y: int, subject: str) -> None:
+    top, left = max(y - DOT_RADIUS, 0), max(x - DOT_RADIUS, 0)
+    patch = labels[top : y + DOT_RADIUS + 1, left : x + DOT_RADIUS + 1]
+    rows, columns = np.indices(patch.shape)
+    dot = (rows + top - y) ** 2 + (columns + left - x) ** 2 <= DOT_RADIUS**2 + 1
+    patch[dot & ((patch == BACKGROUND) | (patch == unknown_in(labels)))] = label
     if labels[y, x] != label:
         raise SegflowError(
             f"{subject} lies on the marks of object {labels[y, x]}; each point is a new object"
         )
-    return FrameSeeds(labels, seeds.boxes)
 
 
 def open_background(mask: Labels, places: Sequence[Rectangle]) -> Labels:
@@ -165,5 +203,5 @@ def open_background(mask: Labels, places: Sequence[Rectangle]) -> Labels:
     free = cv2.dilate(mask, np.ones((3, 3), np.uint8)) == BACKGROUND
     opened = mask.copy()
     for left, top, right, bottom in places:
-        opened[top:bottom, left:right][free[top:bottom, left:right]] = UNKNOWN
+        opened[top:bottom, left:right][free[top:bottom, left:right]] = unknown_in(mask)
     return opened

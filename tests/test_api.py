@@ -59,7 +59,7 @@ def test_frames_are_taken_one_at_a_time(fish):
     [
         ([GREY], {}, {}, "no object"),
         ([GREY], MASK * 255, {}, "255 is unknown"),
-        ([GREY], MASK * 256, {}, "between 0 and 255"),
+        ([GREY], MASK * 65536, {}, "between 0 and 65,535"),
         ([GREY], MASK * 0.5, {}, "integers or booleans"),
         ([GREY], MASK[0], {}, "shape"),
         ([GREY], {-1: MASK}, {}, "frame index"),
@@ -82,7 +82,7 @@ def test_frames_are_taken_one_at_a_time(fish):
         ([GREY], None, {"boxes": [(8, 0, 12, 5)]}, "outside the frame, which is 8×6"),
         ([GREY], None, {"points": [(3, 6)]}, "outside the frame"),
         ([GREY], None, {"points": [(3, 3), (3, 3)]}, "marks of object 1"),
-        ([GREY], MASK * 254, {"points": [(7, 0)]}, "limit of 254"),
+        ([GREY], MASK * 65534, {"points": [(7, 0)]}, "limit of 65,534"),
         ([GREY[0]], None, {"points": [(1, 0)]}, "frame 0 must be"),
         ([GREY, GREY.T], None, {"points": [(1, 1)]}, "frame 1 must be"),
         ([GREY], MASK, {"model": "other"}, "unknown model"),

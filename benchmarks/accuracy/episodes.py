@@ -40,7 +40,7 @@ def episodes(clip: Path) -> Iterator[Sighted]:
                 with patch.object(follower, "confidence", wraps=follower.confidence) as judged:
                     j = jaccard(model.step(frame, None).labels > 0, truth)
                 if judged.called:
-                    guess = unpack(Belief, model.beliefs(), "beliefs.1").guess
+                    guess = unpack(dict[str, Belief], model.beliefs(), "beliefs")["1"].guess
                     yield Sighted(position, guess, judged.call_args.args[0], j)
             elif started := np.count_nonzero(truth) >= VISIBLE:
                 seeds = person.blank(truth.shape)

@@ -31,7 +31,7 @@ NEXT_FRAMES = 3  # that a prompt brings along, to show how things move
 class Prompt:
     """What a person marked on one frame."""
 
-    labels: Labels  # all `UNKNOWN` where there are only boxes
+    labels: Labels  # all unknown where there are only boxes; the answers have the same type
     boxes: Mapping[int, Rectangle] = field(default_factory=dict)  # by id; each lies loosely round its object
     next_frames: Sequence[Frame] = ()  # up to `NEXT_FRAMES`, nearest first
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from PIL import Image
 
-from segflow.arrays import BACKGROUND, UNKNOWN, Frame, Labels
+from segflow.arrays import BACKGROUND, Frame, Labels, unknown_in
 from segflow.errors import SegflowError
 from segflow.flow.grid import Grid, GridCut
 from segflow.models.base import ObjectStats, Options, Prompt, Segmentation, State
@@ -57,7 +57,7 @@ class Boundary:
         if marks is None:
             raise SegflowError("the first frame needs seeds")
         objects = self._objects if prompt is None else sorted({*self._objects, *object_ids(marks)})
-        labels = np.zeros(marks.shape, np.uint8)
+        labels = np.zeros_like(marks)
         return Segmentation(
             objects=tuple(self._cut(frame, marks, label, labels) for label in objects), labels=labels
         )
@@ -74,7 +74,7 @@ class Boundary:
     def state(self) -> State:
         if self._seeds is None:
             return {}
-        return {"seeds": self._seeds, "objects": np.array(self._objects, np.uint8)}
+        return {"seeds": self._seeds, "objects": np.array(self._objects, np.uint16)}
 
     def restore(self, state: State) -> None:
         self._seeds = state.get("seeds")
@@ -83,7 +83,7 @@ class Boundary:
     def _cut(self, frame: Frame, marks: Labels, label: int, labels: Labels) -> ObjectStats:
         """Draw one object into `labels`."""
         own = marks == label
-        build = partial(boundary_grid, frame, own, ~own & (marks != UNKNOWN), self._options.sigma)
+        build = partial(boundary_grid, frame, own, ~own & (marks != unknown_in(marks)), self._options.sigma)
         last = self._cuts.get(label)
         cut, stats = cut_object(label, build, None if last is None else lambda: last, self._options)
         self._cuts[label] = cut
@@ -92,12 +92,13 @@ class Boundary:
 
     def _merge(self, prompt: Prompt) -> Labels:
         """Lay new seeds over the old ones, and supply background if there is none."""
-        marks = np.full_like(prompt.labels, UNKNOWN) if self._seeds is None else self._seeds.copy()
+        unknown = unknown_in(prompt.labels)
+        marks = np.full_like(prompt.labels, unknown) if self._seeds is None else self._seeds.copy()
         if prompt.boxes:
             _lay_boxes(marks, prompt, first=self._seeds is None)
-        marks = np.where(prompt.labels == UNKNOWN, marks, prompt.labels)
+        marks = np.where(prompt.labels == unknown, marks, prompt.labels)
         if not (marks == BACKGROUND).any():
-            strokes = marks != UNKNOWN
+            strokes = marks != unknown
             marks[far_from(strokes, far_distance(strokes))] = BACKGROUND
         return marks
 
@@ -105,11 +106,11 @@ class Boundary:
 def _lay_boxes(marks: Labels, prompt: Prompt, *, first: bool) -> None:
     """This graph knows only seeds, so a box becomes its middle. The `first` have background round them."""
     if first:
-        strokes = ~np.isin(prompt.labels, (BACKGROUND, UNKNOWN, *prompt.boxes))
+        strokes = ~np.isin(prompt.labels, (BACKGROUND, unknown_in(marks), *prompt.boxes))
         marks[far_from(strokes, far_distance(strokes))] = BACKGROUND
     for left, top, right, bottom in prompt.boxes.values():
         inside = marks[top:bottom, left:right]
-        inside[inside == BACKGROUND] = UNKNOWN
+        inside[inside == BACKGROUND] = unknown_in(marks)
     for label, (left, top, right, bottom) in prompt.boxes.items():
         x, y = (int(length * (1 - BOX_CORE) / 2) for length in (right - left, bottom - top))
         marks[top + y : bottom - y, left + x : right - x] = label
@@ -117,14 +118,16 @@ def _lay_boxes(marks: Labels, prompt: Prompt, *, first: bool) -> None:
 
 def _loosen(marks: Labels) -> Labels:
     """Free the pixels round the outline of a whole mask, which would else pin every later frame."""
-    if (marks == UNKNOWN).any():
+    if (marks == unknown_in(marks)).any():
         return marks
     loose = marks.copy()
     for label in object_ids(marks):
         own = marks == label
         inside = distance_to(~own)
         slack = MASK_SLACK * inside.max()
-        loose[(own & (inside < slack)) | ((marks == BACKGROUND) & (distance_to(own) < slack))] = UNKNOWN
+        loose[(own & (inside < slack)) | ((marks == BACKGROUND) & (distance_to(own) < slack))] = unknown_in(
+            marks
+        )
     if not (loose == BACKGROUND).any():
         loose[far_from(marks != BACKGROUND, np.inf)] = BACKGROUND
     return loose

@@ -2,28 +2,27 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
-from segflow.arrays import UNKNOWN
+from segflow.arrays import MAX_WIDE_OBJECTS
 from segflow.errors import SegflowError
 from segflow.media.frames import Frames
 from segflow.media.pictures import read_picture
 from segflow.media.seed_formats import SEED_FORMATS
 from segflow.media.seeds.colors import Color, color_name, parse_color
 from segflow.media.seeds.drawings import read_drawing
-from segflow.media.seeds.ids import Ids
+from segflow.media.seeds.ids import Ids, TooManyForBytes
 from segflow.media.seeds.labelme import read_labelme
-from segflow.media.seeds.marks import Marks, MarksError, fit_to
+from segflow.media.seeds.marks import Marks, MarksError, Number, fit_to
 from segflow.media.seeds.owner import other_clip
 from segflow.media.seeds.painted import is_painted_file, is_painters, read_painted
 from segflow.media.seeds.placing import describe_selection, place_file, place_folder
 from segflow.media.seeds.rectangles import with_boxes
-from segflow.seeding import ClipSeeds, FrameSeeds, scale_box
+from segflow.seeding import ClipSeeds, FrameSeeds, ObjectInfo, scale_box
 
-_CHECKED_AT_ONCE = 24  # files; any further ones are read when they are needed, which keeps opening quick
 _LISTED = 8  # meanings in the description
 
 
@@ -42,8 +41,8 @@ class Seeds(ClipSeeds):
         self.by_name: set[int] = set()  # files read so far whose ids depend on the files before them
         self._path, self._frames = path, frames
         self._format, self._object_color = seed_format, object_color
-        literal = seed_format in ("strokes", "boxes")
-        self._ids = Ids(object_color, literal=literal, expect_red=path not in files.values())
+        self._ids = self._new_ids(wide=False)
+        self._names: dict[int, str] = {}
         self._unread = sorted(files, reverse=True)
         self._kinds: dict[str, None] = {}  # as an ordered set
         self._noticed: set[str] = set()
@@ -53,9 +52,23 @@ class Seeds(ClipSeeds):
         if position not in self.files:
             raise KeyError(position)
         with self._lock:
-            while self._unread and self._unread[-1] < position:
-                self._load(self._unread[-1])
+            self._survey()
             return self._load(position)
+
+    @property
+    def is_wide(self) -> bool:
+        with self._lock:
+            self._survey()
+        return self._ids.is_wide
+
+    def info(self) -> Mapping[int, ObjectInfo]:
+        with self._lock:
+            self._survey()
+        found = {label: ObjectInfo(name) for label, name in self._names.items()}
+        for key, label in self._ids.meanings.items():
+            if isinstance(key, Number) and key.value != label:
+                found[label] = ObjectInfo(self._names.get(label), key.value)
+        return found
 
     def __contains__(self, position: object) -> bool:
         return position in self.files
@@ -72,8 +85,18 @@ class Seeds(ClipSeeds):
         names = [self._frames.name(position) for position in (min(self.files), max(self.files))]
         where = f"frame {names[0]}" if len(self) == 1 else f"{len(self)} frames from {names[0]} to {names[1]}"
         meanings = {}
-        for key, label in sorted(self._ids.meanings.items(), key=lambda item: item[1] or UNKNOWN):
-            name = repr(key) if isinstance(key, str) else color_name(key)
+        for key, label in sorted(
+            self._ids.meanings.items(), key=lambda item: item[1] or MAX_WIDE_OBJECTS + 1
+        ):
+            if self._ids.is_own(key):
+                continue
+            name = (
+                color_name(key)
+                if isinstance(key, tuple)
+                else repr(key)
+                if isinstance(key, str)
+                else f"label {key}"
+            )
             meanings[f"{name} is {f'object {label}' if label else 'background'}"] = label
         unnamed = sorted(self._ids.objects - set(meanings.values()))
         facts = [*meanings, *(f"object {label}" for label in unnamed)]
@@ -82,21 +105,37 @@ class Seeds(ClipSeeds):
         return f"{self._path}: {' and '.join(self._kinds)}, for {where}; {', '.join(facts)}"
 
     def check(self, *, needs_object: bool) -> None:
-        """Read the first files, and on until one has an object, so that their faults show before any work."""
-        for count, position in enumerate(self):
-            if count >= _CHECKED_AT_ONCE and self._ids.objects:
-                break
-            self.read(position)
+        """Read the files, so that their faults show before any work."""
+        with self._lock:
+            self._survey()
         if needs_object and not self._ids.objects:
             colors = sorted({color_name(key) for key in self._ids.meanings if isinstance(key, tuple)})
             found = f"only background ({', '.join(colors)})" if colors else "only background"
             advice = "--object-color names none of these" if self._object_color else "paint the object red"
             raise SegflowError(f"{self._path}: no object is marked, {found}; {advice}")
 
+    def _new_ids(self, *, wide: bool) -> Ids:
+        literal = self._format in ("strokes", "boxes")
+        return Ids(
+            self._object_color, literal=literal, expect_red=self._path not in self.files.values(), wide=wide
+        )
+
+    def _survey(self) -> None:
+        """Read every file once. Only all of them tell whether there are too many objects for uint8."""
+        while self._unread:
+            try:
+                self._load(self._unread[-1])
+            except TooManyForBytes:
+                self._ids, self._unread = self._new_ids(wide=True), sorted(self.files, reverse=True)
+                self._names.clear()
+                self.by_name.clear()
+
     def _load(self, position: int) -> FrameSeeds:
         try:
             marks = self._read(position)
-            labels = np.array(self._ids.assign(marks), np.uint8)[marks.regions]
+            labels = np.array(self._ids.assign(marks), np.uint16 if self._ids.is_wide else np.uint8)[
+                marks.regions
+            ]
         except MarksError as error:
             raise SegflowError(f"{self.files[position]}: {error}") from error
         sizes = (labels.shape[1], labels.shape[0]), self._frames.size
@@ -105,7 +144,8 @@ class Seeds(ClipSeeds):
         if self._unread and self._unread[-1] == position:
             self._unread.pop()
             self._kinds[marks.kind] = None
-            if not all(isinstance(key, int) for key in marks.keys):
+            self._names |= {self._ids.label(key): name for key, name in marks.names.items()}
+            if not all(map(self._ids.is_own, marks.keys)):
                 self.by_name.add(position)
             for notice in (*marks.notices, *self._ids.notices):
                 self._notice(position, notice)

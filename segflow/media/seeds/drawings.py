@@ -17,6 +17,7 @@ from segflow.media.seeds.marks import (
     Key,
     Marks,
     MarksError,
+    Number,
     from_mask,
     from_values,
     looks_like_strokes,
@@ -163,7 +164,7 @@ def _read_grey(rgb: Frame, levels: Levels, frame: Callable[[], Frame], object_co
         if paper is None or not paper.is_scene:
             raise
         return read_strokes(rgb, paper)
-    if list(marks.keys) == [1]:
+    if list(marks.keys) in ([1], [Number(1)]):
         raise nothing_marked(": it is all one shade")
     if list(marks.keys) != [BACKGROUND, 1]:
         return marks

@@ -6,10 +6,10 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from segflow.arrays import BACKGROUND, MAX_OBJECTS, UNKNOWN
+from segflow.arrays import BACKGROUND, MAX_OBJECTS, MAX_WIDE_OBJECTS, UNKNOWN
 from segflow.media.palette import object_color as overlay_color
 from segflow.media.seeds.colors import Color, color_gap, color_name, is_plain
-from segflow.media.seeds.marks import Key, Marks, MarksError, check_object_count
+from segflow.media.seeds.marks import Key, Marks, MarksError, Number, check_object_count
 
 _SAME_HUE = 26  # `color_gap` within which a colour in a later file means the same; editors' greens span this
 _PURE = {"red": (255, 0, 0), "blue": (0, 0, 255)}
@@ -17,28 +17,40 @@ _LABEL_OF = {"red": 1, "blue": BACKGROUND}
 _CLEARLY_ROUND = 0.25  # by this much more of its pixels, one colour must lie inside the other's hull
 
 
+class TooManyForBytes(Exception):
+    """The seeds have more objects than uint8 labels hold, and are to be numbered again as wide ones."""
+
+
 class Ids:
     """Hands out ids as files come, in the order of their frames, and never takes one back."""
 
-    def __init__(self, object_color: Color | None, *, literal: bool, expect_red: bool) -> None:
+    def __init__(self, object_color: Color | None, *, literal: bool, expect_red: bool, wide: bool) -> None:
         """With `literal`, green is never background. With `expect_red`, id 1 waits for a red to come."""
-        self.meanings: dict[Color | str, int] = {}
+        self.meanings: dict[Number | Color | str, int] = {}
         self.objects: set[int] = set()
         self.notices: list[str] = []
+        self.is_wide = wide
+        self._limit = MAX_WIDE_OBJECTS if wide else MAX_OBJECTS
         self._object_color = object_color
         self._literal = literal
         self._expect_red = expect_red
         self._numbered: set[int] = set()  # ids that files fixed themselves
+        self._lent: set[int] = set()  # ids that stand for another number
+        self._taken_below = 2  # every id from 2 up to this one is taken
         self._has_background = False
 
     def assign(self, marks: Marks) -> list[int]:
         """The label of each of `marks.keys`."""
-        self._numbered |= {key for key in marks.keys if isinstance(key, int)} - {BACKGROUND, UNKNOWN}
-        self.objects |= self._numbered
+        fixed = {key for key in marks.keys if isinstance(key, int)} - {BACKGROUND, UNKNOWN}
+        for key in marks.keys:
+            if isinstance(key, Number) and key.value <= self._limit and key.value not in self._lent:
+                fixed.add(self.meanings.setdefault(key, key.value))
+        self._numbered |= fixed
+        self.objects |= fixed
         colors = [key for key in marks.keys if isinstance(key, tuple)]
         if self._object_color is not None:
             self._pick_out(colors, self._object_color)
-        else:
+        elif colors:
             self._recognise(colors)
             self._settle_red_and_green(colors, marks)
             for color in sorted(self._new(colors), key=_customary_rank):
@@ -49,9 +61,17 @@ class Ids:
 
     def label(self, key: Key) -> int:
         """The label of a key that has been assigned, or of any name."""
-        if isinstance(key, str) and key not in self.meanings:
+        if isinstance(key, int):
+            return self._limit + 1 if key == UNKNOWN else key
+        if key not in self.meanings:
             self.meanings[key] = self._free_id(1)
-        return key if isinstance(key, int) else self.meanings[key]
+            if isinstance(key, Number):
+                self._lent.add(self.meanings[key])
+        return self.meanings[key]
+
+    def is_own(self, key: Key) -> bool:
+        """Whether the file itself fixes this key's label, whatever files come before it."""
+        return isinstance(key, int) or (isinstance(key, Number) and self.meanings[key] == key.value)
 
     def _new(self, colors: Iterable[Color]) -> list[Color]:
         return [color for color in colors if color not in self.meanings]
@@ -62,8 +82,16 @@ class Ids:
             self.objects.add(label)
 
     def _free_id(self, first: int) -> int:
+        if len(self.objects) >= self._limit and not self.is_wide:
+            raise TooManyForBytes
         check_object_count(len(self.objects) + 1)
-        free = next((label for label in range(first, MAX_OBJECTS + 1) if label not in self.objects), 1)
+        while self._taken_below in self.objects:
+            self._taken_below += 1
+        free = (
+            1
+            if 1 not in self.objects and (first == 1 or self._taken_below > self._limit)
+            else self._taken_below
+        )
         self.objects.add(free)
         return free
 
@@ -105,7 +133,7 @@ class Ids:
         red, green = by_name["red"], by_name["green"]
         if green in self.meanings:
             return
-        first_file = all(key in colors for key in self.meanings)
+        first_file = all(key in colors for key in self.meanings if not isinstance(key, Number))
         reds, greens = (_points(marks, color) for color in (red, green))
         green_round_red = _share_inside(reds, greens) - _share_inside(greens, reds)
         if abs(green_round_red) < _CLEARLY_ROUND:

@@ -13,11 +13,19 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw
 
-from segflow.arrays import BACKGROUND, MAX_OBJECTS, UNKNOWN, Rectangle
+from segflow.arrays import BACKGROUND, MAX_WIDE_OBJECTS, UNKNOWN, Rectangle
 from segflow.errors import SegflowError
 from segflow.media.limits import MAX_DOCUMENT_BYTES, check_pixels
 from segflow.media.pictures.decoding import reading
-from segflow.media.seeds.marks import Key, Marks, MarksError, check_object_count, further_name, nothing_marked
+from segflow.media.seeds.marks import (
+    Key,
+    Marks,
+    MarksError,
+    Number,
+    check_object_count,
+    further_name,
+    nothing_marked,
+)
 from segflow.seeding import fit_box
 
 Point = tuple[float, float]
@@ -83,9 +91,10 @@ def read_labelme(path: Path, frame_size: tuple[int, int], seed_format: str) -> M
     document = load_document(path)
     size = _size(document, frame_size)
     check_pixels(path, *size)
-    canvas = Image.new("L", size)
+    canvas = Image.new("I", size)
     regions: dict[Key, int] = {}
     boxes: dict[Key, Rectangle] = {}
+    names: dict[Key, str] = {}
     only_outlines, has_rectangle = True, False
     for number, shape in enumerate(document["shapes"], 1):
         try:
@@ -95,7 +104,9 @@ def read_labelme(path: Path, frame_size: tuple[int, int], seed_format: str) -> M
             if is_box := is_rectangle and seed_format == "boxes":
                 key = _add_box(boxes, key, _box(points, size, number), shape.get("group_id") is not None)
             region = regions.setdefault(key, len(regions) + 1)
-            check_object_count(len(regions.keys() - {BACKGROUND, UNKNOWN}))
+            check_object_count(len(regions) - (BACKGROUND in regions) - (UNKNOWN in regions))
+            if isinstance(key, str):
+                names[key] = " ".join(str(shape["label"]).split())
             if not is_box:
                 _draw(canvas, kind, points, shape, region)
         except MarksError:
@@ -115,6 +126,7 @@ def read_labelme(path: Path, frame_size: tuple[int, int], seed_format: str) -> M
         np.asarray(canvas),
         [BACKGROUND if whole else UNKNOWN, *regions],
         "labelme outlines, as a whole mask" if whole else "labelme shapes, as strokes",
+        names=names,
     )
     if boxes:
         return replace(marks, kind="labelme rectangles, as boxes", boxes=boxes)
@@ -166,7 +178,7 @@ def _key(shape: dict[str, Any]) -> Key:
         return _RESERVED[label.casefold()]
     if shape.get("group_id") is not None:
         return f"{label} #{shape['group_id']}"
-    return int(label) if label.isdecimal() and 1 <= int(label) <= MAX_OBJECTS else label
+    return Number(int(label)) if label.isdecimal() and 1 <= int(label) <= MAX_WIDE_OBJECTS else label
 
 
 def _points(shape: dict[str, Any], kind: str, size: tuple[int, int]) -> list[Point]:

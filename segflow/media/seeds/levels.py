@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from segflow.arrays import BACKGROUND, MAX_OBJECTS, UNKNOWN
-from segflow.media.seeds.marks import Key, Marks, MarksError, check_object_count, from_mask, from_values
+from segflow.arrays import BACKGROUND, UNKNOWN
+from segflow.media.seeds.marks import Key, Marks, MarksError, Number, from_mask, from_values
 
 Levels = NDArray[np.uint8] | NDArray[np.uint16]
 
@@ -52,13 +52,14 @@ def read_levels(levels: Levels, seed_format: str) -> Marks:
     if seed_format == "random-walker":
         keys: dict[int, Key] = {level: _label(level - 1) if level else UNKNOWN for level in present}
         return from_values(levels, keys, "random-walker markers")
-    check_object_count(sum(level not in (BACKGROUND, UNKNOWN) for level in present) + (present[-1] > UNKNOWN))
-    return from_values(levels, {level: _label(level, present[-1]) for level in present}, "a label picture")
+    keys = {level: _label(level) for level in present}
+    if present[-1] == UNKNOWN and (levels.dtype == np.uint8 or len(present) <= UNKNOWN):
+        keys[UNKNOWN] = UNKNOWN
+    return from_values(levels, keys, "a label picture")
 
 
-def _label(level: int, highest: int = UNKNOWN) -> Key:
-    """Keep a number as the id where it can be one."""
-    return level if level <= MAX_OBJECTS or level == highest == UNKNOWN else f"label {level}"
+def _label(level: int) -> Key:
+    return Number(level) if level else BACKGROUND
 
 
 def is_stepped(levels: Levels, present: list[int]) -> bool:

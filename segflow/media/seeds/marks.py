@@ -8,12 +8,23 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from segflow.arrays import MAX_OBJECTS, UNKNOWN, Rectangle
+from segflow.arrays import MAX_WIDE_OBJECTS, Labels, Rectangle, unknown_in
 from segflow.errors import SegflowError
 from segflow.media.seeds.colors import Color
 
-Key = int | Color | str
-"""What a region is marked as: a label that the file itself fixes, a colour of paint, or a name."""
+
+@dataclass(frozen=True, slots=True)
+class Number:
+    """An object's value in a seed file. It is also its id, unless that is too high or taken."""
+
+    value: int
+
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+Key = int | Number | Color | str
+"""What a region is marked as: a uint8 label that the file fixes, a number, a colour of paint, or a name."""
 
 _LONG = 4  # strokes are at least this many times as long as they are wide
 _CLICKS = 0.004  # the share of a picture that a few clicks stay below
@@ -28,6 +39,7 @@ class Marks:
     kind: str  # as the notice says it, such as "a trimap"
     notices: tuple[str, ...] = ()
     boxes: Mapping[Key, Rectangle] = field(default_factory=dict)  # by one of `keys`, in the picture's pixels
+    names: Mapping[Key, str] = field(default_factory=dict)  # of the objects that have a name or a class
 
     def with_notice(self, notice: str) -> "Marks":
         return replace(self, notices=(*self.notices, notice))
@@ -55,9 +67,9 @@ def further_name(name: object, number: int) -> str:
     return f"{name} ({number})"
 
 
-def check_object_count(count: int) -> None:
-    if count > MAX_OBJECTS:
-        raise MarksError(f"{count} objects are past the limit of {MAX_OBJECTS}")
+def check_object_count(count: int, limit: int = MAX_WIDE_OBJECTS) -> None:
+    if count > limit:
+        raise MarksError(f"{count:,} objects are past the limit of {limit:,}")
 
 
 def nothing_marked(cause: str = "") -> MarksError:
@@ -81,14 +93,15 @@ def looks_solid(mask: NDArray[np.bool_]) -> bool:
     return bool(mask.mean() > _CLICKS) and not looks_like_strokes(mask)
 
 
-def fit_to(labels: NDArray[np.uint8], size: tuple[int, int]) -> NDArray[np.uint8]:
+def fit_to(labels: Labels, size: tuple[int, int]) -> Labels:
     """Scale labels to `size`, so that no thin stroke or click is lost between the pixels."""
     height, width = labels.shape
     if (width, height) == size:
         return labels
-    scaled = np.asarray(cv2.resize(labels, size, interpolation=cv2.INTER_NEAREST_EXACT), np.uint8)
-    if size[0] < width and np.count_nonzero(labels == UNKNOWN) > labels.size / 2:
-        rows, columns = np.nonzero(labels != UNKNOWN)
+    scaled = np.asarray(cv2.resize(labels, size, interpolation=cv2.INTER_NEAREST_EXACT), labels.dtype)
+    unknown = unknown_in(labels)
+    if size[0] < width and np.count_nonzero(labels == unknown) > labels.size / 2:
+        rows, columns = np.nonzero(labels != unknown)
         target = (2 * rows + 1) * size[1] // (2 * height), (2 * columns + 1) * size[0] // (2 * width)
-        scaled[target] = np.where(scaled[target] == UNKNOWN, labels[rows, columns], scaled[target])
+        scaled[target] = np.where(scaled[target] == unknown, labels[rows, columns], scaled[target])
     return scaled

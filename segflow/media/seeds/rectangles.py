@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
-from segflow.arrays import UNKNOWN, Labels, Rectangle
+from segflow.arrays import UNKNOWN, Labels, Rectangle, unknown_in
 from segflow.media.seeds.colors import color_name
 from segflow.media.seeds.marks import Key, Marks, further_name
 from segflow.vision.regions import Mask, object_ids
@@ -18,7 +18,9 @@ _LEAST_SIDE = 6  # pixels; anything thinner is a line or a click
 
 def with_boxes(marks: Marks, labels: list[int]) -> Marks:
     """Turn the objects' rectangles into boxes. `labels` has the label of each of `marks.keys`."""
-    found, rest = _take_rectangles(np.array(labels, np.uint8)[marks.regions])
+    found, rest = _take_rectangles(
+        np.array(labels, np.uint8 if max(labels) <= UNKNOWN else np.uint16)[marks.regions]
+    )
     boxes: dict[Key, Rectangle] = {}
     for label, its_boxes in found.items():
         key = marks.keys[labels.index(label)]
@@ -26,7 +28,7 @@ def with_boxes(marks: Marks, labels: list[int]) -> Marks:
         for number, box in enumerate(its_boxes, 1):
             boxes[key if number == 1 else further_name(name, number)] = box
     keys = [*marks.keys, *(key for key in boxes if key not in marks.keys), UNKNOWN]
-    regions = np.where(rest == UNKNOWN, np.int32(len(keys) - 1), marks.regions)
+    regions = np.where(rest == unknown_in(rest), np.int32(len(keys) - 1), marks.regions)
     kind = f"boxes on {marks.kind.removeprefix('strokes on ')}" if boxes else marks.kind
     notices = ("marks that are no rectangles are strokes, not boxes",) if object_ids(rest) else ()
     return Marks(regions, keys, kind, notices, boxes)
@@ -35,7 +37,7 @@ def with_boxes(marks: Marks, labels: list[int]) -> Marks:
 def _take_rectangles(labels: Labels) -> tuple[dict[int, list[Rectangle]], Labels]:
     """Each object's rectangles from the top down, and the marks that are left without them."""
     found, rest = {}, labels.copy()
-    marked = labels != UNKNOWN
+    marked = labels != unknown_in(labels)
     for label in object_ids(labels):
         own = labels == label
         boxes: list[Rectangle] = []
@@ -43,7 +45,7 @@ def _take_rectangles(labels: Labels) -> tuple[dict[int, list[Rectangle]], Labels
             for box, pixels in _rectangles(shape, marked):
                 if not any(_holds(outer, box) for outer in boxes):
                     boxes.append(box)
-                    rest[pixels] = UNKNOWN
+                    rest[pixels] = unknown_in(rest)
         found[label] = sorted(boxes, key=lambda box: (box[1], box[0]))
     return found, rest
 

@@ -14,7 +14,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from segflow.arrays import UNKNOWN, Frame
+from segflow.arrays import MAX_OBJECTS, UNKNOWN, Frame
 from segflow.media.seeds.colors import MIN_CHROMA, Color, pack, unpack
 from segflow.media.seeds.marks import Marks, MarksError, check_object_count, nothing_marked
 from segflow.media.seeds.paper import Paper
@@ -72,7 +72,7 @@ def read_strokes(rgb: Frame, paper: Paper) -> Marks:
     paints = [
         found for patches in _sort_by_hue(painted, paper) for found in _tell_apart(painted, patches, paper)
     ]
-    check_object_count(len(paints) - 1)  # one may be the background
+    check_object_count(len(paints) - 1, MAX_OBJECTS)  # one may be the background
     paint_of = np.zeros(len(painted.rows), np.uint8)
     for index, (_, pixels) in enumerate(paints, 1):
         paint_of[pixels] = index
@@ -102,10 +102,10 @@ def _read_flat_fills(rgb: Frame, paper: Paper) -> Marks | None:
     if paper.colors is None:
         if paper.strength[marked].min() < 255:
             return None
-        check_object_count(len(colors) - 1)  # a hard brush blends nothing, even if it is one pixel wide
+        check_object_count(len(colors) - 1, MAX_OBJECTS)  # even a thin hard brush blends nothing
     if (np.bincount(inverse, in_square) < 0.9 * counts).any():
         return None
-    check_object_count(len(colors) - 1)
+    check_object_count(len(colors) - 1, MAX_OBJECTS)
     regions = np.zeros(marked.shape, np.uint8)
     regions[marked] = inverse + 1
     return Marks(regions, [UNKNOWN, *map(unpack, colors)], f"strokes on {paper.name}")
@@ -270,7 +270,7 @@ def _tell_apart(painted: _Painted, patches: list[Pixels], paper: Paper) -> Itera
             color = _strongest(painted, patch if paints else np.concatenate(patches))
         gap, nearest = min(((_distance(color, paint), paint) for paint in paints), default=(0, color))
         paints.setdefault(color if filled and gap > room else nearest, []).append(patch)
-        check_object_count(len(paints) - 1)
+        check_object_count(len(paints) - 1, MAX_OBJECTS)
     for color, its_patches in paints.items():
         pixels = np.concatenate([_covered(painted, patch, color, paper) for patch in its_patches])
         if len(pixels):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segflow.arrays import UNKNOWN, Labels
+from segflow.arrays import Labels, unknown_in
 from segflow.models.base import Prompt
 from segflow.models.graph import Marks
 from segflow.models.marks.loops import find_loops
@@ -20,12 +20,13 @@ class Marking(NamedTuple):
 
     @classmethod
     def of(cls, prompt: Prompt, picture: Picture) -> "Marking":
-        if not (prompt.labels == UNKNOWN).any():
+        unknown = unknown_in(prompt.labels)
+        if not (prompt.labels == unknown).any():
             return cls(prompt, prompt.labels, {}, True)
         labels, loops = prompt.labels.copy(), {}
         for label in object_ids(labels):
             if found := find_loops(picture, prompt.labels == label):
-                labels[found.lines], loops[label] = UNKNOWN, found.insides
+                labels[found.lines], loops[label] = unknown, found.insides
         return cls(prompt, labels, loops, False)
 
     @property
@@ -34,7 +35,7 @@ class Marking(NamedTuple):
 
     def marks(self, label: int, where: tuple[slice, slice] = np.s_[:, :]) -> Marks:
         own = self.labels[where] == label
-        return Marks(own, ~own & (self.labels[where] != UNKNOWN))
+        return Marks(own, ~own & (self.labels[where] != unknown_in(self.labels)))
 
     def enclosure(self, label: int) -> Mask | None:
         """The inside of the object's box and loops."""

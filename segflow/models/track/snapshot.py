@@ -1,5 +1,6 @@
 """Nested named tuples to plain arrays and back."""
 
+from functools import cache, reduce
 from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -21,17 +22,24 @@ def pack(value: Any, name: str) -> State:
 
 def unpack(kind: Any, state: State, name: str) -> Any:
     """Undo `pack` for a value of type `kind`."""
+    tree: dict[str, Any] = {}
+    for key, array in state.items():
+        *path, leaf = key.split(".")
+        reduce(lambda branch, field: branch.setdefault(field, {}), path, tree)[leaf] = array
+    return _build(kind, tree.get(name))
+
+
+def _build(kind: Any, branch: Any) -> Any:
+    """`branch` is an array, a dictionary of branches, or None where nothing was stored."""
     if type(None) in get_args(kind):
-        present = any(key == name or key.startswith(f"{name}.") for key in state)
-        return unpack(get_args(kind)[0], state, name) if present else None
+        return None if branch is None else _build(get_args(kind)[0], branch)
     if get_origin(kind) is list:
-        parts = unpack(dict[str, get_args(kind)[0]], state, name)  # type: ignore[misc]
-        return [parts[key] for key in sorted(parts, key=int)]
+        return [_build(get_args(kind)[0], branch[key]) for key in sorted(branch or (), key=int)]
     if get_origin(kind) is dict:
-        keys = dict.fromkeys(
-            key[len(name) + 1 :].partition(".")[0] for key in state if key.startswith(f"{name}.")
-        )
-        return {key: unpack(get_args(kind)[1], state, f"{name}.{key}") for key in keys}
+        return {key: _build(get_args(kind)[1], part) for key, part in (branch or {}).items()}
     if hasattr(kind, "_fields"):
-        return kind(*(unpack(part, state, f"{name}.{field}") for field, part in get_type_hints(kind).items()))
-    return kind(state[name]) if kind in (int, float, bool) else state[name]
+        return kind(*(_build(part, (branch or {}).get(field)) for field, part in _fields(kind).items()))
+    return kind(branch) if kind in (int, float, bool) else branch
+
+
+_fields = cache(get_type_hints)

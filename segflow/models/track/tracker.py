@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -48,6 +49,7 @@ class Tracker:
         self._tracks: dict[int, Track | None] = {}  # None for an object that was marked but got no pixel
         self._previous: Picture | None = None
         self._backwards = False
+        self._dtype: np.dtype[Any] = np.dtype(np.uint8)  # of the labels, as of the seeds
         self._beliefs: Beliefs = {}
         self._solved: dict[int, Solved] = {}  # only speeds up the next cut, so it is no part of the state
         self._picture: Picture | None = None  # the frame in hand, and what is known of it
@@ -66,6 +68,7 @@ class Tracker:
         result, beliefs, evidence = self._segment(
             picture, Marking.of(prompt, picture) if prompt else None, others
         )
+        self._dtype = result.labels.dtype
         known, objects = set(self._tracks), []
         introducing = any(
             belief.marked and belief.guess and label not in known for label, belief in beliefs.items()
@@ -112,18 +115,16 @@ class Tracker:
 
     def state(self) -> State:
         state: State = {
-            "objects": np.array(sorted(self._tracks), np.uint8),
+            "objects": np.array(sorted(self._tracks), self._dtype),
             "backwards": np.array(self._backwards),
         }
         if self._previous:
             state["previous"] = self._previous.frame
-        for label in sorted(self._tracks):
-            state |= pack(self._tracks[label], f"track{label}")
-        return state
+        return state | pack(self._tracks, "tracks")
 
     def restore(self, state: State) -> None:
-        labels = state["objects"].tolist()
-        self._tracks = {label: unpack(Track | None, state, f"track{label}") for label in labels}
+        tracks, self._dtype = unpack(dict[str, Track], state, "tracks"), state["objects"].dtype
+        self._tracks = {label: tracks.get(str(label)) for label in state["objects"].tolist()}
         self._previous = Picture(state["previous"]) if "previous" in state else None
         self._backwards, self._picture = bool(state["backwards"]), None
 
@@ -147,7 +148,7 @@ class Tracker:
             started = perf_counter()
             beliefs[label], evidence[label] = self._gather(picture, marking, label, others.get(label))
             seconds[label] = perf_counter() - started
-        labels = np.zeros(picture.frame.shape[:2], np.uint8)
+        labels = np.zeros(picture.frame.shape[:2], marking.labels.dtype if marking else self._dtype)
         objects = []
         for label, belief in beliefs.items():
             stats = self._cut(picture.frame, marking, label, evidence, labels)

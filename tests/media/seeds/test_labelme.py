@@ -74,6 +74,14 @@ def test_files_beside_the_frames_share_their_labels(tmp_path, frames):
     write_labelme(folder / "00004.json", shape("cat", "point", [20, 20]), shape("dog", "point", [90, 20]))
     seeds = open_seeds(folder, open_frames(folder, ignore=[folder]))
     assert (seeds[1][20, 20], seeds[4][20, 20], seeds[4][20, 90]) == (1, 2, 1)
+    assert {label: info.name for label, info in seeds.info().items()} == {1: "dog", 2: "cat"}
+
+
+def test_hundreds_of_objects_of_one_class(tmp_path, frames):
+    cells = [shape("cell", "point", [6 * (n % 26) + 2, 6 * (n // 26) + 2], group_id=n) for n in range(300)]
+    seeds = open_seeds(write_labelme(tmp_path / "seeds.json", *cells), frames)
+    assert np.unique(seeds[0]).tolist() == [*range(1, 301), 65535]
+    assert seeds.info()[300].name == "cell"
 
 
 @pytest.mark.parametrize(
@@ -90,7 +98,6 @@ def test_files_beside_the_frames_share_their_labels(tmp_path, frames):
         ([shape("cat", "mask", [0, 0], [5, 5], mask="AAAA")], {}, r"seeds\.json: shape 1"),
         ([{"points": []}], {}, "has no 'label'"),
         (["cat"], {}, "shape 1 cannot be read"),
-        ([shape(f"cell {n}", "point", [5, 5]) for n in range(255)], {}, "limit of 254"),
         ([], {"imageWidth": "wide"}, "no size"),
         ([], {"imageWidth": 100_000, "imageHeight": 60_000}, "limit of 80 million"),
         ([shape("cat", "point", [5, 5])], {"imageWidth": 96}, "aspect ratios differ"),

@@ -9,7 +9,7 @@ from PIL import Image
 from segflow.arrays import UNKNOWN
 from segflow.errors import SegflowError
 from segflow.media.seeds import open_seeds
-from tests.media.helpers import png_chunks, scene
+from tests.media.helpers import png_chunks, save, scene
 from tests.media.seeds.helpers import BOX, DISC, LEFT, RIGHT, RING, assert_close, indexed, labels_of, layer
 
 MASK = DISC.astype(np.uint8)
@@ -103,11 +103,40 @@ def cells(numbers):
     return labels
 
 
-def test_many_cells_keep_their_ids_up_to_the_limit(read):
-    assert np.array_equal(read(cells(range(1, 255)))[0], cells(range(1, 255)))
-    assert np.array_equal(read(cells([1, 255, 1000]))[0], cells([1, 2, 3]))
-    with pytest.raises(SegflowError, match="300 objects are past the limit of 254"):
-        read(cells(range(1, 301)))
+def test_up_to_254_cells_have_ids_of_one_byte(read):
+    seeds = read(cells(range(1, 255)))
+    assert np.array_equal(seeds[0], cells(range(1, 255))) and seeds[0].dtype == np.uint8
+    assert not seeds.is_wide and seeds.info() == {}
+
+
+def test_labels_that_are_too_high_take_free_ids_and_are_remembered(read):
+    seeds = read(cells([1, 255, 1000]))
+    assert np.array_equal(seeds[0], cells([1, 2, 3]))
+    assert {label: info.seed_label for label, info in seeds.info().items()} == {2: 255, 3: 1000}
+
+
+@pytest.mark.parametrize("numbers", [range(1, 256), range(1, 301), range(5, 60_000, 125)])
+def test_more_cells_keep_the_ids_of_the_file(read, numbers):
+    seeds = read(cells(numbers))
+    assert seeds.is_wide and seeds[0].dtype == np.uint16
+    assert np.array_equal(seeds[0], cells(numbers))
+    assert seeds.read(0).is_whole_mask and seeds.read(0).objects() == list(numbers)
+
+
+def test_files_are_wide_together(tmp_path, frames):
+    save(tmp_path / "seeds/00000.png", cells(range(101, 301)))
+    save(tmp_path / "seeds/00002.png", layer((LEFT, (0, 0, 255))))
+    save(tmp_path / "seeds/00004.png", cells(range(1, 201)))
+    seeds = open_seeds(tmp_path / "seeds", frames)
+    assert np.array_equal(seeds[0], cells(range(101, 301)))
+    assert np.array_equal(seeds[2], np.where(LEFT, 0, 65535))
+
+
+def test_a_later_label_is_not_joined_to_one_that_took_its_id(tmp_path, frames):
+    save(tmp_path / "seeds/00000.png", cells([1, 1000]))
+    save(tmp_path / "seeds/00002.png", cells([1, 1000, 2]))
+    seeds = open_seeds(tmp_path / "seeds", frames)
+    assert np.array_equal(seeds[2], cells([1, 2, 3])) and seeds.info()[3].seed_label == 2
 
 
 @pytest.mark.parametrize("middle", [127, 128])

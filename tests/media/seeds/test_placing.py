@@ -99,8 +99,7 @@ def test_a_later_file_never_renumbers_earlier_objects(tmp_path, frames):
     assert np.array_equal(after[4], labels_of((LEFT, 3), (RIGHT, 1)))
 
 
-def test_ids_do_not_depend_on_the_order_of_reading(tmp_path, frames, monkeypatch):
-    monkeypatch.setattr("segflow.media.seeds._CHECKED_AT_ONCE", 1)
+def test_ids_do_not_depend_on_the_order_of_reading(tmp_path, frames):
     folder = folder_of(tmp_path, {0: STROKES, 1: layer((LEFT, YELLOW)), 2: layer((LEFT, GREEN))})
     assert np.array_equal(open_seeds(folder, frames)[2], labels_of((LEFT, 3)))
 
