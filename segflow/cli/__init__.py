@@ -20,6 +20,7 @@ with stop_at_once():
     from segflow.cli.batch import batch
     from segflow.cli.console import ARGUMENTS
     from segflow.cli.eval import evaluate
+    from segflow.cli.export import export
     from segflow.cli.maxflow import maxflow
     from segflow.cli.paint import paint
     from segflow.cli.run import run
@@ -78,6 +79,7 @@ def main() -> None:
 
 
 main.add_command(run)
+main.add_command(export)
 main.add_command(evaluate)
 main.add_command(batch)
 main.add_command(paint)

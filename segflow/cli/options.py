@@ -12,7 +12,7 @@ import click
 from segflow.media.seed_formats import SEED_FORMATS
 from segflow.models import MODELS
 from segflow.models.base import Options
-from segflow.runs.job import DEFAULT_FPS, KINDS, Reading, Settings
+from segflow.runs.job import DEFAULT_FPS, KINDS, Reading, Settings, in_order
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -20,7 +20,7 @@ Decorator = Callable[[Command], Command]
 PATH = click.Path(path_type=Path, readable=False)  # unchecked: the readers know better what is wrong
 
 
-class _Number(click.FloatRange):
+class Number(click.FloatRange):
     """A range that also refuses NaN, which passes every comparison."""
 
     name = "number"
@@ -32,11 +32,33 @@ class _Number(click.FloatRange):
         return number
 
 
-def _parse_kinds(ctx: click.Context, param: click.Parameter, text: str) -> tuple[str, ...]:
+def parse_kinds(ctx: click.Context, param: click.Parameter, text: str) -> tuple[str, ...]:
     kinds = {kind.strip().lower() for kind in text.split(",")} - {""}
     if not kinds or not kinds <= set(KINDS):
         raise click.BadParameter(f"{text!r} is not a list of {', '.join(KINDS)}.")
-    return tuple(kind for kind in KINDS if kind in kinds)
+    return in_order(kinds)
+
+
+def _parse_channel(ctx: click.Context, param: click.Parameter, text: str | None) -> int | str | None:
+    if text is None or text.lower() == "all":
+        return text and text.lower()
+    if not text.isdecimal():
+        raise click.BadParameter(f"{text!r} is neither a number from 0 nor 'all'.")
+    return int(text)
+
+
+class FramesCommand(click.Command):
+    """Explains the further arguments that a shell makes of a glob."""
+
+    allow_extra_args = True
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if (rest := super().parse_args(ctx, args)) and not ctx.resilient_parsing:
+            ctx.fail(
+                f"Got unexpected extra arguments, from {rest[0]} on. If the shell has expanded a glob, "
+                "quote it, as in 'frames/*.png'."
+            )
+        return rest
 
 
 def _group(argument: str, kind: type, *options: Decorator) -> Decorator:
@@ -69,7 +91,7 @@ model_options = _group(
     click.option("--verify", is_flag=True, help="Check the proof that each cut is a minimum."),
     click.option(
         "--sigma",
-        type=_Number(0, min_open=True),
+        type=Number(0, min_open=True),
         default=Options.sigma,
         help="boundary: the contrast, in grey levels, that makes an edge.",
     ),
@@ -82,6 +104,11 @@ reading_options = _group(
     "reading",
     Reading,
     click.option("--frames", metavar="START:STOP:STEP", help="Use only these frames, counted from 0."),
+    click.option("--channel", metavar="N|all", callback=_parse_channel, help="Of a stack, counted from 0."),
+    click.option("--slice", type=click.IntRange(0), metavar="N", help="Of a stack, counted from 0."),
+    click.option(
+        "--position", type=click.IntRange(0), metavar="N", help="The stage position, counted from 0."
+    ),
     click.option(
         "--seed-format",
         type=click.Choice(SEED_FORMATS),
@@ -111,12 +138,12 @@ _output_options = _group(
         "--write",
         metavar="KINDS",
         default=",".join(Settings.write),
-        callback=_parse_kinds,
+        callback=parse_kinds,
         help=f"A comma-separated list of {', '.join(KINDS)}.",
     ),
     click.option(
         "--fps",
-        type=_Number(0.001, 1000),
+        type=Number(0.001, 1000),
         help=f"The frame rate of the video and the report. By default the source's, or {DEFAULT_FPS:g}.",
     ),
     forward_only_option,
@@ -130,12 +157,12 @@ _output_options = _group(
 )
 
 
+quiet_option = click.option(
+    "-q", "--quiet", is_flag=True, help="Show no progress, and only the notices that matter."
+)
 out_option = click.option("--out", metavar="DIR", type=PATH, default="segflow-out", help="Where results go.")
 
 
 def run_options(command: Command) -> Command:
     """Gives the command `settings`, a `Settings`, and `quiet`."""
-    quiet = click.option(
-        "-q", "--quiet", is_flag=True, help="Show no progress, and only the notices that matter."
-    )
-    return model_options(reading_options(_output_options(quiet(command))))
+    return model_options(reading_options(_output_options(quiet_option(command))))

@@ -9,13 +9,13 @@ import click
 from click.core import ParameterSource
 
 from segflow.cli.console import Console, announce_compiling, command_line
-from segflow.cli.options import PATH, forward_only_option, model_options, reading_options
+from segflow.cli.options import PATH, FramesCommand, forward_only_option, model_options, reading_options
 from segflow.errors import import_extra
 from segflow.models.base import Options
 from segflow.runs.job import Reading
 
 
-@click.command()
+@click.command(cls=FramesCommand)
 @click.argument("source", metavar="FRAMES", type=PATH)
 @click.option(
     "--seeds",
@@ -49,17 +49,16 @@ def paint(
     FRAMES is a folder of pictures, a video, a stack or a quoted glob.
     """
     import_extra("flask", "paint", "segflow paint")
-    from segflow.media.frames import open_frames, parse_selection
     from segflow.paint.folders import further_seed_folders, painted_folder
     from segflow.paint.offer import Offer
     from segflow.paint.server import listen
     from segflow.paint.session import Session
     from segflow.paint.store import SeedStore
+    from segflow.runs.inputs import read_frames
 
-    select = None if reading.frames is None else parse_selection(reading.frames)
     is_default = click.get_current_context().get_parameter_source("seeds") is ParameterSource.DEFAULT
     further = further_seed_folders() if is_default else []
-    frames = open_frames(source, select=select, ignore=[seeds, painted_folder(seeds), *further])
+    frames = read_frames(source, reading, [seeds, painted_folder(seeds), *further])
     store = SeedStore(None if is_default else seeds, frames, reading)
     session = Session(frames, store, options, forward_only)
     offer = Offer(source, frames, store, options, reading, forward_only)
@@ -70,6 +69,8 @@ def paint(
     server, address = listen(session, command, port)
     with Console(quiet=False) as console, announce_compiling(console):
         console.notice(f"Frames: {frames.description}")
+        for line in frames.source.notices:
+            console.notice(line)
         for line in store.notices:
             console.notice(f"Seeds: {line}")
         console.notice(f"Strokes are saved in {store.folder}. Paint at this address; Ctrl-C stops:")

@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from segflow.cli.options import FramesCommand
+
 
 class _Coordinates(click.ParamType):
     """Numbers with commas between them."""
@@ -38,7 +40,7 @@ point_option = click.option(
 )
 
 
-class PlacesCommand(click.Command):
+class PlacesCommand(FramesCommand):
     """Passes the values of both options as one argument, `places`. click keeps only each one's own order."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:

@@ -10,7 +10,7 @@ from segflow.cli.options import PATH, out_option, run_options
 from segflow.cli.places import PlacesCommand, box_option, point_option
 from segflow.cli.stopping import stop_at_once
 from segflow.errors import SegflowError
-from segflow.runs.job import CLIP_KINDS, Job, Settings, Summary
+from segflow.runs.job import Job, Settings, Summary, place_of
 
 RANGES_SHOWN = 12
 
@@ -68,6 +68,6 @@ def _describe(job: Job, summary: Summary, seconds: float) -> str:
         if len(ranges) > RANGES_SHOWN:
             ranges[RANGES_SHOWN:] = ["and more in the doubtful column of stats.csv"]
         lines.append(f"Doubtful frames, worth a look and perhaps a correction: {', '.join(ranges)}.")
-    files = [CLIP_KINDS.get(kind, f"{kind}/") for kind in job.settings.write]
+    files = map(place_of, job.settings.write)
     lines.append(f"Results are in {job.out}: {', '.join(files)}, stats.csv, run.json")
     return "\n".join(lines)

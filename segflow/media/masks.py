@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from segflow.arrays import UNKNOWN, Labels
+from segflow.arrays import MAX_WIDE_OBJECTS, UNKNOWN, Labels
 from segflow.errors import SegflowError
 from segflow.media.listing import PICTURE_SUFFIXES, list_folder
 from segflow.media.palette import PALETTE
@@ -73,8 +73,10 @@ def _read(path: Path) -> tuple[Labels, _Kind]:
     except MarksError as error:
         raise SegflowError(f"{path}: {error}") from error
     present = present_levels(levels)
+    if present[-1] > 65_535:
+        raise SegflowError(f"{path}: its ids reach {present[-1]}, past the limit of {MAX_WIDE_OBJECTS:,}")
     if present[-1] > 255:
-        raise SegflowError(f"{path}: its ids reach {present[-1]}, past the limit of 254")
+        return levels.astype(np.uint16), _Kind.IDS
     if set(present) <= {0, 255}:
         by_other_index = picture.palette is not None and (picture.values[levels > 0] != UNKNOWN).any()
         return levels.astype(np.uint8), _Kind.SHADES if by_other_index else _Kind.EITHER

@@ -13,27 +13,29 @@ Any other file stays out of the ledger, and so is kept when a new result takes i
 
 import csv
 import json
+from collections.abc import Iterator
 from contextlib import suppress
 
-import numpy as np
-
-from segflow.arrays import Labels
+from segflow.arrays import Frame, Labels
 from segflow.errors import SegflowError
 from segflow.media.output import png
 from segflow.media.output.draw import find_regions
 from segflow.media.output.files import temporary_in, write_table
 from segflow.runs.clip import Clip, spans
 from segflow.runs.folder import RECORD, STATS, Record, RunFolder
-from segflow.runs.job import Observer
+from segflow.runs.job import Look, Observer
 from segflow.runs.journal import Entry
 from segflow.runs.ledger import digest
-from segflow.runs.results import LEADING_COLUMNS, TRAILING_COLUMNS, encode_picture
+from segflow.runs.migration import released_cutout
+from segflow.runs.products import encode_picture
+from segflow.runs.results import LEADING_COLUMNS, TRAILING_COLUMNS
 
-_RECORD_KEYS = {"format", "version", "options", "inputs", "finished", "error"}
+_RECORD_KEYS = {"format", "version", "options", "inputs", "finished", "error", "objects", "looks"}
+_LATER_COLUMNS = ("confidence", "object_name", "seed_label")  # than 0.1.0
 
 
-def adopt_record(clip: Clip, previous: Record) -> None:
-    path, ledger = clip.folder.path / RECORD, clip.folder.ledger
+def adopt_record(folder: RunFolder, previous: Record) -> None:
+    path, ledger = folder.path / RECORD, folder.ledger
     if not ledger.knows(path) and previous.keys() <= _RECORD_KEYS:
         with suppress(UnicodeError):
             if path.read_text(encoding="ascii") == json.dumps(previous, indent=2) + "\n":
@@ -49,9 +51,7 @@ def adopt_stats(clip: Clip, previous: Record) -> None:
         with path.open(newline="", encoding="utf-8") as file:
             header = next(csv.reader(file), [])
         phases = [name for name in header if name.endswith("_ms")][2:]
-        trailing = [
-            name for name in TRAILING_COLUMNS if name != "confidence" or name in header
-        ]  # 0.1.0 had none
+        trailing = [name for name in TRAILING_COLUMNS if name not in _LATER_COLUMNS or name in header]
         selection = range(*previous["inputs"]["frames"]["numbers"])
         numbers = dict(zip(clip.folder.read_names(), selection, strict=True))
         rows = (
@@ -95,23 +95,22 @@ def adopt_pictures(clip: Clip, earlier: RunFolder, observer: Observer) -> None:
                 labels = earlier.read_mask(name)
                 if labels is None or labels.shape != frame.shape[:2]:
                     continue
-                regions = find_regions(labels, _ids(labels))
                 for kind in drawn:
                     path = earlier.picture(kind, name)
-                    if in_doubt(kind, name) and path.read_bytes() == encode_picture(
-                        kind, frame, labels, regions
-                    ):
+                    if in_doubt(kind, name) and path.read_bytes() in _encodings(kind, frame, labels):
                         ledger.claim(path)
+
+
+def _encodings(kind: str, frame: Frame, labels: Labels) -> Iterator[bytes]:
+    if kind == "cutouts":
+        yield png.encode(released_cutout(frame, labels))
+    yield encode_picture(kind, frame, labels, find_regions(labels), Look())
 
 
 def _is_mask_of(entry: Entry, folder: RunFolder) -> bool:
     labels = folder.read_mask(entry.name)
     if labels is None or png.encode(labels) != folder.picture("masks", entry.name).read_bytes():
         return False
-    found = {region.object: region.measures() for region in find_regions(labels, _ids(labels))}
+    found = {region.object: region.measures() for region in find_regions(labels)}
     noted = {columns["object"]: columns for columns in entry.objects if columns["object_pixels"]}
     return found.keys() == noted.keys() and all(found[i].items() <= noted[i].items() for i in found)
-
-
-def _ids(labels: Labels) -> list[int]:
-    return list(np.flatnonzero(np.bincount(labels[labels != 0])).tolist())

@@ -1,7 +1,7 @@
 """Making room for a run. No result is deleted here: each stays until a new one replaces it, or is moved."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache
 from itertools import chain
@@ -9,6 +9,7 @@ from pathlib import Path
 
 from segflow import __version__
 from segflow.errors import SegflowError
+from segflow.media.frames import Frames
 from segflow.runs import adoption
 from segflow.runs.clip import Clip
 from segflow.runs.folder import RECORD, STATS, Record, RunFolder
@@ -18,19 +19,22 @@ _LEFT_OVER = "is of an earlier run, which this one does not wholly replace"
 _MAX_LINKS = 40  # in a chain; Linux follows no more
 
 
-def protect_inputs(clip: Clip) -> None:
+def protect_inputs(folder: RunFolder, frames: Frames, seeds: Iterable[Path]) -> None:
     """Refuse frames and seeds that the run would replace or move, by whatever glob or link it reads them."""
-    out, source = clip.job.out, clip.frames.source
-    folders = {_identity(path) for path in (clip.folder.private / "masks", *(out / k for k in FRAME_KINDS))}
+    out, source = folder.path, frames.source
+    record = folder.read_record()
+    kinds = {*FRAME_KINDS, *folder.late_kinds, *(record["options"]["write"] if record else ())}
+    folders = {_identity(path) for path in (folder.private / "masks", *(out / kind for kind in kinds))}
+    clip_files = {name for kind, name in CLIP_KINDS.items() if kind in kinds}
     identify, top = cache(_identity), _identity(out)
     if top is None:
         return
     folders.discard(None)
     files = (source.file(number) for number in range(source.count if source.file(0) != source.path else 1))
-    for file in chain(files, clip.seed_inputs.files):
+    for file in chain(files, seeds):
         for place in _link_chain(file):
-            folder = identify(place.parent)
-            if folder in folders or (folder == top and place.name in CLIP_KINDS.values()):
+            parent = identify(place.parent)
+            if parent in folders or (parent == top and place.name in clip_files):
                 link = "" if place == file else f"is a link to {os.path.normpath(place)}, which "
                 raise SegflowError(
                     f"{file}: {link}lies where this run would write its results; "
@@ -44,10 +48,10 @@ def make_room(clip: Clip, previous: Record | None, observer: Observer) -> None:
     Being killed at any point here is harmless.
     """
     folder = clip.folder
-    _create_picture_folders(folder)
+    create_folders(folder)
     if previous:
         earlier = RunFolder(folder.path, previous["options"]["write"])
-        adoption.adopt_record(clip, previous)
+        adoption.adopt_record(folder, previous)
         _set_leftovers_aside(clip, earlier, previous)
         adoption.adopt_stats(clip, previous)
         adoption.adopt_pictures(clip, earlier, observer)
@@ -55,8 +59,8 @@ def make_room(clip: Clip, previous: Record | None, observer: Observer) -> None:
     folder.write_names(clip.names())
 
 
-def _create_picture_folders(folder: RunFolder) -> None:
-    for pictures in folder.picture_folders.values():
+def create_folders(folder: RunFolder) -> None:
+    for pictures in *folder.picture_folders.values(), *folder.late_folders.values():
         if pictures.is_symlink() and not pictures.exists():
             raise SegflowError(f"{pictures}: is a link to {pictures.readlink()}, which does not exist")
         if pictures.exists() and not pictures.is_dir():
@@ -82,9 +86,13 @@ def _set_leftovers_aside(clip: Clip, earlier: RunFolder, previous: Record) -> No
             ledger.set_aside(folder.path / STATS, _LEFT_OVER)
         except PermissionError:  # a spreadsheet has it open
             ledger.set_aside(folder.path / STATS, _LEFT_OVER, copy=True)
-    for kind, path in earlier.clip_files.items():
-        if (shrinks or kind not in folder.clip_files) and os.path.lexists(path):
-            ledger.set_aside(path, _LEFT_OVER)
+    for kind in earlier.late_kinds:
+        if shrinks or kind not in folder.late_kinds:
+            for path in filter(os.path.lexists, earlier.files(kind, sorted(names))):
+                ledger.set_aside(path, _LEFT_OVER)
+        if kind in earlier.late_folders and kind not in folder.late_kinds:
+            with suppress(OSError):  # it still holds something
+                earlier.late_folders[kind].rmdir()
     names.difference_update(entry.name for entry in clip.journal.entries())
     for kind, pictures in earlier.picture_folders.items():
         unused = pictures != folder.picture_folders.get(kind)

@@ -10,15 +10,14 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 
 from segflow.arrays import Frame
-from segflow.media.frames import open_frames, parse_selection
 from segflow.models import create_model
 from segflow.models.base import Model
 from segflow.runs import migration
 from segflow.runs.folder import Record, RunFolder
-from segflow.runs.job import Job
+from segflow.runs.inputs import SeedInputs, read_frames
+from segflow.runs.job import Job, Look
 from segflow.runs.journal import Entry, Journal
 from segflow.runs.pinned_seeds import PinnedSeeds
-from segflow.runs.seed_inputs import SeedInputs
 from segflow.runs.snapshots import Snapshots
 from segflow.timeline.plan import Plan
 from segflow.timeline.survey import survey
@@ -32,12 +31,11 @@ class Clip:
     journal: Journal  # there once `open_journal` has been called
 
     def __init__(self, job: Job) -> None:
-        reading = job.settings.reading
         self.job = job
         self.settings = job.settings
         self.folder = RunFolder(job.out, job.settings.write)
-        select = None if reading.frames is None else parse_selection(reading.frames)
-        self.frames = open_frames(job.frames, select=select, ignore=list(filter(None, [job.seeds, job.out])))
+        self.looks: dict[str, Look] = {}  # by kind, as an export left them
+        self.frames = read_frames(job.frames, job.settings.reading, filter(None, [job.seeds, job.out]))
         self.seed_inputs = SeedInputs(job, self.frames)
         self.seeds = PinnedSeeds(self.seed_inputs.seeds)
         self.choose_plan(forward_only=job.settings.forward_only)
@@ -45,6 +43,13 @@ class Clip:
     @cached_property
     def model(self) -> Model:
         return create_model(self.settings.options)
+
+    def write_kinds(self, kinds: tuple[str, ...], looks: dict[str, Look]) -> None:
+        """Write other kinds than the job's. The folder must be locked."""
+        ledger = self.folder.ledger
+        self.settings, self.looks = replace(self.settings, write=kinds), looks
+        self.folder = RunFolder(self.job.out, kinds)
+        self.folder.ledger = ledger
 
     def choose_plan(self, *, forward_only: bool) -> None:
         # With one seeded frame all plans are the same, and a run with nothing to do need not load a model.
@@ -54,14 +59,7 @@ class Clip:
         self.snapshots = Snapshots(self.folder.private / "snapshots", self.plan, len(self.frames))
 
     def open_journal(self, previous: Record | None) -> None:
-        """Read the earlier run's. One of format 1 is converted, for now only in the scratch folder."""
-        folder = self.folder
-        limit = max(len(self.frames), len(folder.read_names()))
-        if previous and previous["format"] == 1:
-            entries = migration.read_entries(folder)
-            self.journal = Journal.create(folder.scratch / JOURNAL, limit, entries, folder.scratch)
-        else:
-            self.journal = Journal(folder.private / JOURNAL, limit)
+        self.journal = open_journal(self.folder, previous, len(self.frames))
 
     def rewrite_journal(self, *, inherit: bool = False) -> None:
         """Drop the lines and snapshots that no longer count. `inherit` takes over from another version."""
@@ -116,6 +114,14 @@ class Clip:
         """The finished frames with their positions, in frame order."""
         positions = map(int, np.flatnonzero(self.finished()))
         return ((entry.position, entry) for entry in self.journal.entries(positions))
+
+
+def open_journal(folder: RunFolder, record: Record | None, count: int) -> Journal:
+    """That of the run `record`. One of format 1 is converted, for now only in the scratch folder."""
+    limit = max(count, len(folder.read_names()))
+    if record and record["format"] == 1:
+        return Journal.create(folder.scratch / JOURNAL, limit, migration.read_entries(folder), folder.scratch)
+    return Journal(folder.private / JOURNAL, limit)
 
 
 def checksum(frame: Frame) -> int:

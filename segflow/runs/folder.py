@@ -10,7 +10,7 @@
         scratch/             files being written
         journal.jsonl        a line for each finished frame
         snapshots/           states of the model to go on from
-        masks/               masks that were not asked for, but that a video, report or coco.json needs
+        masks/               masks that were not asked for, but that another kind is made from
 
 `FORMAT` covers `run.json`, the names, the ledger and the journal, which every later release must read. A
 model's snapshots serve only the version that `run.json` names. For format 1, which had other journals
@@ -32,8 +32,9 @@ from PIL import Image
 
 from segflow.arrays import Labels
 from segflow.errors import SegflowError
+from segflow.media.output import yolo
 from segflow.media.output.files import is_temporary, whole_file
-from segflow.runs.job import CLIP_KINDS, FRAME_KINDS
+from segflow.runs.job import CLIP_KINDS, FOLDER_KINDS, FRAME_KINDS, LATE_KINDS
 from segflow.runs.ledger import PRIVATE, SCRATCH, Ledger
 from segflow.runs.tables import stand_in
 
@@ -85,8 +86,24 @@ class RunFolder:
         self._names = self.private / "names.jsonl"
         self.picture_folders = {kind: path / kind for kind in FRAME_KINDS if kind in write}
         self.clip_files = {kind: path / name for kind, name in CLIP_KINDS.items() if kind in write}
-        if self.clip_files:
+        self.late_folders = {kind: path / kind for kind in LATE_KINDS if kind in write}
+        self.late_kinds = [*self.late_folders, *self.clip_files]
+        if self.late_kinds:
             self.picture_folders.setdefault("masks", self.private / "masks")
+
+    def files(self, kind: str, names: Iterable[str]) -> Iterator[Path]:
+        """Those of a kind, for the frames `names`."""
+        if kind in CLIP_KINDS:
+            yield self.clip_files[kind]
+        elif kind in FRAME_KINDS:
+            yield from (self.picture(kind, name) for name in names)
+        else:
+            folder, taken = self.late_folders[kind], False
+            for name in names:
+                yield (path := folder / f"{name}{LATE_KINDS[kind]}")
+                taken |= path.name.lower() == yolo.CLASSES
+            if kind == "yolo":
+                yield from (folder / ("_" * taken + yolo.CLASSES), folder / yolo.DATA)
 
     def picture(self, kind: str, name: str) -> Path:
         return self.picture_folders[kind] / f"{name}.png"
@@ -100,18 +117,25 @@ class RunFolder:
         """A frame's stored mask, unless it is missing or has become another kind of picture."""
         try:
             with Image.open(self.picture("masks", name)) as mask:
-                return np.array(mask) if mask.mode in ("P", "L") else None
+                if mask.mode == "P" or mask.mode.startswith("I"):
+                    return np.array(mask).astype(np.uint8 if mask.mode == "P" else np.uint16, copy=False)
+                # A grey mask with white in it may be one of white on black.
+                return np.array(mask) if mask.mode == "L" and mask.getextrema()[1] != 255 else None
         except (OSError, ValueError, SyntaxError):  # Pillow raises each of these for damaged files
             return None
 
     def has_frame(self, name: str) -> bool:
         return all(_is_filled(self.picture(kind, name)) for kind in self.picture_folders)
 
-    def has_clip_files(self) -> bool:
+    def has_stats(self) -> bool:
         spare = stand_in(self.path / STATS)
         if spare.exists() and self.ledger.knows(spare):  # stats.csv was locked, and is out of date
             return False
-        return all(map(_is_filled, [self.path / STATS, *self.clip_files.values()]))
+        return _is_filled(self.path / STATS)
+
+    def has_kind(self, kind: str, names: Iterable[str]) -> bool:
+        is_there = Path.is_file if kind == "yolo" else _is_filled  # a frame with no object has an empty file
+        return all(map(is_there, self.files(kind, names)))
 
     def read_record(self) -> Record | None:
         """The content of `run.json`, if segflow wrote it."""
@@ -148,11 +172,12 @@ class RunFolder:
             [] if names is None else [self.path / RECORD, stats, stand_in(stats), *self.clip_files.values()]
         )
         for entry in _entries(self.path):
-            if entry.name in FRAME_KINDS and entry.is_dir():
-                ours = names if names and entry.name in self.picture_folders else ()
-                for picture in _entries(entry):
-                    if picture.suffix != ".png" or picture.stem not in ours:
-                        return picture
+            if entry.name in FOLDER_KINDS and entry.is_dir():
+                is_written = entry == {**self.picture_folders, **self.late_folders}.get(entry.name)
+                ours = {path.name for path in self.files(entry.name, names)} if names and is_written else ()
+                for file in _entries(entry):
+                    if file.name not in ours:
+                        return file
             elif entry != self.private and entry not in own_files:
                 return entry
         return None

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import partial
 
-from segflow.arrays import UNKNOWN, Labels
+from segflow.arrays import Labels, unknown_in
 from segflow.models import create_model
 from segflow.models.base import State
 from segflow.pipeline import next_frames, prompt_at
@@ -37,7 +37,7 @@ def _last_masks(clip: Clip, cut: range) -> dict[int, Labels] | None:
     masks = {}
     for position in {*last_seen.values(), cut[-1]}:
         labels = clip.folder.read_mask(clip.frames.name(position))
-        if labels is None or labels.shape[::-1] != clip.frames.size or (labels == UNKNOWN).any():
+        if labels is None or labels.shape[::-1] != clip.frames.size or (labels == unknown_in(labels)).any():
             return None
         masks[position] = labels
     return masks

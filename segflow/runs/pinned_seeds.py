@@ -1,13 +1,13 @@
 """The seeds as they were when a run began, whatever happens to their files while it goes on."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from tempfile import SpooledTemporaryFile
 
 import numpy as np
 from isal import isal_zlib
 
-from segflow.seeding import Boxes, ClipSeeds, FrameSeeds
+from segflow.seeding import Boxes, ClipSeeds, FrameSeeds, ObjectInfo
 
 _MEMORY_BYTES = 2**22  # of compressed labels; any more go to a temporary file
 
@@ -29,6 +29,7 @@ class PinnedSeeds(ClipSeeds):
                 packed = isal_zlib.compress(labels.tobytes())
                 self._places[position] = self._store.tell(), len(packed), labels.shape
                 self._store.write(packed)
+            self._is_wide, self._info = seeds.is_wide, dict(seeds.info())
         except BaseException:
             self.close()
             raise
@@ -38,8 +39,16 @@ class PinnedSeeds(ClipSeeds):
         with self._lock:
             self._store.seek(offset)
             packed = self._store.read(length)
-        labels = np.frombuffer(isal_zlib.decompress(packed), np.uint8).reshape(shape).copy()
+        dtype = "uint16" if self._is_wide else "uint8"
+        labels = np.frombuffer(isal_zlib.decompress(packed), dtype).reshape(shape).copy()
         return FrameSeeds(labels, self._boxes[position])
+
+    @property
+    def is_wide(self) -> bool:
+        return self._is_wide
+
+    def info(self) -> Mapping[int, ObjectInfo]:
+        return self._info
 
     def __contains__(self, position: object) -> bool:
         return position in self._places

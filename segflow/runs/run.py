@@ -1,15 +1,19 @@
 """One run, from files to files."""
 
 from contextlib import closing, suppress
+from dataclasses import asdict
+from itertools import chain
 
 from segflow import __version__
 from segflow.errors import SegflowError
-from segflow.media.output.video import require_encoder
-from segflow.runs import clearing, migration, results, start
-from segflow.runs.clip import Clip
+from segflow.media.output.draw import find_regions
+from segflow.runs import adoption, clearing, migration, products, results, start
+from segflow.runs.clip import Clip, spans
 from segflow.runs.cutting import cut_frames
-from segflow.runs.folder import FORMAT, LOCK_SECONDS, Record
-from segflow.runs.job import Job, Observer, Summary
+from segflow.runs.export import publish_masks
+from segflow.runs.folder import FORMAT, LOCK_SECONDS, Record, RunFolder
+from segflow.runs.job import FRAME_KINDS, Job, Look, Observer, Summary, in_order
+from segflow.runs.material import Material, recorded_objects
 
 
 def run_job(job: Job, observer: Observer, patience: float = LOCK_SECONDS) -> Summary:
@@ -18,9 +22,8 @@ def run_job(job: Job, observer: Observer, patience: float = LOCK_SECONDS) -> Sum
     An earlier run there is untouched until all checks have passed.
     """
     with closing(Clip(job)) as clip:
-        if "video" in job.settings.write:
-            require_encoder(clip.frames.size)
-        clearing.protect_inputs(clip)
+        products.check_encoders(job.settings.write, clip.frames.size)
+        clearing.protect_inputs(clip.folder, clip.frames, clip.seed_inputs.files)
         if not clip.folder.private.exists() and clip.folder.read_record() is None:
             start.refuse_strangers(clip, None)  # before the lock's file is left in somebody's folder
         with clip.folder.locked(observer.warn, patience):
@@ -31,18 +34,55 @@ def _run(clip: Clip, observer: Observer) -> Summary:
     previous = clip.folder.read_record()
     resumed = start.plan(clip, previous, observer)
     observer.notice(f"Frames: {clip.frames.description}")
-    for line in clip.seed_inputs.notices():
+    for line in *clip.frames.source.notices, *clip.seed_inputs.notices():
         observer.notice(line)
     left = int((~clip.finished()).sum())
-    if not left and resumed and previous and previous.get("finished") and clip.folder.has_clip_files():
-        return results.summarize(clip, 0)
-    if resumed:
+    if resumed and previous:
+        products.check_encoders(clip.settings.write, clip.frames.size)
+        previous = _add_pictures(clip, previous, observer)
+        if not left and _is_complete(clip, previous):
+            return results.summarize(clip, 0)
         # Past a changed leg, the model may come back to the state that it had before.
         is_bound = any(stretch.is_leg for stretch in clip.plan.forwards)
         observer.notice(
             f"Resuming: {'at most ' * is_bound}{left} of {len(clip.frames)} frames are left to do."
         )
     return results.summarize(clip, _complete(clip, previous, observer))
+
+
+def _add_pictures(clip: Clip, previous: Record, observer: Observer) -> Record:
+    """Draw the kinds that are new to a resumed run, for the frames that it keeps. Gives the new record."""
+    folder, before = clip.folder, previous["options"]["write"]
+    earlier = RunFolder(folder.path, before)
+    added = [kind for kind in FRAME_KINDS if kind in clip.settings.write and kind not in before]
+    if not added or "masks" not in earlier.picture_folders:
+        return previous
+    adoption.adopt_record(folder, previous)
+    clearing.create_folders(folder)
+    publish_masks(earlier, folder, clip.frames)
+    material = Material(clip.frames, folder, clip.journal, previous)
+    kept = [position for position, _ in clip.entries()] if added != ["masks"] else []
+    frames = chain.from_iterable(map(clip.frames.read, spans(kept)))
+    for done, (position, frame) in enumerate(zip(kept, frames, strict=True), 1):
+        labels = material.mask(position, Look())
+        for kind in set(added) - {"masks"}:
+            with folder.ledger.writing(folder.picture(kind, clip.frames.name(position))) as path:
+                path.write_bytes(products.encode_picture(kind, frame, labels, find_regions(labels), Look()))
+        observer.progress("pictures", done, len(kept))
+    record = {**previous, "options": {**previous["options"], "write": list(in_order([*before, *added]))}}
+    folder.write_record(record)
+    return record
+
+
+def _is_complete(clip: Clip, previous: Record) -> bool:
+    """Whether every file of a run with no frame left to cut is there, and up to date."""
+    return (
+        bool(previous.get("finished"))
+        and set(previous["options"]["write"]) == set(clip.settings.write)
+        and (previous["format"] == 1 or previous.get("objects", {}) == recorded_objects(clip.seeds.info()))
+        and clip.folder.has_stats()
+        and all(clip.folder.has_kind(kind, clip.names()) for kind in clip.folder.late_kinds)
+    )
 
 
 def _complete(clip: Clip, previous: Record | None, observer: Observer) -> int:
@@ -65,7 +105,7 @@ def _complete(clip: Clip, previous: Record | None, observer: Observer) -> int:
         )
     try:
         written = cut_frames(clip, observer) if kept < len(clip.frames) else 0
-        results.write_clip_files(clip, observer)
+        products.write_kinds(Material(clip.frames, folder, clip.journal, record), folder.late_kinds, observer)
     except SegflowError as error:
         with suppress(OSError):  # the bad input is the news
             folder.write_record({**record, "error": str(error)})
@@ -87,6 +127,10 @@ def _new_record(clip: Clip, previous: Record | None) -> Record:
         "inputs": clip.inputs(),
         "finished": False,
     }
+    if objects := recorded_objects(clip.seeds.info()):
+        record["objects"] = objects
+    if clip.looks:
+        record["looks"] = {kind: asdict(look) for kind, look in clip.looks.items()}
     if previous and any(entry.inherited for entry in clip.journal.entries()):
         versions = dict.fromkeys([*previous.get("earlier_versions", []), previous["version"]])
         record["earlier_versions"] = [version for version in versions if version != __version__]

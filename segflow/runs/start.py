@@ -10,7 +10,7 @@ from segflow.pipeline import next_frames
 from segflow.runs import migration
 from segflow.runs.clip import Clip, checksum, spans
 from segflow.runs.folder import Record, RunFolder
-from segflow.runs.job import Observer
+from segflow.runs.job import Observer, in_order, looks_in
 from segflow.runs.ledger import REPLACED
 
 
@@ -30,6 +30,7 @@ def plan(clip: Clip, previous: Record | None, observer: Observer) -> bool:
                 raise SegflowError(
                     f"{clip.job.out}: cannot resume, since {reason}; --overwrite starts again"
                 ) from None
+            clip.write_kinds(clip.job.settings.write, {})
             observer.notice(f"Starting again, since {reason}.")
     else:
         refuse_strangers(clip, previous)
@@ -44,10 +45,12 @@ def _resume(clip: Clip, previous: Record) -> None:
     if migration.began_forward_only(previous):
         clip.choose_plan(forward_only=True)
     _compare_options(clip, previous)
+    clip.write_kinds(in_order([*previous["options"]["write"], *clip.settings.write]), looks_in(previous))
     if not mended:
         _compare_frames(clip, previous)
     _forget_after(clip, list(_changed(clip, mended)))
-    _forget_lost(clip)
+    earlier = RunFolder(clip.job.out, previous["options"]["write"])
+    _forget_lost(clip, earlier if "masks" in earlier.picture_folders else clip.folder)
     if not clip.finished().any():
         clip.choose_plan(forward_only=clip.settings.forward_only)
 
@@ -80,7 +83,7 @@ def _compare_options(clip: Clip, previous: Record) -> None:
     for key, value in clip.options().items():
         before = previous["options"].get(key, value)
         # Where seeds lie is no option of the result: corrections move them from a file to a folder.
-        if before != value and key != "seed_frame":
+        if before != value and key not in ("seed_frame", "write"):
             option = "--" + key.replace("_", "-")
             raise _OtherRun(f"{option} was {_spell(before)} and is now {_spell(value)}")
 
@@ -98,18 +101,16 @@ def _compare_frames(clip: Clip, previous: Record) -> None:
 def _spell(value: object) -> str:
     if isinstance(value, bool):
         return "on" if value else "off"
-    if isinstance(value, list):
-        return ",".join(value)
     return "not given" if value is None else str(value)
 
 
-def _forget_lost(clip: Clip) -> None:
-    """Forget each frame that lacks a file, and the rest of its stretch."""
+def _forget_lost(clip: Clip, folder: RunFolder) -> None:
+    """Forget each frame that lacks a file of `folder`, and the rest of its stretch."""
     lost: set[int] = set()  # bases
     for positions in (range(clip.plan.first, len(clip.frames)), clip.plan.backwards.positions):
         for position in positions:
             basis = clip.journal.basis(position)
-            if basis is not None and (basis in lost or not clip.folder.has_frame(clip.frames.name(position))):
+            if basis is not None and (basis in lost or not folder.has_frame(clip.frames.name(position))):
                 lost.add(basis)
                 clip.journal.forget([position])
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segflow.arrays import BACKGROUND, UNKNOWN, Labels
+from segflow.arrays import BACKGROUND, Labels, unknown_in
 from segflow.errors import SegflowError
 from segflow.media.masks import list_masks, read_mask, white_is_object
 from segflow.scoring.metrics import boundary_f, jaccard
@@ -38,9 +38,10 @@ def score(
         if found.shape != wanted.shape:
             sizes = [f"{labels.shape[1]}×{labels.shape[0]}" for labels in (found, wanted)]
             raise SegflowError(f"{mask_file} is {sizes[0]} and {truth_file} is {sizes[1]}")
-        left_out = False if void_as_background else wanted == UNKNOWN
+        left_out = False if void_as_background else wanted == unknown_in(wanted)
         found, wanted = (
-            np.where(left_out | (ids == UNKNOWN), np.uint8(BACKGROUND), ids) for ids in (found, wanted)
+            np.where(left_out | (ids == unknown_in(ids)), np.uint8(BACKGROUND), ids)
+            for ids in (found, wanted)
         )
         if merge:
             found, wanted = np.minimum(found, 1), np.minimum(wanted, 1)

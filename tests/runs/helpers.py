@@ -122,8 +122,9 @@ def as_released(out):
     for name in ("written.jsonl", "journal.jsonl"):
         (private / name).unlink()
     rows = (out / "stats.csv").read_bytes().splitlines()
-    (out / "stats.csv").write_bytes(b"".join(row.rpartition(b",")[0] + b"\r\n" for row in rows))
-    del now["options"]["forward_only"]
+    (out / "stats.csv").write_bytes(b"".join(row.rsplit(b",", 3)[0] + b"\r\n" for row in rows))
+    for option in "forward_only", "channel", "slice", "position":
+        del now["options"][option]
     (out / "run.json").write_text(json.dumps({**now, "format": 1, "version": "0.1.0"}, indent=2) + "\n")
 
 

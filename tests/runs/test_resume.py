@@ -189,7 +189,6 @@ def test_the_files_about_the_whole_clip_follow_a_correction(fish):
         ("--model boundary", "--model was track and is now boundary"),
         ("--cold", "--cold was off and is now on"),
         ("--forward-only", "--forward-only was off and is now on"),
-        ("--write masks", "--write was overlays,masks and is now masks"),
         ("--frames :5", "--frames was not given and is now :5"),
     ],
 )

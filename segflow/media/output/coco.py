@@ -1,7 +1,7 @@
 """`coco.json`: the masks as COCO annotations, with the compressed run lengths that pycocotools decodes."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -16,7 +16,7 @@ def write_coco(
     size: tuple[int, int],
     images: Iterable[tuple[int, str]],
     regions: Iterable[tuple[int, Region]],
-    objects: Iterable[int],
+    names: Mapping[int, str],
 ) -> None:
     """Write `images`, as (frame number, file name), and `regions`, as (frame number, region).
 
@@ -24,7 +24,7 @@ def write_coco(
     """
     width, height = size
     lists = {
-        "categories": ({"id": i, "name": f"object {i}", "supercategory": "object"} for i in objects),
+        "categories": ({"id": i, "name": name, "supercategory": "object"} for i, name in names.items()),
         "images": ({"id": i, "file_name": name, "width": width, "height": height} for i, name in images),
         # Ids start at 1, since COCO's evaluation takes 0 for "no match".
         "annotations": (_annotation(i, *found, size) for i, found in enumerate(regions, start=1)),

@@ -11,6 +11,7 @@ from segflow.arrays import Frame, Labels
 from segflow.media.palette import object_color
 
 TINT = 0.18  # share of the object's colour inside the outline
+FEW = 16  # objects, up to which a pass over the frame for each is quicker than one for all
 PIXELS_PER_LINE = 240  # of the picture's shorter side, for each pixel of the outline's width
 
 
@@ -36,15 +37,39 @@ class Region(NamedTuple):
         }
 
 
-def find_regions(labels: Labels, objects: Iterable[int]) -> list[Region]:
-    """The regions of those `objects` that have any pixel."""
+def find_regions(labels: Labels, objects: Iterable[int] | None = None) -> list[Region]:
+    """The regions of those `objects` that have any pixel; by default of all."""
+    objects = ids_in(labels) if objects is None else list(objects)
+    boxes = _boxes(labels) if len(objects) > FEW else dict.fromkeys(objects, np.s_[0:, 0:])
     regions = []
-    for object_id in objects:
-        inside = (labels == object_id).view(np.uint8)
+    for object_id in filter(boxes.get, objects):
+        rows, columns = boxes[object_id]
+        inside = (labels[rows, columns] == object_id).view(np.uint8)
         x, y, width, height = cv2.boundingRect(inside)
         if width:
-            regions.append(Region(object_id, x, y, inside[y : y + height, x : x + width].copy()))
+            inside = inside[y : y + height, x : x + width].copy()
+            regions.append(Region(object_id, columns.start + x, rows.start + y, inside))
     return regions
+
+
+def ids_in(labels: Labels) -> list[int]:
+    return list(np.flatnonzero(np.bincount(labels[labels != 0])).tolist())
+
+
+def _boxes(labels: Labels) -> dict[int, tuple[slice, slice]]:
+    places = np.nonzero(labels)
+    ids = labels[places]
+    firsts, lasts = (
+        np.full((2, int(ids.max(initial=0)) + 1), labels.size),
+        np.full((2, int(ids.max(initial=0)) + 1), -1),
+    )
+    for axis, place in enumerate(places):
+        np.minimum.at(firsts[axis], ids, place)
+        np.maximum.at(lasts[axis], ids, place)
+    bounds = zip(*firsts.tolist(), *(lasts + 1).tolist(), strict=True)
+    return {
+        i: (slice(top, end), slice(left, right)) for i, (top, left, end, right) in enumerate(bounds) if end
+    }
 
 
 def draw_overlay(frame: Frame, regions: Iterable[Region]) -> Frame:
@@ -65,12 +90,3 @@ def draw_overlay(frame: Frame, regions: Iterable[Region]) -> Frame:
         tinted = cv2.addWeighted(window, 1 - TINT, color, TINT, 0)
         cv2.copyTo(cv2.copyTo(tinted, core, color), inside, window)
     return overlay
-
-
-def draw_cutout(frame: Frame, labels: Labels) -> NDArray[np.uint8]:
-    """The objects as RGBA, on a clear background. Alpha is above 127 exactly on the objects' pixels."""
-    inside = labels > 0
-    soft = cv2.GaussianBlur(inside * np.uint8(255), (3, 3), 0, borderType=cv2.BORDER_REPLICATE)
-    alpha = np.where(inside, np.maximum(soft, 128), np.minimum(soft, 127))
-    # Clear pixels are blanked: the background would otherwise still be in the file.
-    return np.asarray(cv2.copyTo(cv2.merge([frame, alpha]), alpha), np.uint8)

@@ -10,14 +10,14 @@ import struct
 
 import numpy as np
 from isal import isal_zlib
-from numpy.typing import NDArray
 from PIL import Image
 
-from segflow.arrays import Frame
+from segflow.arrays import Frame, Labels
 from segflow.media.palette import PALETTE
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _COLOR_TYPES = {1: 3, 3: 2, 4: 6}  # channels to PNG's code for palette, RGB and RGBA
+_GREY = 0
 _FILTER_UP = 2
 _LEVEL = 2  # of ISA-L's 0 to 3: as fast as the lower ones, and the smallest on footage
 
@@ -33,19 +33,23 @@ def _chunk(kind: bytes, data: bytes) -> bytes:
     return b"".join([struct.pack(">I", len(data)), kind, data, struct.pack(">I", checksum)])
 
 
-def encode(pixels: NDArray[np.uint8]) -> bytes:
-    """Encode RGB or RGBA pixels as they are, or (height, width) labels with the DAVIS palette."""
+def encode(pixels: Labels, *, grey: bool = False) -> bytes:
+    """Encode RGB or RGBA pixels as they are, or (height, width) labels with the DAVIS palette.
+
+    Labels of 16 bits can have no palette, and are `grey`.
+    """
     height, width, channels = np.atleast_3d(pixels).shape
-    rows = pixels.reshape(height, -1)
-    filtered = np.empty((height, 1 + width * channels), np.uint8)
+    color_type = _GREY if grey or pixels.itemsize > 1 else _COLOR_TYPES[channels]
+    rows = (pixels.astype(">u2").view(np.uint8) if pixels.itemsize > 1 else pixels).reshape(height, -1)
+    filtered = np.empty((height, 1 + rows.shape[1]), np.uint8)
     filtered[:, 0] = _FILTER_UP
     filtered[0, 1:] = rows[0]
     np.subtract(rows[1:], rows[:-1], out=filtered[1:, 1:])
     return b"".join(
         [
             _SIGNATURE,
-            _chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 8, _COLOR_TYPES[channels], 0, 0, 0)),
-            _chunk(b"PLTE", PALETTE) if channels == 1 else b"",
+            _chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 8 * pixels.itemsize, color_type, 0, 0, 0)),
+            _chunk(b"PLTE", PALETTE) if color_type == _COLOR_TYPES[1] else b"",
             _chunk(b"IDAT", isal_zlib.compress(filtered.data, _LEVEL)),
             _chunk(b"IEND", b""),
         ]

@@ -28,7 +28,7 @@ def preview_spacing(count: int) -> int:
 def write_report(
     path: Path,
     run: Mapping[str, Any],
-    objects: Iterable[int],
+    names: Mapping[int, str],
     frames: Iterable[tuple[int, str, list[dict[str, Any]]]],
     previews: Iterable[Frame],
 ) -> None:
@@ -37,7 +37,8 @@ def write_report(
     head, tail = page.split(_DATA_MARK)
     with path.open("w", encoding="utf-8") as file:
         file.write(head)
-        file.write(f'{{"run":{_json(run)},"colors":{_json({i: object_color(i) for i in objects})},"frames":[')
+        file.write(f'{{"run":{_json(run)},"names":{_json(names)},')
+        file.write(f'"colors":{_json({i: object_color(i) for i in names})},"frames":[')
         for index, (number, name, rows) in enumerate(frames):
             cuts = [[row[key] for key in ("object", "object_pixels", "solve_ms", "doubtful")] for row in rows]
             file.write(f"{',' if index else ''}\n{_json([number, name, cuts])}")

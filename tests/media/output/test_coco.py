@@ -13,7 +13,7 @@ def test_annotations_are_what_pycocotools_makes_of_the_masks(tmp_path, shape):
     rng = np.random.default_rng(0)
     masks = [(rng.random(shape) < share).astype(np.uint8) for share in (0, 0.0002, 0.02, 0.5, 0.999, 1)]
     regions = [(i, region) for i, mask in enumerate(masks) for region in find_regions(mask, [1])]
-    write_coco(tmp_path / "coco.json", shape[::-1], [(i, f"{i}.png") for i in range(6)], regions, [1])
+    write_coco(tmp_path / "coco.json", shape[::-1], [(i, f"{i}.png") for i in range(6)], regions, {1: "ox"})
     coco = COCO(tmp_path / "coco.json")
     assert len(coco.imgs) == 6 and 0 not in coco.anns
     assert [a["image_id"] for a in coco.anns.values()] == [i for i, mask in enumerate(masks) if mask.any()]

@@ -1,7 +1,8 @@
 import numpy as np
+import pytest
 
 from segflow.arrays import MAX_OBJECTS
-from segflow.media.output.draw import draw_cutout, draw_overlay, find_regions
+from segflow.media.output.draw import draw_overlay, find_regions
 from segflow.media.palette import object_color
 
 RED = (255, 0, 0)
@@ -43,15 +44,13 @@ def test_the_edge_of_the_picture_is_no_cut():
     assert not drawn[21:, :7].any()
 
 
-def test_a_cutout_is_soft_at_its_edge_only():
-    frame, labels = scene()
-    labels[2, 2] = 1
-    cutout = draw_cutout(frame, labels)
-    alpha = cutout[..., 3]
-    assert np.array_equal(alpha > 127, labels > 0)
-    assert alpha[10, 7:13].tolist() == [0, 0, 64, 191, 255, 255]
-    assert np.array_equal(cutout[alpha > 0, :3], frame[alpha > 0])
-    assert not cutout[alpha == 0].any()
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+def test_many_objects_have_the_regions_that_each_has_alone(dtype):
+    labels = np.random.default_rng(0).integers(0, 200, (12, 20)).astype(dtype)
+    together = find_regions(labels, range(1, 250))
+    alone = [region for i in range(1, 250) for region in find_regions(labels, [i])]
+    assert len(alone) > 100
+    assert [(*r[:3], r.inside.tolist()) for r in together] == [(*r[:3], r.inside.tolist()) for r in alone]
 
 
 def test_each_object_has_a_colour_of_its_own():

@@ -29,7 +29,9 @@ def test_names_stay_text_and_doubtful_frames_can_be_jumped_to(page, tmp_path):
     ]
     run = {"title": "<b>t</b>", "size": (8, 6), "fps": 24, "model": "track", "version": "1", "spacing": 1}
     pictures = [np.full((6, 8, 3), 60 * i, np.uint8) for i in range(4)]
-    report.write_report(tmp_path / "r.html", run, [2], zip(range(4), names, rows, strict=True), pictures)
+    report.write_report(
+        tmp_path / "r.html", run, {2: "object 2"}, zip(range(4), names, rows, strict=True), pictures
+    )
     page.goto((tmp_path / "r.html").as_uri())
     assert page.inner_text("h1") == "<b>t</b>" and page.inner_text("#caption") == f"Frame 0 · {names[0]}"
     assert page.locator("b").count() == 0 and page.locator("img").count() == 1

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from segflow.errors import SegflowError
-from segflow.media.output.video import require_encoder, write_video
+from segflow.media.output.video import Playback, require_encoder, write_video
 
 COLORS = [(255, 0, 0), (20, 200, 60), (0, 0, 0), (255, 255, 255), (40, 90, 220)]
 
@@ -13,7 +13,13 @@ COLORS = [(255, 0, 0), (20, 200, 60), (0, 0, 0), (255, 255, 255), (40, 90, 220)]
 @pytest.mark.parametrize(("size", "even"), [((64, 48), (64, 48)), ((65, 47), (66, 48)), ((1, 1), (2, 2))])
 def test_a_video_has_every_frame_in_its_colours_in_a_form_that_browsers_play(tmp_path, size, even):
     path = tmp_path / "overlay.mp4"
-    write_video(path, (np.full((*size[::-1], 3), c, np.uint8) for c in COLORS), size, 30000 / 1001)
+    write_video(
+        path,
+        (np.full((*size[::-1], 3), c, np.uint8) for c in COLORS),
+        size,
+        Playback.steady(5, 30000 / 1001),
+        pytest.fail,
+    )
     with av.open(path) as container:
         (stream,) = container.streams
         codec = stream.codec_context

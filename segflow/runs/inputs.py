@@ -1,15 +1,23 @@
-"""A job's seeds: those of its files, and after them the objects of `--box` and `--point`."""
+"""A job's frames and seeds. The objects of `--box` and `--point` come after those of its files."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from segflow.errors import SegflowError
-from segflow.media.frames import Frames
+from segflow.media.frames import Frames, open_frames, parse_selection
+from segflow.media.frames.parts import Part
 from segflow.media.seeds import Seeds, open_seeds
 from segflow.media.seeds.placing import describe_selection
-from segflow.runs.job import Job
+from segflow.runs.job import Job, Reading
 from segflow.seeding import Place, WithPlaces
+
+
+def read_frames(path: Path, reading: Reading, ignore: Iterable[Path] = ()) -> Frames:
+    select = None if reading.frames is None else parse_selection(reading.frames)
+    part = Part(reading.channel, reading.slice, reading.position)
+    return open_frames(path, select=select, ignore=list(ignore), part=part)
 
 
 class SeedInputs:
