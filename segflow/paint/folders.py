@@ -11,7 +11,7 @@ from segflow.media.frames import Frames
 from segflow.media.seeds import find_seeds
 from segflow.media.seeds.owner import OWNER_FILE, other_clip, read_owner
 from segflow.media.seeds.painted import is_painted_file
-from segflow.media.seeds.placing import SEED_SUFFIXES, holds_frames, list_seed_files
+from segflow.media.seeds.placing import SEED_SUFFIXES, holds_frames, is_another_tools, list_seed_files
 
 DEFAULT_SEEDS = Path("seeds")
 _NAME_LENGTH = 40  # characters of the clip's name that go into a folder's
@@ -25,7 +25,8 @@ def painted_folder(given: Path) -> Path:
 def folder_for(given: Path, frames: Frames) -> Path:
     """Where strokes go for `--seeds given`."""
     if os.path.exists(given):
-        return given if os.path.isdir(given) and not holds_frames(given, frames) else painted_folder(given)
+        is_shared = os.path.isdir(given) and (holds_frames(given, frames) or is_another_tools(given, frames))
+        return given if os.path.isdir(given) and not is_shared else painted_folder(given)
     if given.suffix.lower() in SEED_SUFFIXES:
         if os.path.isdir(painted_folder(given)):
             return painted_folder(given)

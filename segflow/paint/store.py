@@ -70,6 +70,8 @@ class SeedStore(ClipSeeds):
         found = find_seeds(
             self.path, self._frames, reading.seed_format, reading.object_color, self.seed_frame
         )
+        if found.is_wide:
+            raise SegflowError(f"{self.path}: has more than 254 objects, which only `segflow run` can follow")
         summaries = {position: _Summary.of(found.read(position)) for position in found}
         self._found, self._summaries = found, summaries
         self._files = dict(found.files)

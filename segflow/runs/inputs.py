@@ -25,7 +25,7 @@ class SeedInputs:
         self._job, self._frames = job, frames
         self._places = _places(job, frames)
         self._read = None if job.seeds is None else _open_files(job, job.seeds, frames)
-        self.files = list(self._read.files.values()) if self._read else []
+        self.files = self._read.all_files if self._read else []
         self.seeds = WithPlaces(self._read or {}, self._places, frames.size)
 
     def notices(self) -> list[str]:

@@ -83,6 +83,22 @@ def write_partial_stats(clip: Clip, observer: Observer) -> None:
         write_stats(clip, observer)
 
 
+def notice_vanishing(clip: Clip, observer: Observer) -> None:
+    """Tell of the first object that is gone on the frame after its seeds."""
+    for position in clip.seeds:
+        if position + 1 < len(clip.frames) and position + 1 not in clip.seeds:
+            seeded, following = (
+                {columns["object"] for columns in entry.objects if columns["object_pixels"]}
+                for entry in clip.journal.entries([position, position + 1])
+            )
+            if gone := seeded - following:
+                observer.warn(
+                    f"Object {min(gone)} vanishes right after frame {clip.frames.name(position)}; "
+                    "check that the seeds are of that frame, and mark the object and not its background"
+                )
+                return
+
+
 def summarize(clip: Clip, new_frames: int) -> Summary:
     seconds, doubtful_frames, last_doubtful = 0.0, 0, None
     ranges: list[tuple[str, str]] = []

@@ -112,6 +112,7 @@ def _complete(clip: Clip, previous: Record | None, observer: Observer) -> int:
             results.write_partial_stats(clip, observer)
         raise
     results.write_stats(clip, observer)
+    results.notice_vanishing(clip, observer)
     clip.rewrite_journal()
     clip.snapshots.keep(lambda position, basis: clip.snapshots.is_kept(position))
     folder.write_record({**_new_record(clip, previous), "finished": True})

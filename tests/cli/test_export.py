@@ -8,6 +8,8 @@ import tifffile
 from PIL import Image
 from pycocotools.coco import COCO
 
+from segflow.media.frames import open_frames
+from segflow.media.seeds import open_seeds
 from segflow.runs.job import KINDS
 from tests.runs.helpers import as_released, contents, pixels, record, refusal, run_of, succeed, table
 
@@ -173,3 +175,19 @@ def test_more_than_254_objects_keep_their_ids_in_16_bits(tmp_path):
     assert np.array_equal(masks[0], labels) and np.array_equal(masks[1, 5::10, 5::10], ids)
     assert np.array_equal(tifffile.imread(out / "labels.tif"), masks)
     assert "1.000" in succeed("eval", out / "masks", out / "masks").stdout
+
+
+@pytest.mark.parametrize("name", ["coco.json", "yolo", "labels.tif"])
+def test_what_is_exported_can_be_read_back_as_seeds(fish, out, name):
+    for mask in (out / "masks").iterdir():
+        edit(mask, with_second_object)
+    succeed("export", out, "--write", "coco,yolo,labels")
+    seeds, masks = open_seeds(out / name, open_frames(fish / "frames")), stack(out / "masks")
+    # YOLO's single polygon joins an object's parts by a line.
+    assert np.count_nonzero(np.array(list(seeds.values())) != masks) <= 0.01 * masks.sum() * (name == "yolo")
+
+
+def test_an_object_that_is_gone_after_its_seeds_gets_a_notice(fish):
+    for frame in sorted((fish / "frames").iterdir())[1:]:
+        Image.new("RGB", (160, 90), "navy").save(frame)
+    assert "Object 1 vanishes right after frame 00000" in succeed(*run_of(fish, "-q")).stderr

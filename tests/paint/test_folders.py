@@ -165,3 +165,9 @@ def test_the_offered_program_need_not_be_on_the_path(monkeypatch):
     monkeypatch.setenv("PATH", str(Path.cwd()))
     words = offer_for("a.mp4", store_of("a.mp4")).words()
     assert b"segflow" in subprocess.check_output([*words[: words.index("run")], "--version"])
+
+
+def test_more_objects_than_the_painter_holds_are_refused():
+    np.save("many.npy", np.arange(FIRST.size).reshape(FIRST.shape) // 40)
+    with pytest.raises(SegflowError, match="more than 254 objects"):
+        store_of("a.mp4", "many.npy")

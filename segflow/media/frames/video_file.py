@@ -260,7 +260,7 @@ def _pixels(convert: Callable[..., Any], frame: Any) -> NDArray[Any]:
     if len(components) == 1 and components[0].bits > 8:
         return convert(frame, format="gray16le").to_ndarray()
     if frame.color_trc in (PQ, HLG):
-        signal = convert(frame, format="rgb48le").to_ndarray()
+        signal = convert(frame, format="gbrp16le").to_ndarray()  # FFmpeg garbles rgb48le at full chroma
         return tone_map(signal, frame.color_trc, wide_gamut=frame.color_primaries in (_BT2020, _UNSPECIFIED))
     if frame.colorspace == _UNSPECIFIED and (frame.width > _SD_SIZE[0] or frame.height > _SD_SIZE[1]):
         convert = partial(convert, src_colorspace="ITU709")

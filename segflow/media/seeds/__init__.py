@@ -7,20 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from segflow.arrays import MAX_WIDE_OBJECTS
+from segflow.arrays import MAX_WIDE_OBJECTS, Labels, unknown_in
 from segflow.errors import SegflowError
 from segflow.media.frames import Frames
-from segflow.media.pictures import read_picture
 from segflow.media.seed_formats import SEED_FORMATS
 from segflow.media.seeds.colors import Color, color_name, parse_color
 from segflow.media.seeds.drawings import read_drawing
 from segflow.media.seeds.ids import Ids, TooManyForBytes
-from segflow.media.seeds.labelme import read_labelme
-from segflow.media.seeds.marks import Marks, MarksError, Number, fit_to
+from segflow.media.seeds.marks import Marks, MarksError, Number, fit_to, joined
 from segflow.media.seeds.owner import other_clip
 from segflow.media.seeds.painted import is_painted_file, is_painters, read_painted
 from segflow.media.seeds.placing import describe_selection, place_file, place_folder
 from segflow.media.seeds.rectangles import with_boxes
+from segflow.media.seeds.sheets import Sheet
 from segflow.seeding import ClipSeeds, FrameSeeds, ObjectInfo, scale_box
 
 _LISTED = 8  # meanings in the description
@@ -33,9 +32,16 @@ class Seeds(ClipSeeds):
     """
 
     def __init__(
-        self, path: Path, files: dict[int, Path], frames: Frames, seed_format: str, object_color: Color | None
+        self,
+        path: Path,
+        sheets: dict[int, list[Sheet]],
+        frames: Frames,
+        seed_format: str,
+        object_color: Color | None,
     ) -> None:
-        self.files = files
+        self.files = {position: own[0].path for position, own in sheets.items()}
+        self.all_files = list(dict.fromkeys(sheet.path for own in sheets.values() for sheet in own))
+        self._sheets = sheets
         self.notices: list[str] = []
         self.left_out: list[int] = []  # the numbers of seeded frames outside the selection
         self.by_name: set[int] = set()  # files read so far whose ids depend on the files before them
@@ -43,7 +49,7 @@ class Seeds(ClipSeeds):
         self._format, self._object_color = seed_format, object_color
         self._ids = self._new_ids(wide=False)
         self._names: dict[int, str] = {}
-        self._unread = sorted(files, reverse=True)
+        self._unread = sorted(sheets, reverse=True)
         self._kinds: dict[str, None] = {}  # as an ordered set
         self._noticed: set[str] = set()
         self._lock = threading.Lock()
@@ -147,17 +153,30 @@ class Seeds(ClipSeeds):
             self._names |= {self._ids.label(key): name for key, name in marks.names.items()}
             if not all(map(self._ids.is_own, marks.keys)):
                 self.by_name.add(position)
-            for notice in (*marks.notices, *self._ids.notices):
+            for notice in (*marks.notices, *self._ids.notices, *self._doubts(marks, labels)):
                 self._notice(position, notice)
         return seeds
 
+    def _doubts(self, marks: Marks, labels: Labels) -> Iterator[str]:
+        if marks.by_order and len(self) > 1:
+            yield "objects of one name are matched from frame to frame by their order; give each its own name"
+        label = labels[0, 0]
+        is_rim = (labels[[0, -1]] == label).all() and (labels[:, [0, -1]] == label).all()
+        is_said = any("round the edge" in notice for notice in marks.notices)
+        if is_rim and label not in (0, unknown_in(labels)) and (labels == label).mean() > 0.5 and not is_said:
+            yield f"object {label} is most of the frame and all of its edge; is the mask inverted?"
+
     def _read(self, position: int) -> Marks:
-        path, frames = self.files[position], self._frames
-        if path.suffix.lower() == ".json":
-            marks = read_labelme(path, frames.size, self._format)
-            self._check_size(position, marks.regions.shape[1], marks.regions.shape[0])
-            return marks
-        picture = read_picture(path, "save each frame's seeds as a file of its own, named like the frame")
+        sheets = self._sheets[position]
+        if sheets[0].part is None:
+            return self._read_sheet(position, sheets[0])
+        return joined({str(sheet.part): self._read_sheet(position, sheet) for sheet in sheets})
+
+    def _read_sheet(self, position: int, sheet: Sheet) -> Marks:
+        path, picture, frames = sheet.path, sheet.read(), self._frames
+        if isinstance(picture, Marks):
+            self._check_size(position, picture.regions.shape[1], picture.regions.shape[0])
+            return picture
         self._check_size(position, *picture.size)
         if is_painters(picture):
             return read_painted(path, picture)
@@ -173,7 +192,10 @@ class Seeds(ClipSeeds):
         frame_width, frame_height = self._frames.size
         sizes = f"is {width}×{height} and the frames are {frame_width}×{frame_height}"
         # Scaling rounds the sides of the smaller picture by up to a pixel.
-        if abs(width * frame_height - height * frame_width) > max(width, height, frame_width, frame_height):
+        widths = frame_width, float(frame_width * self._frames.source.pixel_aspect)  # as stored, and as shown
+        if all(
+            abs(width * frame_height - height * one) > max(width, height, one, frame_height) for one in widths
+        ):
             turned = " (is it turned?)" if (height, width) == self._frames.size else ""
             raise MarksError(f"{sizes}: the aspect ratios differ{turned}")
         if (width, height) != self._frames.size:
@@ -193,17 +215,23 @@ def find_seeds(
     if seed_format not in (None, *SEED_FORMATS):
         raise SegflowError(f"unknown seed format {seed_format!r}: choose from {', '.join(SEED_FORMATS)}")
     color = None if object_color is None else parse_color(object_color)
-    files: dict[int, Path] = {}
-    left_out: list[int] = []
-    if os.path.isdir(path):
-        files, left_out = place_folder(path, frames, seed_frame)
-    elif os.path.isfile(path):
-        files = {place_file(path, frames, seed_frame): path}
-    seeds = Seeds(path, files, frames, seed_format or "auto", color)
-    seeds.left_out = left_out
+    notices: list[str] = []
+    place = place_folder if os.path.isdir(path) else place_file
+    placed = (
+        place(path, frames, seed_frame, seed_format or "auto", notices)
+        if os.path.isdir(path) or os.path.isfile(path)
+        else {}
+    )
+    sheets = {
+        frames.numbers.index(number): placed[number] for number in sorted(placed) if number in frames.numbers
+    }
+    seeds = Seeds(path, sheets, frames, seed_format or "auto", color)
+    seeds.notices += notices
+    seeds.left_out = left_out = sorted(number for number in placed if number not in frames.numbers)
     if left_out:
+        what = "files" if os.path.isdir(path) else "pictures"
         seeds.notices.append(
-            f"{path}: {len(left_out)} of its files belong to frames outside --frames, and go unused"
+            f"{path}: {len(left_out)} of its {what} belong to frames outside --frames, and go unused"
         )
     return seeds
 

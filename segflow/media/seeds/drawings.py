@@ -11,7 +11,9 @@ from segflow.arrays import BACKGROUND, UNKNOWN, Frame
 from segflow.media.palette import PALETTE
 from segflow.media.pictures import Picture
 from segflow.media.pictures.intensity import IntensityRange, to_bytes, to_rgb
+from segflow.media.seeds.color_masks import follows_edges, is_filled, read_color_mask
 from segflow.media.seeds.colors import BLACK, MIN_CHROMA, WHITE, Color, color_name
+from segflow.media.seeds.label_arrays import has_large_labels, read_labels
 from segflow.media.seeds.levels import SMALL_LEVEL, Levels, as_levels, is_stepped, present_levels, read_levels
 from segflow.media.seeds.marks import (
     Key,
@@ -25,11 +27,13 @@ from segflow.media.seeds.marks import (
     nothing_marked,
 )
 from segflow.media.seeds.paper import Paper, clear_paper, find_paper
+from segflow.media.seeds.snapshots import graded_like
 from segflow.media.seeds.strokes import another_picture, read_strokes
 
 _MASK_COLORS = np.frombuffer(PALETTE, np.uint8).reshape(-1, 3)
 # Paint's 16-colour palette starts with the same seven colours, and DAVIS's goes its own way after 21.
 _TELLING_ENTRIES = 16
+_INVERTING = np.repeat(np.arange(255, -1, -1)[:, None], 3, axis=1)  # Fiji's colour table for masks
 
 
 def read_drawing(
@@ -38,6 +42,10 @@ def read_drawing(
     """Read a seed picture. `frame` gives the frame that it belongs to, if that is needed."""
     if picture.alpha is not None and not picture.alpha.any():
         raise nothing_marked(": it is all clear")
+    if picture.inverted or (picture.palette is not None and np.array_equal(picture.palette, _INVERTING)):
+        picture = replace(picture, inverted=False, palette=None)  # what is stored decides
+    if has_large_labels(picture.values):
+        return read_labels(picture.values, seed_format)
     if picture.palette is not None and _indices_are_meant(picture, picture.palette, seed_format):
         if seed_format == "boxes":
             marks = _by_index(picture, "a palette picture")
@@ -59,14 +67,23 @@ def read_drawing(
     if seed_format == "boxes" and alpha is None and levels is not None and (flat := _read_flat_grey(levels)):
         return flat
     if seed_format not in ("auto", "strokes", "boxes"):
-        return _read_as_told(rgb, levels, alpha, seed_format)
+        return _read_as_told(picture, rgb, levels, alpha, seed_format)
     if alpha is not None:
         return _read_layer(rgb, levels is not None, alpha, frame, seed_format)
     if seed_format == "auto" and levels is not None:
         return _read_grey(rgb, levels, frame, object_color)
     if seed_format == "auto" and (mask := _in_mask_colors(rgb)) and looks_solid(mask.regions > 0):
         return mask
-    return read_strokes(rgb, _paper(rgb, frame()))
+    scene = _resized(frame(), rgb)
+    mask = read_color_mask(picture, rgb) if seed_format == "auto" and object_color is None else None
+    if mask is None or not is_filled(mask):
+        return read_strokes(rgb, _paper(rgb, scene))
+    paper = find_paper(rgb, scene)
+    if follows_edges(mask, scene) and not (paper and paper.is_scene):
+        return mask.with_notice("each colour is an object; if they are strokes, say --seed-format strokes")
+    return read_strokes(rgb, _paper(rgb, scene)).with_notice(
+        "its shapes are read as strokes; if they are a mask of objects, say --seed-format labels"
+    )
 
 
 def _by_index(picture: Picture, kind: str) -> Marks:
@@ -124,7 +141,7 @@ def _is_grey(colors: NDArray[np.generic]) -> bool:
 
 
 def _read_as_told(
-    rgb: Frame, levels: Levels | None, alpha: NDArray[np.uint8] | None, seed_format: str
+    picture: Picture, rgb: Frame, levels: Levels | None, alpha: NDArray[np.uint8] | None, seed_format: str
 ) -> Marks:
     if seed_format == "mask" and alpha is not None:
         return read_levels(alpha, "mask")
@@ -132,7 +149,7 @@ def _read_as_told(
         return read_levels(levels, seed_format)
     if seed_format == "mask":
         return read_levels(rgb.max(axis=2), "mask")
-    if seed_format == "labels" and (mask := _in_mask_colors(rgb)):
+    if seed_format == "labels" and (mask := _in_mask_colors(rgb) or read_color_mask(picture, rgb)):
         return mask
     raise MarksError(f"is in colour, but --seed-format {seed_format} needs grey values or a palette")
 
@@ -200,7 +217,9 @@ def _in_mask_colors(rgb: Frame) -> Marks | None:
 
 
 def _paper(rgb: Frame, frame: Frame) -> Paper:
-    paper = find_paper(rgb, _resized(frame, rgb))
+    paper = find_paper(rgb, frame)
+    if paper is None and (graded := graded_like(frame, rgb)) is not None:
+        paper = find_paper(rgb, graded)
     if paper is None:
         raise another_picture()
     return paper

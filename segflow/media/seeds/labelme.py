@@ -2,9 +2,8 @@
 
 import base64
 import io
-import json
 import math
-from contextlib import suppress
+from collections import Counter
 from dataclasses import replace
 from itertools import count
 from pathlib import Path, PureWindowsPath
@@ -15,8 +14,10 @@ from PIL import Image, ImageDraw
 
 from segflow.arrays import BACKGROUND, MAX_WIDE_OBJECTS, UNKNOWN, Rectangle
 from segflow.errors import SegflowError
-from segflow.media.limits import MAX_DOCUMENT_BYTES, check_pixels
+from segflow.media.limits import check_pixels
 from segflow.media.pictures.decoding import reading
+from segflow.media.seeds.coco import is_coco
+from segflow.media.seeds.documents import read_json
 from segflow.media.seeds.marks import (
     Key,
     Marks,
@@ -39,7 +40,7 @@ _RESERVED = {
 _LEAST_POINTS = {
     **dict.fromkeys(("point", "points", "linestrip"), 1),
     **dict.fromkeys(("line", "rectangle", "circle", "mask"), 2),
-    **dict.fromkeys(("polygon", "oriented_rectangle"), 3),
+    **dict.fromkeys(("polygon", "oriented_rectangle", "rotation"), 3),
 }
 _OUTLINES = ("polygon", "mask")
 # In pixels; narrower than labelme's own export, so that a line along a thin limb stays on it.
@@ -49,38 +50,19 @@ _FARTHEST = 10  # picture sizes; drawing a shape that reaches farther could take
 
 
 def load_document(path: Path) -> dict[str, Any]:
-    try:
-        if path.stat().st_size > MAX_DOCUMENT_BYTES:
-            raise SegflowError(
-                f"{path}: is past the limit of {MAX_DOCUMENT_BYTES // 10**6} MB for a labelme file"
-            )
-        data = path.read_bytes()
-    except OSError as error:
-        raise SegflowError(f"{path}: {error.strerror}") from error
-    try:
-        document = _parse(data)
-    except (ValueError, RecursionError) as error:
-        raise SegflowError(f"{path}: is not valid JSON ({error})") from error
+    document = read_json(path)
     if not isinstance(document, dict) or not isinstance(document.get("shapes"), list):
-        raise SegflowError(f"{path}: is no labelme file: it has no list of 'shapes'")
+        raise SegflowError(
+            f"{path}: is no labelme file: it has no list of 'shapes'"
+            + ("; give a COCO file itself as --seeds" if is_coco(document) else ", nor COCO's 'annotations'")
+        )
     return document
-
-
-def _parse(data: bytes) -> Any:
-    try:
-        return json.loads(data)  # UTF-8, -16 or -32, with or without a byte-order mark
-    except UnicodeDecodeError:
-        # Old versions wrote in the system's code page. Any that parses will do, as labels only need to
-        # stay distinct; in the East Asian ones, the second byte of a character can look like a backslash.
-        for code_page in ("latin-1", "cp932"):
-            with suppress(ValueError):
-                return json.loads(data.decode(code_page))
-        return json.loads(data.decode("gb18030"))
 
 
 def annotated_stem(path: Path) -> str:
     """The stem of the picture that was open in labelme."""
-    return PureWindowsPath(str(load_document(path).get("imagePath") or "")).stem
+    document = read_json(path)
+    return PureWindowsPath(str(document.get("imagePath") or "")).stem if isinstance(document, dict) else ""
 
 
 def read_labelme(path: Path, frame_size: tuple[int, int], seed_format: str) -> Marks:
@@ -95,6 +77,7 @@ def read_labelme(path: Path, frame_size: tuple[int, int], seed_format: str) -> M
     regions: dict[Key, int] = {}
     boxes: dict[Key, Rectangle] = {}
     names: dict[Key, str] = {}
+    outlined = Counter[Key]()  # shapes with no group
     only_outlines, has_rectangle = True, False
     for number, shape in enumerate(document["shapes"], 1):
         try:
@@ -107,6 +90,7 @@ def read_labelme(path: Path, frame_size: tuple[int, int], seed_format: str) -> M
             check_object_count(len(regions) - (BACKGROUND in regions) - (UNKNOWN in regions))
             if isinstance(key, str):
                 names[key] = " ".join(str(shape["label"]).split())
+                outlined[key] += kind in _OUTLINES and shape.get("group_id") is None
             if not is_box:
                 _draw(canvas, kind, points, shape, region)
         except MarksError:
@@ -128,6 +112,10 @@ def read_labelme(path: Path, frame_size: tuple[int, int], seed_format: str) -> M
         "labelme outlines, as a whole mask" if whole else "labelme shapes, as strokes",
         names=names,
     )
+    for key, _ in filter(lambda pair: pair[1] > 1, outlined.most_common(1)):
+        marks = marks.with_notice(
+            f"the outlines called {key!r} are one object; for several, give each a group id or another label"
+        )
     if boxes:
         return replace(marks, kind="labelme rectangles, as boxes", boxes=boxes)
     if has_rectangle:
@@ -202,12 +190,14 @@ def _draw(canvas: Image.Image, kind: str, points: list[Point], shape: dict[str, 
         with reading("its mask"):
             patch = Image.open(io.BytesIO(base64.b64decode(shape["mask"])), formats=["PNG"])
             check_pixels(Path("its mask"), *patch.size)
-            draw.bitmap((int(xs[0]), int(ys[0])), Image.fromarray(np.asarray(patch.convert("L")) > 0), region)
+            draw.bitmap(
+                (round(xs[0]), round(ys[0])), Image.fromarray(np.asarray(patch.convert("L")) > 0), region
+            )
     elif kind == "rectangle":  # two opposite corners in any order; some tools store all four
         draw.rectangle((min(xs), min(ys), max(xs), max(ys)), fill=region)
     elif kind == "circle":  # the centre, then a point on the rim
         draw.circle(points[0], math.dist(*points[:2]), fill=region)
-    elif kind in ("polygon", "oriented_rectangle"):
+    elif kind in ("polygon", "oriented_rectangle", "rotation"):
         draw.polygon(points, fill=region, outline=region)
     elif kind in ("line", "linestrip") and len(points) > 1:
         draw.line(points, fill=region, width=_LINE_WIDTH)

@@ -81,6 +81,8 @@ def _detect(levels: Levels, present: list[int]) -> str:
     if len(marked) <= 1:
         return "labels" if marked and 1 < marked[0] < SMALL_LEVEL else "mask"
     if marked[-1] <= 3:
+        if levels.dtype != np.uint8:
+            return "labels"
         raise MarksError(
             f"grey values {_listed(present)} are ambiguous; say --seed-format labels (0 is background, the "
             "rest are objects), grabcut (0 background, 1 object, 2 and 3 unsure) or random-walker "

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from segflow.arrays import MAX_WIDE_OBJECTS, Labels, Rectangle, unknown_in
+from segflow.arrays import BACKGROUND, MAX_WIDE_OBJECTS, UNKNOWN, Labels, Rectangle, unknown_in
 from segflow.errors import SegflowError
 from segflow.media.seeds.colors import Color
 
@@ -40,6 +40,7 @@ class Marks:
     notices: tuple[str, ...] = ()
     boxes: Mapping[Key, Rectangle] = field(default_factory=dict)  # by one of `keys`, in the picture's pixels
     names: Mapping[Key, str] = field(default_factory=dict)  # of the objects that have a name or a class
+    by_order: bool = False  # some objects are told apart only by their order in the file
 
     def with_notice(self, notice: str) -> "Marks":
         return replace(self, notices=(*self.notices, notice))
@@ -60,6 +61,17 @@ def from_mask(mask: NDArray[np.bool_], keys: tuple[Key, Key], kind: str) -> Mark
     """Mark the false pixels with the first key and the true ones with the second."""
     present = [value for value, there in enumerate((not mask.all(), mask.any())) if there]
     return from_values(mask.view(np.uint8), {value: keys[value] for value in present}, kind)
+
+
+def joined(pieces: Mapping[str, Marks]) -> Marks:
+    """Join a frame's files, each of which is the mask of the object that it is named for."""
+    regions = np.zeros(next(iter(pieces.values())).regions.shape, np.uint16)
+    for region, (name, marks) in enumerate(pieces.items(), 1):
+        is_object = np.array([key not in (BACKGROUND, UNKNOWN) for key in marks.keys])
+        if is_object.sum() > 1 or marks.boxes or marks.regions.shape != regions.shape:
+            raise MarksError(f"the file for {name!r} is not a mask of one object, at the size of the others")
+        regions[is_object[marks.regions]] = region
+    return Marks(regions, [BACKGROUND, *pieces], "a mask for each object", names={one: one for one in pieces})
 
 
 def further_name(name: object, number: int) -> str:

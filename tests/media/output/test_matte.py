@@ -27,7 +27,7 @@ def test_the_fringe_has_about_its_true_alpha_and_none_of_the_backgrounds_colour(
     frame, alpha = ramp()
     matte = Matter()(frame, alpha > 0.5)
     assert np.abs(matte.alpha / 255 - alpha).max() < 0.2
-    assert np.abs(matte.colors[matte.alpha > 0] - RED).max() < 20
+    assert np.abs(matte.colors[matte.alpha > 0] - RED).max() < 0.12 * np.abs(RED - BLUE).max()
     assert not matte.rgba()[matte.alpha == 0].any()
     assert matte.over(np.full_like(frame, 255))[:, [0, -1]].tolist() == [[RED.tolist(), [255] * 3]] * 40
 

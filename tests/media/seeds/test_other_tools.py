@@ -1,0 +1,284 @@
+"""Masks and annotations as other programs write and name them."""
+
+import json
+import zipfile
+from fractions import Fraction
+
+import cv2
+import numpy as np
+import pytest
+import roifile
+import tifffile
+from PIL import Image
+from pycocotools import mask as coco_masks
+
+from segflow.errors import SegflowError
+from segflow.media.frames import open_frames
+from segflow.media.seeds import documents, open_seeds
+from segflow.paint.folders import folder_for
+from tests.media.helpers import HEIGHT, WIDTH, save, scene, write_video
+from tests.media.seeds.helpers import BOX, DISC, LEFT, RIGHT, labelme_shape, labels_of, painted, write_labelme
+
+TWO = labels_of((DISC, 1), (BOX, 2), rest=0)
+WHITE = np.uint8(DISC) * 255
+SQUARE = [10, 20, 40, 20, 40, 50, 10, 50]
+
+
+def square(label=1):
+    return labels_of((np.s_[20:50, 10:40], label), rest=0)
+
+
+def filmed(tmp_path):
+    """Frames that show the disc and the box."""
+    frame = scene() // 2
+    frame[TWO > 0] += 120
+    return open_frames(save(tmp_path / "film/0.png", frame).parent)
+
+
+def write_coco(path, *annotations, names=("00002.jpg",)):
+    images = [{"id": i, "file_name": name, "width": WIDTH, "height": HEIGHT} for i, name in enumerate(names)]
+    annotations = [{"id": 1, "image_id": 0, "category_id": 5, **one} for one in annotations]
+    path.write_text(
+        json.dumps({"images": images, "categories": [{"id": 5, "name": "ox"}], "annotations": annotations})
+    )
+    return path
+
+
+def write_rois(path, *rois):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for number, roi in enumerate(rois):
+            archive.writestr(f"{number}.roi", roi.tobytes())
+    return path
+
+
+def polygon_roi(**fields):
+    roi = roifile.ImagejRoi.frompoints(np.reshape(SQUARE, (4, 2)), name="0035-0025")
+    for name, value in fields.items():
+        setattr(roi, name, value)
+    return roi
+
+
+@pytest.mark.parametrize("name", ["frame_000005", "img5", "frames_0005_out", "t5", "00005_jpg.rf.3fa912"])
+def test_a_name_of_another_tool_tells_its_frame(read, name):
+    assert list(read(WHITE, f"{name}.png")) == [5]
+
+
+@pytest.mark.parametrize("name", ["seeds2", "frame_000077", "shot_2024"])
+def test_a_number_that_is_no_frames_is_not_passed_over_in_silence(read, name):
+    seeds = read(WHITE, f"{name}.png")
+    assert list(seeds) == [0] and "--seed-frame" in seeds.notices[0]
+
+
+def test_a_folder_that_counts_from_one(tmp_path, frames):
+    for number in 1, 6:
+        save(tmp_path / f"seeds/frame_{number}.png", WHITE)
+    seeds = open_seeds(tmp_path / "seeds", frames)
+    assert list(seeds) == [0, 5] and "from 1" in seeds.notices[0]
+
+
+@pytest.mark.parametrize("name", ["snapshot.png", "00004.jpg"])
+def test_strokes_go_to_the_frame_that_lies_under_them(tmp_path, name):
+    pictures = [scene() for _ in range(6)]
+    for number, picture in enumerate(pictures):
+        picture[70:90, 20 * number : 20 * number + 18] = 230, 220, 180
+        save(tmp_path / f"clip/{number:05d}.png", picture)
+    path = save(tmp_path / name, painted(pictures[3], (LEFT, (255, 0, 0)), (RIGHT, (0, 0, 255))), quality=95)
+    seeds = open_seeds(path, open_frames(tmp_path / "clip"))
+    assert list(seeds) == [3] and set(np.unique(seeds[3])) == {0, 1, 255}
+
+
+def test_a_snapshot_may_have_a_players_colours(read):
+    graded = np.uint8(255 * (scene() / 255) ** 0.5)
+    found = read(painted(graded, (LEFT, (255, 0, 0)), (RIGHT, (0, 0, 255))))[0]
+    assert np.array_equal(found, labels_of((LEFT, 1), (RIGHT, 0)))
+
+
+def test_seeds_may_have_the_shape_that_a_player_shows(tmp_path):
+    def widen(stream):
+        stream.codec_context.sample_aspect_ratio = Fraction(2)
+
+    frames = open_frames(write_video(tmp_path / "a.mp4", [scene()] * 2, prepare=widen))
+    assert np.array_equal(open_seeds(save(tmp_path / "s.png", WHITE.repeat(2, axis=1)), frames)[0], DISC)
+
+
+@pytest.mark.parametrize(
+    "colors", [[(0, 0, 0), (0, 0, 255), (255, 0, 0)], [(68, 1, 84), (33, 145, 140), (253, 231, 37)]]
+)
+def test_a_mask_in_any_colours_is_whole(tmp_path, colors):
+    assert np.array_equal(
+        open_seeds(save(tmp_path / "m.png", np.uint8(colors)[TWO]), filmed(tmp_path))[0], TWO
+    )
+
+
+def test_dabs_that_follow_no_edge_stay_strokes_unless_told(read):
+    picture = np.uint8([(0, 0, 0), (255, 0, 0), (0, 0, 255)])[TWO]
+    seeds = read(picture)
+    assert (
+        np.array_equal(seeds[0], labels_of((DISC, 1), (BOX, 0)))
+        and "--seed-format labels" in seeds.notices[0]
+    )
+    assert np.array_equal(read(picture, seed_format="labels")[0] > 0, TWO > 0)
+
+
+def test_what_is_stored_decides_and_not_how_it_is_shown(tmp_path):
+    frames, table = filmed(tmp_path), np.zeros((3, 256), np.uint16)
+    table[:, 0] = table[2, 1] = table[0, 2] = 65535
+    tifffile.imwrite(tmp_path / "table.tif", TWO, colormap=table)
+    assert np.array_equal(open_seeds(tmp_path / "table.tif", frames)[0], TWO)
+    tifffile.imwrite(tmp_path / "inverted.tif", WHITE, photometric="miniswhite")
+    picture = Image.fromarray(WHITE)
+    picture.putpalette(np.arange(255, -1, -1, np.uint8).repeat(3).tobytes())
+    for path in tmp_path / "inverted.tif", save(tmp_path / "inverted.png", picture):
+        assert np.array_equal(open_seeds(path, frames)[0], DISC)
+
+
+@pytest.mark.parametrize(("dtype", "scale"), [("u2", 1), (">i4", 1), ("u4", 100_000), ("f4", 1)])
+@pytest.mark.parametrize("suffix", ["npy", "tif"])
+def test_every_value_but_0_is_an_object(tmp_path, frames, dtype, scale, suffix):
+    path = tmp_path / f"labels.{suffix}"
+    (np.save if suffix == "npy" else tifffile.imwrite)(path, (TWO.astype(int) * scale).astype(dtype))
+    assert np.array_equal(open_seeds(path, frames)[0], TWO)
+
+
+@pytest.mark.parametrize("suffix", ["npy", "tif"])
+def test_the_empty_pages_of_a_stack_seed_nothing(tmp_path, frames, suffix):
+    path, pages = tmp_path / f"labels.{suffix}", np.zeros((6, HEIGHT, WIDTH), np.uint8)
+    pages[1], pages[4] = TWO, BOX * 2
+    write = np.save if suffix == "npy" else tifffile.imwrite
+    write(path, pages)
+    assert {i: labels.tolist() for i, labels in open_seeds(path, frames).items()} == {
+        i: pages[i].tolist() for i in (1, 4)
+    }
+    write(path, pages[:5])
+    with pytest.raises(SegflowError, match="holds 5 pictures, not one, and the clip has 6"):
+        open_seeds(path, frames)
+
+
+def test_a_pickle_is_not_loaded(tmp_path, frames):
+    np.save(tmp_path / "a_seg.npy", {"masks": TWO})
+    with pytest.raises(SegflowError, match="no plain NumPy array"):
+        open_seeds(tmp_path / "a_seg.npy", frames)
+
+
+def test_a_file_for_each_object_which_the_painter_leaves_alone(tmp_path, frames):
+    for name, region in {"00001-ant": DISC, "00001-bee": BOX, "00003-bee": DISC}.items():
+        save(tmp_path / f"seeds/{name}.png", np.uint8(region) * 255)
+    seeds = open_seeds(tmp_path / "seeds", frames)
+    assert np.array_equal(seeds[1], TWO) and np.array_equal(seeds[3], 2 * DISC)
+    assert [one.name for one in seeds.info().values()] == ["ant", "bee"]
+    assert folder_for(tmp_path / "seeds", frames) != tmp_path / "seeds"
+
+
+def test_an_object_all_round_the_edge_gets_a_notice(tmp_path, frames):
+    np.save(tmp_path / "a.npy", ~DISC)
+    assert "all of its edge" in open_seeds(tmp_path / "a.npy", frames).notices[0]
+
+
+def test_labelmes_turned_rectangles_and_repeated_labels(tmp_path, frames):
+    corners = np.reshape(SQUARE, (4, 2)).tolist()
+    turned, oriented = (
+        open_seeds(write_labelme(tmp_path / "a.json", labelme_shape("ox", kind, *corners)), frames)[0]
+        for kind in ("rotation", "oriented_rectangle")
+    )
+    assert np.array_equal(turned, oriented)
+    twice = write_labelme(tmp_path / "a.json", *[labelme_shape("ox", "polygon", *corners)] * 2)
+    assert "group id" in open_seeds(twice, frames).notices[0]
+
+
+def test_cocos_polygons_and_run_lengths_are_what_pycocotools_takes_them_for(tmp_path, frames):
+    ring = [12.3, 9.1, 140.2, 30.7, 90.5, 88.8, 70, 40]
+    runs = coco_masks.frPyObjects([ring], HEIGHT, WIDTH)[0]
+    flat = coco_masks.decode(runs).ravel("F")
+    listed = np.diff([0, *(np.flatnonzero(np.diff(flat)) + 1), flat.size]).tolist()
+    for outline, slack in (
+        ([ring], 40),
+        ({**runs, "counts": runs["counts"].decode()}, 0),
+        ({**runs, "counts": listed}, 0),
+    ):
+        seeds = open_seeds(write_coco(tmp_path / "a.json", {"segmentation": outline}), frames)
+        assert list(seeds) == [2] and seeds.info()[1].name == "ox"
+        assert np.count_nonzero(seeds[2].ravel("F") != flat) <= slack
+
+
+def test_cocos_tracks_boxes_and_other_clips(tmp_path, frames):
+    path = write_coco(
+        tmp_path / "a.json",
+        {"bbox": [10, 20, 30, 40], "segmentation": [], "attributes": {"track_id": 0}},
+        {"bbox": [90, 20, 30, 40], "attributes": {"track_id": 1}},
+        {"image_id": 1, "segmentation": [SQUARE], "attributes": {"track_id": 1}},
+        {"image_id": 2, "segmentation": [SQUARE]},
+        names=["frames/00001.jpg", "frames\\00004.jpg", "other/00001.jpg"],
+    )
+    seeds = open_seeds(path, frames)
+    assert seeds.read(1).boxes == {1: (10, 20, 40, 60), 2: (90, 20, 120, 60)}
+    assert np.array_equal(seeds[4], square(2)) and "1 of its images" in seeds.notices[0]
+
+
+@pytest.mark.parametrize(
+    "names", [("classes.txt", "cat\r\nno\r\n"), ("data.yaml", "nc: 2\nnames: [cat, no]")]
+)
+def test_a_folder_of_yolo_labels_with_its_names(tmp_path, frames, names):
+    folder = tmp_path / "labels/train"
+    folder.mkdir(parents=True)
+    (tmp_path / names[0]).write_text(names[1])
+    (folder / "00000.txt").write_text("")
+    (folder / "00003.txt").write_text("1 0.25 0.5 0.25 0.5\n\n1 0.75 0.5 0.25 0.5\n", encoding="utf-8-sig")
+    seeds = open_seeds(folder, frames)
+    assert list(seeds) == [3] and seeds.read(3).boxes == {1: (20, 24, 60, 72), 2: (100, 24, 140, 72)}
+    assert [one.name for one in seeds.info().values()] == ["no", "no"]
+
+
+@pytest.mark.parametrize("line", ["0 10 20 30 40", "0 0,5 0,5 0,2 0,2", "0 .5 .5 .2 .2 .9", "0 nan .5 .2 .2"])
+def test_a_line_that_is_no_yolo_label_is_named(tmp_path, frames, line):
+    (tmp_path / "a.txt").write_text(f"0 .5 .5 .2 .2\n{line}")
+    with pytest.raises(SegflowError, match=r"a\.txt: line 2 is no YOLO label"):
+        open_seeds(tmp_path / "a.txt", frames)
+
+
+def test_fijis_rois_go_to_their_slices_which_count_from_one(tmp_path, frames):
+    oval = roifile.ImagejRoi(
+        roitype=roifile.ROI_TYPE.OVAL, left=60, top=10, right=120, bottom=50, name="egg", position=2
+    )
+    path = write_rois(
+        tmp_path / "RoiSet.zip", polygon_roi(position=2), oval, polygon_roi(t_position=5, z_position=1)
+    )
+    seeds = open_seeds(path, frames)
+    assert list(seeds) == [1, 4] and np.array_equal(seeds[4], square())
+    assert cv2.boundingRect(np.uint8(seeds[1] == 2)) == (60, 10, 60, 40) and seeds.info()[2].name == "egg"
+    assert (seeds[1] == 2).sum() == pytest.approx(np.pi * 30 * 20, rel=0.01)
+
+
+def test_a_zip_is_limited_by_what_it_unpacks_to(tmp_path, frames, monkeypatch):
+    path = write_rois(tmp_path / "RoiSet.zip", polygon_roi(name="a" * 5000))
+    monkeypatch.setattr(documents, "MAX_DOCUMENT_BYTES", 2 * path.stat().st_size)
+    with pytest.raises(SegflowError, match="past the limit"):
+        open_seeds(path, frames)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", ["a.json", "a.txt", "a.roi", "a.zip", "a.npy"])
+def test_a_damaged_file_is_read_or_refused_by_its_name(tmp_path, frames, name):
+    runs = {
+        "size": [HEIGHT, WIDTH],
+        "counts": coco_masks.encode(np.asfortranarray(square()))["counts"].decode(),
+    }
+    write_coco(
+        tmp_path / "a.json", {"segmentation": [SQUARE]}, {"segmentation": runs}, {"bbox": [1, 2, 30, 40]}
+    )
+    (tmp_path / "a.txt").write_text("0 0.5 0.5 0.2 0.2\n1 0.1 0.1 0.4 0.1 0.4 0.6\n")
+    (tmp_path / "a.roi").write_bytes(polygon_roi().tobytes())
+    write_rois(tmp_path / "a.zip", polygon_roi(position=2))
+    np.save(tmp_path / "a.npy", TWO[::8, ::8])
+    path, rng, refused = tmp_path / name, np.random.default_rng(0), 0
+    sound = path.read_bytes()
+    for _ in range(200):
+        data = bytearray(sound)
+        for place in rng.integers(len(data), size=rng.integers(1, 4)):
+            data[place] = rng.choice([rng.integers(256), rng.choice(list(b"0159-e. "))])
+        path.write_bytes(data)
+        try:
+            assert open_seeds(path, frames)
+        except SegflowError as error:
+            assert name in str(error)
+            refused += 1
+    assert refused
