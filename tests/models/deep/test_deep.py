@@ -58,7 +58,7 @@ def test_memory_is_bounded_and_a_restored_state_goes_on_unchanged(torch):
     for index, frame in enumerate(frames):
         before = model.state()
         result = model.step(frame, None if index else Prompt(strokes(truths[0])))
-        rows.append(len(model.state()["track1.memory.sources.bank.features"]))
+        rows.append(len(model.state()["tracks.1.memory.sources.bank.features"]))
     assert rows[0] < rows[-5] == rows[-1]
     assert overlaps([result], truths[-1:]) > 0.9
     resumed = create_model(Options(model="deep", cold=True))
