@@ -55,7 +55,6 @@ class ObjectInfo(NamedTuple):
 
     name: str | None = None  # also its class; several objects may share one
     seed_label: int | None = None  # its value in the seed file, where that is not its id
-    color: tuple[int, int, int] | None = None  # RGB, where the user chose one
 
 
 class ClipSeeds(Mapping[int, Labels]):

@@ -50,7 +50,6 @@ class ObjectStats:
     phase_ms: dict[str, float] = field(default_factory=dict)
     confidence: float = 1.0  # the J to expect, from 0 to 1
     doubtful: bool = False  # a person should look at this object on this frame
-    divided: bool = False  # the object, a cell, has come apart on this frame; both halves keep its id
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,7 +17,6 @@ class Source(ABC):
     fps: float | None = None
     pixel_aspect = Fraction(1)  # a pixel's width over its height, as a player shows the upright frame
     notices: tuple[str, ...] = ()
-    is_video = False  # and so may have sound
     random_access = True  # False where a frame is decoded from those before it
 
     @abstractmethod

@@ -44,7 +44,7 @@ NumberedFrames = Generator[tuple[int, Any], None, None]
 class Video(Source):
     """The main picture stream of a video file, upright."""
 
-    random_access, is_video = False, True
+    random_access = False
 
     def __init__(self, path: Path, part: Part) -> None:
         self.path, self._part = path, part

@@ -27,6 +27,7 @@ from segflow.media.seeds.marks import (
     further_name,
     nothing_marked,
 )
+from segflow.media.seeds.shapes import LINE_WIDTH, RECTANGLE_NOTICE, check_near
 from segflow.seeding import fit_box
 
 Point = tuple[float, float]
@@ -43,10 +44,7 @@ _LEAST_POINTS = {
     **dict.fromkeys(("polygon", "oriented_rectangle", "rotation"), 3),
 }
 _OUTLINES = ("polygon", "mask")
-# In pixels; narrower than labelme's own export, so that a line along a thin limb stays on it.
-_LINE_WIDTH = 3
 _POINT_RADIUS = 2
-_FARTHEST = 10  # picture sizes; drawing a shape that reaches farther could take for ever
 
 
 def load_document(path: Path) -> dict[str, Any]:
@@ -119,9 +117,7 @@ def read_labelme(path: Path, frame_size: tuple[int, int], seed_format: str) -> M
     if boxes:
         return replace(marks, kind="labelme rectangles, as boxes", boxes=boxes)
     if has_rectangle:
-        return marks.with_notice(
-            "all of a rectangle is object; if it is a box round the object, say --seed-format boxes"
-        )
+        return marks.with_notice(RECTANGLE_NOTICE)
     if whole and seed_format == "auto":
         return marks.with_notice("all outside the outlines is background; if not, say --seed-format strokes")
     return marks
@@ -178,8 +174,7 @@ def _points(shape: dict[str, Any], kind: str, size: tuple[int, int]) -> list[Poi
         raise ValueError("its points are not pairs of numbers") from None
     if len(points) < _LEAST_POINTS[kind]:
         raise ValueError(f"a {kind} needs {_LEAST_POINTS[kind]} points, not {len(points)}")
-    if not all(abs(value) <= _FARTHEST * max(size) for point in points for value in point):
-        raise ValueError("a point is no number, or lies far outside the picture")
+    check_near(points, size)
     return points
 
 
@@ -200,7 +195,7 @@ def _draw(canvas: Image.Image, kind: str, points: list[Point], shape: dict[str, 
     elif kind in ("polygon", "oriented_rectangle", "rotation"):
         draw.polygon(points, fill=region, outline=region)
     elif kind in ("line", "linestrip") and len(points) > 1:
-        draw.line(points, fill=region, width=_LINE_WIDTH)
+        draw.line(points, fill=region, width=LINE_WIDTH)
     else:
         for point in points:
             draw.circle(point, _POINT_RADIUS, fill=region)

@@ -11,13 +11,21 @@ import numpy as np
 from segflow.errors import SegflowError, import_extra
 from segflow.media.seeds.documents import check_length, read_bytes
 from segflow.media.seeds.marks import Marks, MarksError
-from segflow.media.seeds.shapes import Patch, Shape, Size, as_points, draw_shapes, fill
+from segflow.media.seeds.shapes import (
+    LINE_WIDTH,
+    RECTANGLE_NOTICE,
+    Patch,
+    Shape,
+    Size,
+    as_points,
+    draw_shapes,
+    fill,
+)
 
 _AUTOMATIC = re.compile(
     r"(?:([0-9]{4,6})-)?[0-9]{4,6}-[0-9]{4,6}(-[0-9]+)?"
 )  # the ROI Manager's: slice, y, x
 _LINES = ("LINE", "FREELINE", "POLYLINE", "ANGLE")
-_LINE_WIDTH = 3
 _OVAL_CORNERS = 120
 
 
@@ -59,9 +67,7 @@ def read_rois(rois: list[Any], size: Size, seed_format: str) -> Marks:
     except (ValueError, IndexError, RuntimeError) as error:
         raise MarksError(f"a ROI cannot be read: {error}") from error
     if seed_format != "boxes" and any(map(_is_rectangle, rois)):
-        return marks.with_notice(
-            "all of a rectangle is object; if it is a box round the object, say --seed-format boxes"
-        )
+        return marks.with_notice(RECTANGLE_NOTICE)
     return marks
 
 
@@ -84,5 +90,5 @@ def _shape(roi: Any, size: Size, seed_format: str) -> Shape:
         return shape._replace(patches=[fill(rings, size)])
     canvas, points = np.zeros(size[::-1], np.uint8), rings[0].astype(np.int32)
     lines = [points] if kind in _LINES else [np.array([point, point]) for point in points]
-    cv2.polylines(canvas, lines, False, [1], _LINE_WIDTH)
+    cv2.polylines(canvas, lines, False, [1], LINE_WIDTH)
     return shape._replace(patches=[Patch(0, 0, canvas > 0)], is_stroke=True)

@@ -14,7 +14,10 @@ from segflow.seeding import fit_box
 
 Size = tuple[int, int]
 
-_FARTHEST = 10  # picture sizes
+# In pixels; narrower than labelme's own export, so that a line along a thin limb stays on it.
+LINE_WIDTH = 3
+RECTANGLE_NOTICE = "all of a rectangle is object; if it is a box round the object, say --seed-format boxes"
+_FARTHEST = 10  # picture sizes; drawing a shape that reaches farther could take for ever
 
 
 class Patch(NamedTuple):
@@ -32,10 +35,14 @@ class Shape(NamedTuple):
     is_stroke: bool = False
 
 
-def as_points(numbers: Any, size: Size) -> NDArray[np.float64]:
-    points = np.array(numbers, np.float64).reshape(-1, 2)
+def check_near(points: Any, size: Size) -> None:
     if not (np.abs(points) <= _FARTHEST * max(size)).all():
         raise ValueError("a point is no number, or lies far outside the picture")
+
+
+def as_points(numbers: Any, size: Size) -> NDArray[np.float64]:
+    points = np.array(numbers, np.float64).reshape(-1, 2)
+    check_near(points, size)
     return points
 
 
