@@ -116,8 +116,8 @@ class Ledger:
                     if error.errno != errno.EXDEV:
                         raise
                     scratch = folder
-                    for leftover in filter(is_temporary, folder.glob(".*")):  # of a run that was killed
-                        leftover.unlink()
+                for leftover in filter(is_temporary, folder.glob(".*")):  # of a run that was killed
+                    leftover.unlink()
             self._scratches[folder] = scratch
         return self._scratches[folder]
 

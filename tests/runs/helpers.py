@@ -66,7 +66,7 @@ def wait_until(condition):
 
 
 def wait_for_masks(process, out, count):
-    wait_until(lambda: process.poll() is not None or len(list(out.glob("masks/*"))) >= count)
+    wait_until(lambda: process.poll() is not None or len(list(out.glob("masks/*.png"))) >= count)
     assert process.poll() is None, process.communicate()
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from segflow.media.output.files import temporary_in
 from segflow.runs.snapshots import KEPT_SNAPSHOTS, SNAPSHOT_INTERVAL, Snapshots
 from segflow.timeline.plan import Plan
 from tests.runs.helpers import (
@@ -63,6 +64,17 @@ def test_a_run_killed_again_and_again_ends_like_an_unbroken_one(long_fish, tmp_p
     assert_same_run(out, long_fish / "unbroken")
 
 
+def test_a_run_killed_before_it_wrote_its_record_leaves_nothing_behind(long_fish, tmp_path):
+    out = tmp_path / "out"
+    (out / ".segflow").mkdir(parents=True)
+    (out / "masks").mkdir()
+    probe = temporary_in(out / "masks")
+    probe.touch()
+    succeed(*run_of(long_fish, "--resume", out=out))
+    assert_same_run(out, long_fish / "unbroken")
+    assert not probe.exists()
+
+
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_stopped_run_prints_the_command_that_resumes_near_there(long_fish, tmp_path, cut_positions, stop):
     out = tmp_path / "my out"
@@ -71,7 +83,7 @@ def test_a_stopped_run_prints_the_command_that_resumes_near_there(long_fish, tmp
         process.send_signal(stop)
         errors = process.communicate(timeout=PATIENCE)[1]
     assert process.returncode == 130 and "Traceback" not in errors and "Compiling" not in errors
-    before, done = files(out), len(list(out.glob("masks/*")))
+    before, done = files(out), len(list(out.glob("masks/*.png")))
     words = shlex.split(errors.splitlines()[-1])
     succeed(*words[words.index("run") :])
     assert_same_run(out, long_fish / "unbroken")
