@@ -10,6 +10,7 @@ import socket
 from collections.abc import Callable
 from typing import Any
 
+import cv2
 import numpy as np
 from flask import Flask, Response, abort, request
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
@@ -82,16 +83,22 @@ def create_app(session: Session, command: Callable[[], str], token: str, port: i
         return Response(viewer.jpeg(position), mimetype="image/jpeg")
 
     @route("GET", f"labels/{position_rule}")
-    def labels(position: int, cut: Cut | None = None) -> Response:
-        """The frame's mask and then its seeds, each if it has any; a header says which."""
+    def labels(position: int, cut: Cut | None = None, sent: FrameSeeds | None = None) -> Response:
+        """The frame's mask and then its seeds, each if it has any; a header says which.
+
+        Seeds that the page has just `sent` do not travel back.
+        """
         standing = int(results.standings[position])
         mask, marked = results.mask(position), store.find(position)
-        seeds = marked.labels if marked else None
+        is_echo = marked is not None and sent is not None and np.array_equal(marked.labels, sent.labels)
+        seeds = marked.labels if marked and not is_echo else None
         facts = {
             "name": frames.name(position),
             "standing": standing,
             "mask": mask is not None,
+            "extent": None if mask is None else cv2.boundingRect(mask),
             "seeds": seeds is not None,
+            "echo": is_echo,
             "boxes": marked.boxes if marked else {},
             "cut": cut and cut._asdict(),
         }
@@ -100,7 +107,7 @@ def create_app(session: Session, command: Callable[[], str], token: str, port: i
 
     @route("PUT", f"labels/{position_rule}")
     def edit(position: int) -> Response:
-        seeds = np.frombuffer(request.get_data(), np.uint8)
+        seeds = np.frombuffer(request.get_data(), np.uint8).copy()
         if seeds.size != width * height:
             abort(400, f"expected {width}×{height} bytes of seeds, not {seeds.size}")
         try:
@@ -108,7 +115,7 @@ def create_app(session: Session, command: Callable[[], str], token: str, port: i
         except (ValueError, RecursionError):
             abort(400, "the boxes are not valid JSON")
         marked = FrameSeeds(seeds.reshape(height, width), parse_boxes(document, frames.size))
-        return labels(position, session.edit(position, marked))
+        return labels(position, session.edit(position, marked), marked)
 
     @route("POST", f"focus/{position_rule}")
     def focus(position: int) -> Response:

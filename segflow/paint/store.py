@@ -76,6 +76,9 @@ class SeedStore(ClipSeeds):
         self._found, self._summaries = found, summaries
         self._files = dict(found.files)
         self._rewritten: set[int] = set()
+        self._latest: tuple[Path, object, FrameSeeds] | None = (
+            None  # saved last, so a stroke waits for no decoding
+        )
         self._marks = self._look()
         if not found:
             self.seed_frame = None
@@ -119,7 +122,10 @@ class SeedStore(ClipSeeds):
         with self._lock:
             if position not in self._rewritten:
                 return self._found.read(position)
-            return read_own(self._files[position])
+            file = self._files[position]
+            if self._latest and self._latest[:2] == (file, _mark(file)):
+                return self._latest[2]
+            return read_own(file)
 
     def find(self, position: int) -> FrameSeeds | None:
         with self._lock:
@@ -184,6 +190,7 @@ class SeedStore(ClipSeeds):
         if old != target and old in replaced:
             old.unlink(missing_ok=True)
         self._marks[target] = _mark(target)
+        self._latest = target, self._marks[target], seeds
         self._files[position], self._summaries[position] = target, _Summary.of(seeds)
         self._rewritten.add(position)
 

@@ -1,6 +1,7 @@
 """What the server refuses, and how the command starts and stops."""
 
 import io
+import json
 import signal
 import socket
 import sys
@@ -135,3 +136,9 @@ def test_a_port_in_use(fish):
 def test_a_missing_extra(fish, monkeypatch):
     monkeypatch.setitem(sys.modules, "flask", None)
     assert 'pip install ".[paint]"' in refusal("paint", fish / "frames")
+
+
+def test_seeds_that_were_just_sent_do_not_travel_back(ask):
+    answer = ask("PUT", "/secret/labels/0", data=SEEDS)
+    facts = json.loads(answer.headers["X-Facts"])
+    assert facts["echo"] and not facts["seeds"] and len(answer.data) == len(SEEDS)

@@ -6,6 +6,7 @@ import numpy as np
 from segflow.arrays import Frame
 from segflow.models.marks.reach import Hints
 from segflow.models.perceptron import Parameters, perceptron
+from segflow.threads import side_by_side
 from segflow.vision.features import describe, draw
 from segflow.vision.filters import blur, geodesic, planes, pool, sigmoid
 from segflow.vision.forest import grow, vote
@@ -21,23 +22,28 @@ def outline_cues(lab: Frame, rough: Field, hints: Hints) -> tuple[Mask, Field]:
     """The pixels that are in question, and a row of cues for each."""
     rough = np.clip(rough, -8, 8)
     found, rng = (rough > 0) & ~hints.other | hints.own, np.random.default_rng(0)
-    depth, gap, to_own, to_other = map(distance_to, (~found, found, hints.own, hints.other))
+    depth, gap = distance_to(~found), distance_to(found)
     open_ = (np.maximum(depth, gap) < BAND) | (abs(rough) < 3)
     inside = hints.own | (found & (depth > min(1.5, depth.max() / 2)))
     outside = hints.other | ((gap > 2) & (gap < 3 * BAND))
 
-    features = describe(lab, found.astype(np.float32))
-    forest = grow(draw(features, inside, SAMPLES, rng), draw(features, outside, 2 * SAMPLES, rng), TREES, 0)
-    looks = rough / 2
-    looks[open_] = vote(forest, features[open_.ravel()])
+    def by_looks() -> tuple[list[Field], list[Field]]:
+        features = describe(lab, found.astype(np.float32))
+        samples = draw(features, inside, SAMPLES, rng), draw(features, outside, 2 * SAMPLES, rng)
+        looks = rough / 2
+        looks[open_] = vote(grow(*samples, TREES, 0), features[open_.ravel()])
+        return [looks / 2], [pool(lab, looks) / 2, blur(looks, 5) / 2]
 
-    colours, chance = planes(np.asarray(cv2.GaussianBlur(lab, (3, 3), 0), np.uint8)), sigmoid(rough)
-    cores = hints.own | ((depth > 3) & (rough > 1.5)), hints.other | ((gap > 3) & (rough < -1.5))
-    ways = geodesic(colours, STRIDE, *cores, hints.own, hints.other)
-    cues = [rough / 4, looks / 2, pool(lab, rough) / 2, pool(lab, looks) / 2, blur(looks, 5) / 2]
-    cues += [2 * blur(chance, side) - 1 for side in (3, 7, 19)]
-    cues.append(np.tanh((depth - gap) / 6))
-    fields = [*cues, to_own, to_other, *ways]
+    def by_place() -> tuple[list[Field], list[Field]]:
+        colours, chance = planes(np.asarray(cv2.GaussianBlur(lab, (3, 3), 0), np.uint8)), sigmoid(rough)
+        cores = hints.own | ((depth > 3) & (rough > 1.5)), hints.other | ((gap > 3) & (rough < -1.5))
+        shape = [2 * blur(chance, side) - 1 for side in (3, 7, 19)] + [np.tanh((depth - gap) / 6)]
+        ways = geodesic(colours, STRIDE, *cores, hints.own, hints.other)
+        return [pool(lab, rough) / 2, *shape], [distance_to(hints.own), distance_to(hints.other), *ways]
+
+    (looks, smoothed), ((pooled, *shape), distances) = side_by_side([by_looks, by_place])
+    cues = [rough / 4, *looks, pooled, *smoothed, *shape]
+    fields = [*cues, *distances]
     if hints.tracked is not None:
         fields += [hints.tracked, blur(sigmoid(hints.tracked), 7)]
     rows = np.stack([field[open_] for field in fields]).astype(np.float32, copy=False)

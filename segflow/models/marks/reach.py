@@ -117,13 +117,19 @@ class Reach:
         self._support = self._ops.among_alike(self._likenesses, self._areas)
         self._blurs = [[ops.array(_blur(side, spread)) for side in mosaic.shape] for spread in SPREADS]
 
-    def estimates(self, parameters: Parameters, hints: Field) -> list[Array]:
+    def ways(self, parameters: Parameters) -> tuple[Array, Array]:
+        """For each link between neighbours: the costs of crossing it, and how much is heard through it."""
+        xp = self._ops.xp
+        edges = self._ops.perceptron(parameters, "edges", self._ops.array(self.mosaic.contrasts))
+        ties = _sigmoid(xp, edges[..., 3]) * self._ops.array(self._links != np.arange(len(edges))[:, None])
+        return xp.exp(edges[..., :3].clip(-5, 4)), ties / (ties.sum(axis=1, keepdims=True) + 0.3)
+
+    def estimates(
+        self, parameters: Parameters, hints: Field, ways: tuple[Array, Array] | None = None
+    ) -> list[Array]:
         """The log-odds after each step, for a stack of `hint_cues`: each is (superpixels, prompts)."""
         xp, given = self._ops.xp, self._ops.array(hints)
-        edges = self._ops.perceptron(parameters, "edges", self._ops.array(self.mosaic.contrasts))
-        costs = xp.exp(edges[..., :3].clip(-5, 4))
-        ties = _sigmoid(xp, edges[..., 3]) * self._ops.array(self._links != np.arange(len(edges))[:, None])
-        ties = ties / (ties.sum(axis=1, keepdims=True) + 0.3)
+        costs, ties = ways or self.ways(parameters)
         state = self._ops.perceptron(parameters, "first", self._against_marks(given, costs))
         estimates = [state[..., 0]]
         for turn in range(ROUNDS):

@@ -9,11 +9,12 @@ import numpy as np
 from segflow.models.graph import CERTAIN
 from segflow.models.marks import outline
 from segflow.models.marks.mosaic import build_mosaic
-from segflow.models.marks.reach import Hints, Reach, hint_cues
+from segflow.models.marks.reach import Hints
 from segflow.models.marks.scene import Scene
+from segflow.models.marks.study import Study
 from segflow.models.odds import LINKED, Guess
 from segflow.models.perceptron import Parameters, load_parameters
-from segflow.vision.regions import Field, Mask, attached
+from segflow.vision.regions import Mask, attached
 from segflow.vision.window import Box, Window, box_of, widen
 
 LOOKS = 4  # at most, each in a window fitted to the last one's estimate
@@ -32,7 +33,7 @@ class Reader:
     def __init__(self, scene: Scene, weights: Callable[[str], Parameters] | None = None) -> None:
         """`weights` gives fitted parameters by the name of their file."""
         self.scene, self._weights = scene, weights or partial(load_parameters, f"{__package__}.weights")
-        self._recent: dict[Window, Reach] = {}  # the last used last
+        self._recent: dict[Window, Study] = {}  # the last used last
 
     def find(self, hints: Hints) -> Guess:
         """Find an object from its marks alone. `hints` cover the frame."""
@@ -71,20 +72,15 @@ class Reader:
 
     def look(self, box: Box | None, hints: Hints) -> Guess:
         """The odds of the superpixels in `box`, or in the whole frame."""
-        reach = self.prepare(box)
-        mosaic, local = reach.mosaic, shrink_hints(hints, reach.mosaic.window)
-
-        def read(given: Hints) -> Field:
-            parameters = self._weights(self.scene.kind + "-corrections" * (given.tracked is not None))
-            odds = reach.estimates(parameters, hint_cues(mosaic, given)[:, None])[-1]
-            return odds[:, 0].clip(-CERTAIN, CERTAIN).take(mosaic.owners)
-
-        if local.tracked is None and local.other.any():
-            # A background mark on what the other marks select is a correction, which keeps the rest.
-            selected = read(local._replace(other=np.zeros_like(local.other)))
-            if (local.other & (selected > 0)).any():
-                local = local._replace(tracked=selected)
-        return Guess(mosaic.window, read(local))
+        study = self.prepare(box)
+        local = shrink_hints(hints, study.mosaic.window)
+        if local.tracked is not None or not local.other.any():
+            return Guess(study.mosaic.window, study.read(local))
+        # A background mark on what the other marks select is a correction, which keeps the rest.
+        selected = study.read(local._replace(other=np.zeros_like(local.other)))
+        if (local.other & (selected > 0)).any():
+            local = local._replace(tracked=selected)
+        return Guess(study.mosaic.window, study.read(local))
 
     def outline_window(self, extent: Box) -> Window:
         return Window.around(_with_margin(extent, FINE_MARGIN), self.scene.shape, outline.PIXELS)
@@ -101,13 +97,12 @@ class Reader:
         odds[local.own], odds[local.other] = CERTAIN, -CERTAIN
         return Guess(window, odds)
 
-    def prepare(self, box: Box | None = None) -> Reach:
+    def prepare(self, box: Box | None = None) -> Study:
         """Study `box` or the whole frame, whatever the marks."""
         box = self.scene.box if box is None else _rounded(box)
         key = Window.around(box, self.scene.shape, 1)
-        self._recent[key] = (
-            self._recent.pop(key) if key in self._recent else Reach(build_mosaic(self.scene, box))
-        )
+        known = self._recent.pop(key, None)
+        self._recent[key] = known or Study(build_mosaic(self.scene, box), self.scene.kind, self._weights)
         if len(self._recent) > KEPT:
             del self._recent[next(iter(self._recent))]
         return self._recent[key]

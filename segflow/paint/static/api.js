@@ -19,17 +19,17 @@ async function askJson(method, path) {
   return (await ask(method, path)).json();
 }
 
-// A frame's name, standing and last cut, with `mask` and `seeds` as one byte a pixel, or null, and
-// `boxes` as [left, top, right, bottom] by object.
-async function askLabels(method, path, request) {
+// A frame's name, standing and last cut, with `mask.labels` and `seeds` as one byte a pixel, or null,
+// `mask.extent` as [left, top, width, height], and `boxes` as [left, top, right, bottom] by object.
+async function askLabels(method, path, request, sent) {
   const response = await ask(method, path, request);
   const facts = JSON.parse(response.headers.get("X-Facts"));
   const bytes = new Uint8Array(await response.arrayBuffer());
   const plane = bytes.length / (facts.mask + facts.seeds);
   return {
     ...facts,
-    mask: facts.mask ? bytes.subarray(0, plane) : null,
-    seeds: facts.seeds ? bytes.subarray(-plane) : null,
+    mask: facts.mask ? { labels: bytes.subarray(0, plane), extent: facts.extent } : null,
+    seeds: facts.echo ? sent : facts.seeds ? bytes.subarray(-plane) : null,
   };
 }
 
@@ -43,8 +43,10 @@ export const api = {
   labels: (position) => askLabels("GET", `labels/${position}`),
   focus: (position) => askLabels("POST", `focus/${position}`),
   save: (position, { seeds, boxes }) =>
-    askLabels("PUT", `labels/${position}`, {
-      body: new Blob([seeds]),
-      headers: { "X-Boxes": JSON.stringify(boxes) },
-    }),
+    askLabels(
+      "PUT",
+      `labels/${position}`,
+      { body: new Blob([seeds]), headers: { "X-Boxes": JSON.stringify(boxes) } },
+      seeds,
+    ),
 };

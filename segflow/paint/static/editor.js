@@ -5,7 +5,7 @@
 
 import { api, Standing, UNKNOWN } from "./api.js";
 import { boxBetween, eraseBoxes } from "./boxes.js";
-import { compress, drawSegment, expand } from "./labels.js";
+import { areEqual, compress, drawSegment, expand } from "./labels.js";
 
 const HISTORY = 500; // edits that can be undone
 const CLICK = 4; // screen pixels that a pointer may slip in a click
@@ -92,10 +92,12 @@ export class Editor extends EventTarget {
 
   #show(position, { name, standing, mask, ...saved }) {
     const { seeds, boxes } = this.#stroke ? this.shown : (this.unsaved.get(position) ?? saved);
+    const isDrawn = seeds === this.shown?.seeds;
     this.shown = { position, name, standing, seeds, boxes };
     this.stage.showBoxes(boxes);
     this.stage.showMask(mask, standing === Standing.DRAFT);
-    this.stage.showStrokes(this.shown.seeds);
+    if (isDrawn) this.stage.fadeStrokes(seeds);
+    else this.stage.showStrokes(seeds);
     this.#tell("change");
   }
 
@@ -125,6 +127,7 @@ export class Editor extends EventTarget {
     if (!this.shown) return false;
     const before = this.#marks();
     this.#stroke = { before, first: point, last: point, label, radius: size / 2, asBox, dragged: false };
+    this.#stroke.memory = this.#remember(before); // now, while nobody waits for an outline
     this.shown.seeds = before.seeds.slice();
     this.#tell("stroke");
     this.extendStroke(point);
@@ -167,10 +170,10 @@ export class Editor extends EventTarget {
   }
 
   endStroke(since) {
-    const { before, asBox, dragged, last } = this.#stroke;
+    const { before, asBox, dragged, last, memory } = this.#stroke;
     if (asBox && !dragged) this.#paint(last); // a click is a mark with either tool
     this.#stroke = null;
-    this.#record(before, this.#marks(), since);
+    this.#record(before, this.#marks(), since, memory);
   }
 
   clear() {
@@ -185,12 +188,10 @@ export class Editor extends EventTarget {
     return { position: this.shown.position, runs: compress(seeds), boxes };
   }
 
-  #record(before, after, since) {
-    let same = 0;
-    while (same < after.seeds.length && before.seeds[same] === after.seeds[same]) same++;
-    if (same === after.seeds.length && JSON.stringify(before.boxes) === JSON.stringify(after.boxes)) return;
+  #record(before, after, since, memory = this.#remember(before)) {
+    if (areEqual(before.seeds, after.seeds) && JSON.stringify(before.boxes) === JSON.stringify(after.boxes)) return;
     this.#set(after, since);
-    this.undoable = [...this.undoable.slice(1 - HISTORY), this.#remember(before)];
+    this.undoable = [...this.undoable.slice(1 - HISTORY), memory];
     this.redoable = [];
     this.#tell("change");
   }

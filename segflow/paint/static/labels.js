@@ -20,6 +20,12 @@ export function drawSegment(labels, width, from, to, radius, label) {
   return { left, top, right, bottom };
 }
 
+export function areEqual(first, second) {
+  let same = 0;
+  while (same < first.length && first[same] === second[same]) same++;
+  return same === first.length;
+}
+
 // Run-length coding, which keeps a long history of strokes small: each label, then where its run ends.
 export function compress(labels) {
   const runs = [];
@@ -35,12 +41,13 @@ export function expand(runs) {
   return labels;
 }
 
-// SVG path data along the pixel edges where each object meets another label, by object.
-export function outlines(labels, width) {
+// SVG path data along the pixel edges where each object meets another label, by object. All lie in the box.
+export function outlines(labels, width, { left, top, right, bottom }) {
   const paths = new Map();
   const add = (label, edge) => label && paths.set(label, (paths.get(label) ?? "") + edge);
-  for (let y = 0, i = 0; i < labels.length; y++) {
-    for (let x = 0; x < width; x++, i++) {
+  const [lastX, lastY] = [Math.min(right, width - 1), Math.min(bottom, labels.length / width - 1)];
+  for (let y = top; y <= lastY; y++) {
+    for (let x = left, i = y * width + left; x <= lastX; x++, i++) {
       if (x && labels[i] !== labels[i - 1]) {
         add(labels[i], `M${x} ${y}v1`);
         add(labels[i - 1], `M${x} ${y}v1`);

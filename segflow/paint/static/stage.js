@@ -32,8 +32,11 @@ export class Stage {
 
   showMask(mask, isDraft) {
     this.sheet.classList.toggle("draft", isDraft);
-    this.#fill(this.mask, mask, BACKGROUND);
-    const paths = [...(mask ? outlines(mask, this.width) : [])].map(([label, data]) => {
+    this.mask.clearRect(0, 0, this.width, this.height);
+    const [left, top, width, height] = mask?.extent ?? [0, 0, 0, 0];
+    const box = { left, top, right: left + width, bottom: top + height };
+    this.#fill(this.mask, mask?.labels, BACKGROUND, box);
+    const paths = [...(mask ? outlines(mask.labels, this.width, box) : [])].map(([label, data]) => {
       const path = document.createElementNS(this.outline.namespaceURI, "path");
       path.setAttribute("d", data);
       path.setAttribute("stroke", `rgb(${this.colors[label]})`);
@@ -45,8 +48,11 @@ export class Stage {
   // With a `box`, only that part has changed.
   showStrokes(seeds, box) {
     this.#fill(this.strokes, seeds, UNKNOWN, box);
-    if (box) return;
-    // A whole mask would hide the picture.
+    if (!box) this.fadeStrokes(seeds);
+  }
+
+  // A whole mask would hide the picture.
+  fadeStrokes(seeds) {
     let marked = 0;
     for (let i = 0; seeds && i < seeds.length; i += 7) marked += seeds[i] !== UNKNOWN;
     this.strokes.canvas.classList.toggle("faint", 7 * marked > 0.6 * this.width * this.height);

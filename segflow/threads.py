@@ -1,0 +1,25 @@
+"""Work on several cores. Each task must stand alone, so that no result depends on their number."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import cv2
+
+T = TypeVar("T")
+
+
+def cores() -> int:
+    """As many as OpenCV uses, which heeds the process's affinity and a batch worker's share."""
+    return max(1, cv2.getNumThreads())
+
+
+def side_by_side(tasks: Sequence[Callable[[], T]]) -> list[T]:
+    """The results, in order. The gain comes from kernels and array operations, which release the GIL."""
+    if len(tasks) < 2 or cores() < 2:
+        return [task() for task in tasks]
+    pool = ThreadPoolExecutor(min(cores(), len(tasks)), "segflow-task")
+    try:
+        return [future.result() for future in [pool.submit(task) for task in tasks]]
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,20 @@
+import threading
+from functools import partial
+
+import pytest
+
+from segflow import threads
+
+
+@pytest.mark.parametrize("cores", [1, 2, 5])
+def test_results_keep_their_order_and_errors_get_through(monkeypatch, cores):
+    monkeypatch.setattr(threads, "cores", lambda: cores)
+    assert threads.side_by_side([partial(pow, 2, n) for n in range(9)]) == [2**n for n in range(9)]
+    with pytest.raises(ZeroDivisionError):
+        threads.side_by_side([int, partial(divmod, 1, 0), int])
+
+
+def test_tasks_do_run_at_the_same_time(monkeypatch):
+    monkeypatch.setattr(threads, "cores", lambda: 2)
+    meeting = threading.Barrier(2, timeout=60)
+    assert sorted(threads.side_by_side([meeting.wait, meeting.wait])) == [0, 1]
