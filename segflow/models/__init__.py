@@ -8,21 +8,27 @@ MODELS = ("track", "boundary", "deep")
 
 def create_model(options: Options) -> Model:
     """Build the model that `options` names. Imports wait until here, since they load numba or torch."""
-    if options.model == "track":
-        from segflow.models.track.tracker import Tracker
-
-        return Tracker(options)
-    if options.model == "deep":
-        from segflow.models.deep.describer import PatchDescriber
-        from segflow.models.deep.network import load_network
-        from segflow.models.deep.source import PatchVotes
-        from segflow.models.track.follower import Follower
-        from segflow.models.track.tracker import Tracker
-
-        network = load_network(options.weights, options.device)
-        return Tracker(options, Follower([PatchVotes(network)]), PatchDescriber(network))
+    if options.model in ("track", "deep"):
+        return _tracker(options)
     if options.model == "boundary":
         from segflow.models.boundary import Boundary
 
         return Boundary(options)
     raise SegflowError(f"unknown model {options.model!r}: choose from {', '.join(MODELS)}")
+
+
+def _tracker(options: Options) -> Model:
+    from segflow.models.choice import Chooser
+    from segflow.models.crowd.tracker import CrowdTracker
+    from segflow.models.track.follower import Follower
+    from segflow.models.track.tracker import Tracker
+
+    follower, describer = Follower(), None
+    if options.model == "deep":
+        from segflow.models.deep.describer import PatchDescriber
+        from segflow.models.deep.network import load_network
+        from segflow.models.deep.source import PatchVotes
+
+        network = load_network(options.weights, options.device)
+        follower, describer = Follower([PatchVotes(network)]), PatchDescriber(network)
+    return Chooser(Tracker(options, follower, describer), CrowdTracker(options, describer))

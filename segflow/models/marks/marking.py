@@ -33,6 +33,10 @@ class Marking(NamedTuple):
     def objects(self) -> set[int]:
         return {*object_ids(self.prompt.labels), *self.prompt.boxes}
 
+    @property
+    def stroked(self) -> Mask:
+        return np.asarray(self.labels != unknown_in(self.labels))
+
     def marks(self, label: int, where: tuple[slice, slice] = np.s_[:, :]) -> Marks:
         own = self.labels[where] == label
         return Marks(own, ~own & (self.labels[where] != unknown_in(self.labels)))

@@ -48,6 +48,11 @@ class Evidence(NamedTuple):
     def of_mask(cls, mask: Mask) -> "Evidence":
         return _trimmed(Patch(0, 0, np.where(mask, np.float32(CERTAIN), np.float32(-CERTAIN))), 1.0)
 
+    @property
+    def rank(self) -> tuple[int, int, int, float]:
+        """The order of the cuts, in which ids have no say: the smallest graph first."""
+        return self.odds.values.size, self.odds.top, self.odds.left, float(self.odds.values.max())
+
     def against(self, rivals: Iterable["Evidence"]) -> Field:
         """The odds against other objects as well as the background."""
         near = [rival.odds.over(self.odds.slices) for rival in rivals if rival.odds.meets(self.odds)]

@@ -150,11 +150,15 @@ class Tracker:
             seconds[label] = perf_counter() - started
         labels = np.zeros(picture.frame.shape[:2], marking.labels.dtype if marking else self._dtype)
         objects = []
-        for label, belief in beliefs.items():
-            stats = self._cut(picture.frame, marking, label, evidence, labels)
+        waiting = sorted(evidence, key=lambda label: evidence[label].rank)
+        while waiting:
+            label = waiting.pop(0)
+            belief, rivals = beliefs[label], [evidence[other] for other in waiting]
+            stats = self._cut(picture.frame, marking, label, evidence[label], rivals, labels)
             doubtful = not belief.marked and belief.confidence < DOUBTFUL
             build_ms = stats.build_ms + 1000 * seconds[label]
             objects.append(replace(stats, build_ms=build_ms, confidence=belief.confidence, doubtful=doubtful))
+        objects.sort(key=lambda stats: stats.object)
         return Segmentation(labels=labels, objects=tuple(objects)), beliefs, evidence
 
     def _gather(
@@ -196,12 +200,16 @@ class Tracker:
         return odds
 
     def _cut(
-        self, frame: Frame, marking: Marking | None, label: int, evidence: dict[int, Evidence], labels: Labels
+        self,
+        frame: Frame,
+        marking: Marking | None,
+        label: int,
+        own: Evidence,
+        rivals: list[Evidence],
+        labels: Labels,
     ) -> ObjectStats:
-        """Draw one object into `labels`. Those with lower ids are there already, and keep their pixels."""
-        own = evidence[label]
-        where = own.odds.slices
-        odds = own.against(other for key, other in evidence.items() if key > label)
+        """Draw one object into `labels`. Those that are there keep their pixels; `rivals` are yet to come."""
+        where, odds = own.odds.slices, own.against(rivals)
         marks = marking.marks(label, where) if marking else None
         if (taken := labels[where] != 0).any():
             marks = Marks(marks.own, marks.other | taken) if marks else Marks(np.zeros_like(taken), taken)

@@ -1,0 +1,79 @@
+"""Many objects at once: J for each object of the first mask, on the frames where it exists.
+
+    python -m benchmarks.accuracy.crowds [FOLDER] [--model M] [--clips NAME ...]
+
+FOLDER holds clips, each with `frames/` and `truth/`. Rendered cells are scored too: see `examples.cells`.
+"Still" is the score of leaving the first mask in place. To score release 0.1.0, put its `segflow` folder
+first on the path.
+"""
+
+import argparse
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+from PIL import Image
+
+import segflow
+from benchmarks.processes import show_table
+from examples.cells import CULTURES, render_cells
+
+SIZE, FRAMES, SEEDS = (512, 512), 40, (0, 1)  # of the rendered clips
+
+
+def object_scores(masks, truths):
+    """The mean J of each object of the first true mask, after the first frame."""
+    count, scores = int(truths[0].max()) + 1, []
+    for mask, truth in zip(masks[1:], truths[1:], strict=True):
+        found, true, both = (
+            np.bincount(ids.ravel(), minlength=count)[:count] for ids in (mask, truth, mask[mask == truth])
+        )
+        scores.append(np.ma.masked_where(true == 0, both / np.maximum(found + true - both, 1)))
+    return np.ma.array(scores).mean(axis=0)[np.unique(truths[0])[1:]].compressed()
+
+
+def read_clip(folder):
+    frames = [np.array(Image.open(path)) for path in sorted((folder / "frames").iterdir())]
+    if frames[0].dtype != np.uint8:
+        low, high = np.min(frames), np.max(frames)
+        frames = [np.rint((frame - low) * (255 / (high - low))).astype(np.uint8) for frame in frames]
+    return frames, [np.array(Image.open(path)) for path in sorted((folder / "truth").iterdir())]
+
+
+def clips(folder, names):
+    for truth in sorted(folder.glob("*/truth")) if folder else ():
+        if not names or truth.parent.name in names:
+            yield truth.parent.name, *read_clip(truth.parent)
+    for name, culture in CULTURES.items():
+        for seed in SEEDS if not names or name in names else ():
+            yield f"{name} {seed}", *render_cells(culture, SIZE, FRAMES, seed)
+
+
+def follow(frames, first, model="track"):
+    """The masks, and the median milliseconds for a frame."""
+    masks, times = [], [perf_counter()]
+    for result in segflow.segment(
+        frames, first.astype(np.uint8) if first.max() < 255 else first, model=model
+    ):
+        masks.append(result.labels)
+        times.append(perf_counter())
+    return masks, 1000 * np.median(np.diff(times))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("folder", nargs="?", type=Path)
+    parser.add_argument("--model", default="track")
+    parser.add_argument("--clips", nargs="+", help="default: all")
+    arguments, rows = parser.parse_args(), []
+    for name, frames, truths in clips(arguments.folder, arguments.clips):
+        masks, milliseconds = follow(frames, truths[0], arguments.model)
+        scores, still = object_scores(masks, truths), object_scores([truths[0]] * len(truths), truths)
+        rows.append(
+            [name, str(len(scores)), f"{scores.mean():.3f}", f"{still.mean():.3f}", f"{milliseconds:.0f}"]
+        )
+    show_table("crowds", ["Clip", "Objects", "J", "Still", "ms a frame"], rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Following many objects of one kind, such as cells, all at once."""
