@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
-from segflow.arrays import Frame, Labels
-from segflow.vision.regions import Field
+# Nothing comes from segflow, so that any release can be scored on these clips.
+Frame, Labels, Field = NDArray[np.uint8], NDArray[np.uint16], NDArray[np.floating]
 
 ROUNDING = 4  # frames that a cell takes to round up before it divides
 
