@@ -17,6 +17,7 @@ from PIL import Image, ImageDraw
 from segflow import segment
 from segflow.media.frames import open_frames
 from segflow.media.output.draw import draw_overlay, find_regions
+from segflow.media.output.matte import Matter
 from segflow.media.seeds import open_seeds
 from tests.browser import chromium
 from tests.paint.helpers import painting
@@ -92,21 +93,21 @@ def draw_seed_kinds(folder):
 
 
 def draw_result():
-    """The first frame with its strokes, and three later overlays."""
+    """The first frame with its stroke, and the last as an overlay and as a cut-out."""
     frames = open_frames(CLIP / "frames")
     pictures = list(frames.read(range(len(frames))))
-    results = list(segment(pictures, open_seeds(CLIP / "seeds.png", frames)))
+    *_, last = segment(pictures, open_seeds(CLIP / "seeds.png", frames))
+    rows, columns = np.indices(last.labels.shape) // (len(last.labels) // 18)
+    chequers = np.dstack([np.where((rows + columns) % 2, 205, 245).astype(np.uint8)] * 3)
     tiles = [
-        Image.alpha_composite(Image.fromarray(pictures[0]).convert("RGBA"), Image.open(CLIP / "seeds.png"))
+        Image.alpha_composite(Image.fromarray(pictures[0]).convert("RGBA"), Image.open(CLIP / "seeds.png")),
+        Image.fromarray(draw_overlay(pictures[-1], find_regions(last.labels, [1]))),
+        Image.fromarray(Matter()(pictures[-1], last.labels > 0).over(chequers)),
     ]
-    for number in np.linspace(0, len(frames) - 1, 4).astype(int)[1:]:
-        tiles.append(
-            Image.fromarray(draw_overlay(pictures[number], find_regions(results[number].labels, [1])))
-        )
     width, height = 2 * TILE[0], 2 * TILE[1]
-    sheet = Image.new("RGB", (2 * width + 6, 2 * height + 6), "white")
+    sheet = Image.new("RGB", (3 * width + 12, height), "white")
     for index, tile in enumerate(tiles):
-        sheet.paste(tile.resize((width, height)), (index % 2 * (width + 6), index // 2 * (height + 6)))
+        sheet.paste(tile.resize((width, height)), (index * (width + 6), 0))
     sheet.save(IMAGES / "result.jpg", quality=88, subsampling=0)
 
 
@@ -124,6 +125,8 @@ def photograph_painter(folder):
             arc = [left + width * (0.5 + 0.6 * np.cos(turns)), top + height * (0.5 + 0.8 * np.sin(turns))]
             painter.stroke(*np.transpose(arc), button="right")
             painter.click("Track")
+        painter.page.get_by_label("Name of the object").fill("fish")
+        painter.press("Enter")
         painter.scrub(CORRECTED)
         painter.page.screenshot(path=folder / "page.png")
     page = Image.open(folder / "page.png").convert("RGB")

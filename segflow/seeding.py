@@ -55,6 +55,7 @@ class ObjectInfo(NamedTuple):
 
     name: str | None = None  # also its class; several objects may share one
     seed_label: int | None = None  # its value in the seed file, where that is not its id
+    color: tuple[int, int, int] | None = None  # of its outline, if it was given one
 
 
 class ClipSeeds(Mapping[int, Labels]):

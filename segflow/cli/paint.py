@@ -44,12 +44,13 @@ def paint(
     options: Options,
     reading: Reading,
 ) -> None:
-    """Make and correct seeds in the browser.
+    """Mark, track, correct and export in the browser.
 
     FRAMES is a folder of pictures, a video, a stack or a quoted glob.
     """
     import_extra("flask", "paint", "segflow paint")
-    from segflow.paint.folders import further_seed_folders, painted_folder
+    from segflow.media.seeds.placing import painted_folder
+    from segflow.paint.folders import further_seed_folders
     from segflow.paint.offer import Offer
     from segflow.paint.server import listen
     from segflow.paint.session import Session
@@ -62,11 +63,7 @@ def paint(
     store = SeedStore(None if is_default else seeds, frames, reading)
     session = Session(frames, store, options, forward_only)
     offer = Offer(source, frames, store, options, reading, forward_only)
-
-    def command() -> str:
-        return command_line(offer.words())
-
-    server, address = listen(session, command, port)
+    server, address = listen(session, offer, command_line, port)
     with Console(quiet=False) as console, announce_compiling(console):
         console.notice(f"Frames: {frames.description}")
         for line in frames.source.notices:
@@ -84,5 +81,5 @@ def paint(
                 time.sleep(3600)
         except KeyboardInterrupt:
             if store.objects():
-                console.notice(f"To write the masks:\n  {command()}")
+                console.notice(f"To write the masks:\n  {command_line(offer.words())}")
             raise

@@ -1,6 +1,7 @@
 """The colours of objects, in masks and in overlays."""
 
 import colorsys
+from collections.abc import Mapping
 
 Color = tuple[int, int, int]
 
@@ -27,6 +28,14 @@ def _mask_color(index: int) -> Color:
 
 PALETTE = bytes(value for index in range(256) for value in _mask_color(index))
 """The palette of DAVIS and PASCAL VOC masks: 256 times red, green and blue."""
+
+
+Colors = Mapping[int, Color]
+"""Of the objects that were given one."""
+
+
+def color_of(object_id: int, colors: Colors | None) -> Color:
+    return (colors or {}).get(object_id) or object_color(object_id)
 
 
 def object_color(object_id: int) -> Color:

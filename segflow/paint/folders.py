@@ -11,15 +11,16 @@ from segflow.media.frames import Frames
 from segflow.media.seeds import find_seeds
 from segflow.media.seeds.owner import OWNER_FILE, other_clip, read_owner
 from segflow.media.seeds.painted import is_painted_file
-from segflow.media.seeds.placing import SEED_SUFFIXES, holds_frames, is_another_tools, list_seed_files
+from segflow.media.seeds.placing import (
+    SEED_SUFFIXES,
+    holds_frames,
+    is_another_tools,
+    list_seed_files,
+    painted_folder,
+)
 
 DEFAULT_SEEDS = Path("seeds")
 _NAME_LENGTH = 40  # characters of the clip's name that go into a folder's
-
-
-def painted_folder(given: Path) -> Path:
-    """Where strokes go if they cannot go to `given`: beside a single file, or below the frames."""
-    return given / "seeds-painted" if os.path.isdir(given) else given.parent / f"{given.stem}-painted"
 
 
 def folder_for(given: Path, frames: Frames) -> Path:

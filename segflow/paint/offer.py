@@ -1,4 +1,4 @@
-"""The `segflow run` command that the painter offers. It must work as it stands, in the painter's folder."""
+"""The run that writes the painter's masks: as a job, and as a command that works in the painter's folder."""
 
 import os
 import shutil
@@ -9,13 +9,14 @@ from dataclasses import fields, replace
 from itertools import chain
 from pathlib import Path
 
+from segflow import __version__
 from segflow.errors import SegflowError
 from segflow.media.frames import Frames
 from segflow.models.base import Options
 from segflow.paint.folders import named_after
 from segflow.paint.store import SeedStore
 from segflow.runs.folder import RunFolder
-from segflow.runs.job import FRAME_KINDS, Reading
+from segflow.runs.job import FRAME_KINDS, Job, Reading, Settings
 
 DEFAULT_OUT = Path("segflow-out")
 
@@ -33,39 +34,63 @@ class Offer:
         self._source, self._frames, self._store = source, frames, store
         self._options, self._reading, self._forward_only = options, reading, forward_only
         self._program = _program()
-        self._verdicts: dict[Path, tuple[object, bool]] = {}  # listing a long run's folder is slow
+        self._verdicts: dict[object, tuple[object, bool]] = {}  # listing a long run's folder is slow
 
     def words(self) -> list[str]:
         """The command for the seeds and the folders as they now are."""
-        out = next(filter(self._is_usable, chain([DEFAULT_OUT], named_after(DEFAULT_OUT, self._frames))))
+        out = self.job(Settings.write, range(len(self._frames))).out
         return [
             *(*self._program, "run", _as_argument(self._source), "--seeds", _as_argument(self._store.path)),
             *([] if out == DEFAULT_OUT else ["--out", str(out)]),
             *(["--forward-only"] if self._forward_only else []),
             *_flags(self._options),
             *_flags(replace(self._reading, seed_frame=self._store.seed_frame)),
+            "--resume",
         ]
 
-    def _is_usable(self, out: Path) -> bool:
+    def job(self, kinds: tuple[str, ...], span: range) -> Job:
+        """For the frames at `span`. It goes to a folder that is free, or that holds this very run."""
+        reading = replace(self._reading, seed_frame=self._store.seed_frame)
+        if len(span) < len(self._frames):
+            numbers = self._frames.numbers[span.start : span.stop]
+            step = f":{numbers.step}" * (numbers.step != 1)
+            reading = replace(reading, frames=f"{numbers[0]}:{numbers[-1] + 1}{step}", seed_frame=None)
+        settings = Settings(
+            options=self._options, reading=reading, forward_only=self._forward_only, resume=True
+        )
+        outs = chain([DEFAULT_OUT], named_after(DEFAULT_OUT, self._frames))
+        out = next(out for out in outs if self._is_usable(out, settings, len(span)))
+        # If frames were changed since that run, it has to start again.
+        return Job(self._source, self._store.path, out, replace(settings, write=kinds, overwrite=True))
+
+    def _is_usable(self, out: Path, settings: Settings, count: int) -> bool:
         if any(
             path.resolve().is_relative_to(out.resolve()) for path in (self._store.path, self._store.folder)
         ):
             return False
         marks = [_modified(path) for path in (out, *(out / kind for kind in FRAME_KINDS))]
-        if out not in self._verdicts or self._verdicts[out][0] != marks:
-            self._verdicts[out] = marks, _takes_run(out, self._frames)
-        return self._verdicts[out][1]
+        key = out, settings
+        if key not in self._verdicts or self._verdicts[key][0] != marks:
+            self._verdicts[key] = marks, _takes_run(out, self._frames, settings, count)
+        return self._verdicts[key][1]
 
 
-def _takes_run(out: Path, frames: Frames) -> bool:
-    """Whether `out` is new, empty or holds just a run on these frames, which needs no --overwrite."""
+def _takes_run(out: Path, frames: Frames, settings: Settings, count: int) -> bool:
+    """Whether `out` is new, empty or holds just a run that this one resumes with the painter's own masks."""
     if not os.path.isdir(out):
         return not os.path.lexists(out)
     with suppress(SegflowError, OSError):
         previous = RunFolder(out, ()).read_record()
         if previous is None:
             return RunFolder(out, ()).first_stranger(None) is None
-        if previous["inputs"]["frames"]["path"] == frames.identity["path"]:
+        known, options = previous["inputs"]["frames"], previous["options"]
+        is_alike = all(
+            options.get(key) == value
+            for key, value in settings.recorded().items()
+            if key not in ("write", "seed_frame")
+        )
+        is_current = previous["version"] == __version__ and not previous.get("earlier_versions")
+        if is_alike and is_current and (known["path"], known["count"]) == (frames.identity["path"], count):
             folder = RunFolder(out, previous["options"]["write"])
             return (
                 folder.first_stranger(set(folder.read_names() or map(frames.name, range(len(frames)))))

@@ -1,12 +1,13 @@
 """The order in which Track goes through the frames: those that the person is looking for come first."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from itertools import takewhile, zip_longest
 
 from segflow.models.base import Model
 from segflow.paint.focus import Focus
 from segflow.pipeline import prompt_at
+from segflow.timeline.plan import Plan
 from segflow.timeline.walker import Inputs, Step, Steps, Walker, sweep
 
 NEARBY = 10  # frames to each side of an edit that get a draft before the sweeps of its leg start
@@ -28,14 +29,29 @@ def nearby(model: Model, spare: Model, inputs: Inputs, focus: Focus, count: int)
     )
 
 
-def both_ways(walker: Walker, model: Model, spare: Model) -> Steps:
-    """The whole walk, with its two directions taking turns. Both models are blank."""
-    with closing(walker.forwards(model)) as forwards:
+def both_ways(
+    walker: Walker, plan: Plan, models: tuple[Model, Model], is_done: Callable[[range], bool]
+) -> Steps:
+    """The two directions take turns, until each `is_done` with its frames. Both models are blank."""
+
+    def until_done(steps: Steps, positions: range) -> Steps:
+        with closing(steps):
+            while not is_done(positions) and (step := next(steps, None)):
+                yield step
+                while (
+                    plan.stretch_of(step.position).is_leg and step.outcome is None
+                ):  # a leg counts only whole
+                    if (step := next(steps, None)) is None:
+                        return
+                    yield step
+
+    later = range(plan.first, plan.forwards[-1].positions.stop)
+    with closing(until_done(walker.forwards(models[0]), later)) as forwards:
         for step in forwards:
             yield step
             if step.basis is not None:
                 break
-        yield from _in_turn(forwards, walker.backwards(spare))
+        yield from _in_turn(forwards, until_done(walker.backwards(models[1]), range(plan.first)))
 
 
 def _in_turn(one: Steps, other: Steps) -> Iterator[Step]:

@@ -1,10 +1,10 @@
 """What tracking has found so far: each frame's answer, a draft over it, and what the model needs to go on.
 
 An answer stays when an edit outdates it. It is shown as a draft, and is final again if the edit is undone.
-All live in SQLite's temporary database, which spills to a file that vanishes however the process ends.
+All live in SQLite's temporary database, which spills to a file that vanishes however the process ends;
+`keeper` copies out what is to last.
 """
 
-import io
 import math
 import sqlite3
 import threading
@@ -13,12 +13,14 @@ from enum import IntEnum
 from itertools import pairwise
 from typing import Any
 
+import cv2
 import numpy as np
 from isal import isal_zlib
 from numpy.typing import NDArray
 
 from segflow.arrays import Labels
 from segflow.models.base import Segmentation, State
+from segflow.runs.tracking import Answer, pack_state, unpack_state
 from segflow.timeline.survey import Part
 from segflow.timeline.walker import Step
 
@@ -44,7 +46,8 @@ class Results:
     def __init__(self, count: int, size: tuple[int, int]) -> None:
         self.standings = np.zeros(count, np.uint8)
         self.interval = max(MIN_INTERVAL, math.ceil(count / MAX_SNAPSHOTS))
-        self._shape = size[::-1]
+        self.unkept: set[int] = set()  # the positions of answers that only this process has
+        self._size, self._shown = size, np.arange(256, dtype=np.uint8)
         self._bases = np.full(count, _NO_BASIS, np.int64)
         self._doubtful, self._drafted = np.zeros((2, count), bool)
         self._confidences = {table: np.full(count, np.nan, np.float32) for table in ("answers", "drafts")}
@@ -53,7 +56,9 @@ class Results:
         self._database.executescript(
             """
             PRAGMA journal_mode = OFF;
-            CREATE TABLE answers (position INTEGER PRIMARY KEY, seeded, outcome, labels, opposite);
+            CREATE TABLE answers (
+                position INTEGER PRIMARY KEY, basis, outcome, seeded, objects, labels, opposite
+            );
             CREATE TABLE drafts (position INTEGER PRIMARY KEY, labels);
             CREATE TABLE snapshots (position INTEGER PRIMARY KEY, basis, state);
             """
@@ -66,7 +71,18 @@ class Results:
         packed = self._select("labels", "drafts" if self._drafted[position] else "answers", position)
         if packed is None or self.standings[position] == Standing.NONE:
             return None
-        return np.frombuffer(isal_zlib.decompress(packed), np.uint8).reshape(self._shape)
+        labels = np.frombuffer(isal_zlib.decompress(packed), np.uint8).reshape(self._size[::-1])
+        return (
+            labels if self.is_final(position) else cv2.LUT(labels, self._shown).astype(np.uint8, copy=False)
+        )
+
+    def show_only(self, objects: list[int]) -> None:
+        """Leave all others out of drafts, which may be from before an object was deleted."""
+        self._shown = np.where(np.isin(range(256), objects), range(256), 0).astype(np.uint8)
+
+    def answer(self, position: int) -> Answer | None:
+        row = self._execute(f"SELECT {', '.join(Answer._fields)} FROM answers WHERE position = ?", position)
+        return Answer(*row) if row and self._bases[position] >= 0 else None
 
     def confidences(self) -> NDArray[np.float32]:
         """For each frame, the lowest of its objects'. NaN where there is no mask."""
@@ -88,7 +104,7 @@ class Results:
 
     def opposite(self, position: int) -> State | None:
         """What the model was given for the frame's answer."""
-        return _unpack(self._select("opposite", "answers", position))
+        return unpack_state(self._select("opposite", "answers", position))
 
     def was_seeded(self, position: int) -> bool:
         return bool(self._select("seeded", "answers", position))
@@ -98,30 +114,42 @@ class Results:
 
     def snapshot(self, position: int, basis: int) -> State | None:
         is_there = self._select("basis", "snapshots", position) == basis
-        return _unpack(self._select("state", "snapshots", position)) if is_there else None
+        return unpack_state(self._select("state", "snapshots", position)) if is_there else None
 
     def put_answer(self, step: Step, *, seeded: bool) -> None:
         assert step.basis is not None
-        position, result = step.position, step.segmentation
-        row = position, seeded, step.outcome, self._packed("answers", position, result), _pack(step.opposite)
-        self._execute("REPLACE INTO answers VALUES (?, ?, ?, ?, ?)", *row)
-        if step.snapshot is None:
-            self._execute("DELETE FROM snapshots WHERE position = ? AND basis != ?", position, step.basis)
+        answer = Answer(step.position, step.basis, step.outcome, seeded, *Answer.pack(step.segmentation))
+        self._put(answer, step.segmentation, step.opposite, step.snapshot)
+        self.unkept.add(step.position)
+
+    def put_kept(self, answer: Answer, snapshot: State | None) -> None:
+        if result := answer.unpack(self._size):
+            self._put(answer, result, None, snapshot)
+
+    def _put(
+        self, answer: Answer, result: Segmentation, opposite: State | None, snapshot: State | None
+    ) -> None:
+        position, basis = answer.position, answer.basis
+        self._execute("REPLACE INTO answers VALUES (?, ?, ?, ?, ?, ?, ?)", *answer, pack_state(opposite))
+        self._note_confidence("answers", position, result)
+        if snapshot is None:
+            self._execute("DELETE FROM snapshots WHERE position = ? AND basis != ?", position, basis)
         else:
-            self.put_snapshot(position, step.basis, step.snapshot)
-        self._bases[position], self._drafted[position] = step.basis, False
+            self.put_snapshot(position, basis, snapshot)
+        self._bases[position], self._drafted[position] = basis, False
         self._doubtful[position] = any(stats.doubtful for stats in result.objects)
         self.standings[position] = Standing.DOUBTFUL if self._doubtful[position] else Standing.FINAL
 
     def put_snapshot(self, position: int, basis: int, state: State) -> None:
-        self._execute("REPLACE INTO snapshots VALUES (?, ?, ?)", position, basis, _pack(state))
+        self._execute("REPLACE INTO snapshots VALUES (?, ?, ?)", position, basis, pack_state(state))
 
     def put_draft(self, position: int, result: Segmentation) -> None:
         """A final mask stays as it is."""
         if not self.is_final(position):
             self._execute(
-                "REPLACE INTO drafts VALUES (?, ?)", position, self._packed("drafts", position, result)
+                "REPLACE INTO drafts VALUES (?, ?)", position, isal_zlib.compress(result.labels.tobytes())
             )
+            self._note_confidence("drafts", position, result)
             self._drafted[position], self.standings[position] = True, Standing.DRAFT
 
     def remove(self, positions: slice) -> None:
@@ -149,12 +177,10 @@ class Results:
             [final & self._doubtful, final, has_mask], [Standing.DOUBTFUL, Standing.FINAL, Standing.DRAFT]
         )
 
-    def _packed(self, table: str, position: int, result: Segmentation) -> bytes:
-        """Note the confidence, and give the labels as they are stored."""
+    def _note_confidence(self, table: str, position: int, result: Segmentation) -> None:
         self._confidences[table][position] = min(
             (stats.confidence for stats in result.objects), default=np.nan
         )
-        return isal_zlib.compress(result.labels.tobytes())
 
     def _select(self, column: str, table: str, position: int) -> Any:
         row = self._execute(f"SELECT {column} FROM {table} WHERE position = ?", position)
@@ -166,15 +192,3 @@ class Results:
                 return self._database.execute(statement, values).fetchone()
             except sqlite3.OperationalError as error:
                 raise OSError(f"cannot keep masks in the temporary folder: {error}") from error
-
-
-def _pack(state: State | None) -> memoryview | None:
-    if state is None:
-        return None
-    file = io.BytesIO()
-    np.savez(file, allow_pickle=False, **state)
-    return file.getbuffer()
-
-
-def _unpack(packed: bytes | None) -> State | None:
-    return None if packed is None else dict(np.load(io.BytesIO(packed)))

@@ -16,14 +16,22 @@ from flask import Flask, Response, abort, request
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 from werkzeug.serving import BaseWSGIServer, WSGIRequestHandler, make_server
 
+from segflow.arrays import MAX_OBJECTS
 from segflow.errors import SegflowError
 from segflow.media.limits import MAX_DOCUMENT_BYTES
+from segflow.media.seeds.objects import parse_object, parse_rgb
 from segflow.media.seeds.painted import STROKE_COLORS, parse_boxes
 from segflow.paint import doubt
+from segflow.paint.export import Export
+from segflow.paint.offer import Offer
 from segflow.paint.session import Cut, Session
+from segflow.paint.store import Conflict
 from segflow.paint.viewer import Viewer
 from segflow.runs.failures import explain
 from segflow.seeding import FrameSeeds
+
+Spell = Callable[[list[str]], str]
+"""Makes words into a line for this system's shell."""
 
 HOST = "127.0.0.1"
 _HEADERS = {
@@ -35,13 +43,14 @@ _HEADERS = {
 }
 
 
-def create_app(session: Session, command: Callable[[], str], token: str, port: int) -> Flask:
-    """Every address starts with `/token/`. `command` gives the `segflow run` line for the present seeds."""
+def create_app(session: Session, offer: Offer, spell: Spell, token: str, port: int) -> Flask:
+    """Every address starts with `/token/`."""
     app = Flask(__name__, static_url_path=f"/{token}/static")
     app.config["MAX_CONTENT_LENGTH"] = MAX_DOCUMENT_BYTES
     _guard(app, token, port)
     frames, store, results = session.frames, session.store, session.results
     viewer = Viewer(frames)
+    export: Export | None = None  # the last one, until the masks change or are tracked again
     width, height = frames.size
     position_rule = f"<int(max={len(frames) - 1}):position>"
 
@@ -71,7 +80,13 @@ def create_app(session: Session, command: Callable[[], str], token: str, port: i
             "seeded": list(store),
             "objects": store.objects(),
             "folder": str(store.folder),
-            "command": command(),
+            "command": spell(offer.words()),
+            "described": {
+                label: {"name": one.name, "color": one.color} for label, one in store.described().items()
+            },
+            "span": [session.span.start, session.span.stop],
+            "export": export and export.news,
+            "trouble": session.keeper.trouble,
         }
 
     @route("GET", "doubts")
@@ -82,6 +97,13 @@ def create_app(session: Session, command: Callable[[], str], token: str, port: i
     def frame(position: int) -> Response:
         return Response(viewer.jpeg(position), mimetype="image/jpeg")
 
+    @route("GET", f"results/{position_rule}")
+    def result(position: int) -> Response:
+        """`over` is a colour as JSON, or "blur". Without it, this is the matte."""
+        over = _parse(request.args.get("over", "null"), "the colour is")
+        background = over if over in (None, "blur") else parse_rgb(over)
+        return Response(viewer.result(position, results.mask(position), background), mimetype="image/jpeg")
+
     @route("GET", f"labels/{position_rule}")
     def labels(position: int, cut: Cut | None = None, sent: FrameSeeds | None = None) -> Response:
         """The frame's mask and then its seeds, each if it has any; a header says which.
@@ -89,12 +111,14 @@ def create_app(session: Session, command: Callable[[], str], token: str, port: i
         Seeds that the page has just `sent` do not travel back.
         """
         standing = int(results.standings[position])
+        version = store.fingerprint(position)  # first, so that it is never newer than the seeds
         mask, marked = results.mask(position), store.find(position)
         is_echo = marked is not None and sent is not None and np.array_equal(marked.labels, sent.labels)
         seeds = marked.labels if marked and not is_echo else None
         facts = {
             "name": frames.name(position),
             "standing": standing,
+            "version": version,
             "mask": mask is not None,
             "extent": None if mask is None else cv2.boundingRect(mask),
             "seeds": seeds is not None,
@@ -110,12 +134,28 @@ def create_app(session: Session, command: Callable[[], str], token: str, port: i
         seeds = np.frombuffer(request.get_data(), np.uint8).copy()
         if seeds.size != width * height:
             abort(400, f"expected {width}×{height} bytes of seeds, not {seeds.size}")
-        try:
-            document = json.loads(request.headers.get("X-Boxes", "{}"))
-        except (ValueError, RecursionError):
-            abort(400, "the boxes are not valid JSON")
-        marked = FrameSeeds(seeds.reshape(height, width), parse_boxes(document, frames.size))
-        return labels(position, session.edit(position, marked), marked)
+        nonlocal export
+        boxes = parse_boxes(_parse(request.headers.get("X-Boxes", "{}"), "the boxes are"), frames.size)
+        marked, export = FrameSeeds(seeds.reshape(height, width), boxes), None
+        cut = session.edit(position, marked, request.args.get("was"), cut="uncut" not in request.args)
+        return labels(position, cut, marked)
+
+    @route("PUT", f"objects/<int(min=1, max={MAX_OBJECTS}):label>")
+    def describe(label: int) -> dict[str, Any]:
+        nonlocal export
+        fields = _fields()
+        store.describe(label, parse_object(fields.get("was")), parse_object(fields.get("now")))
+        export = export if session.tracking else None
+        return status()
+
+    @route("PUT", f"span/{position_rule}/<int(max={len(frames)}):stop>")
+    def set_span(position: int, stop: int) -> dict[str, Any]:
+        nonlocal export
+        if stop <= position:
+            abort(400, "the range holds no frame")
+        session.set_span(position, stop)
+        export = None
+        return status()
 
     @route("POST", f"focus/{position_rule}")
     def focus(position: int) -> Response:
@@ -124,7 +164,21 @@ def create_app(session: Session, command: Callable[[], str], token: str, port: i
 
     @route("PUT", "tracking")
     def start_tracking() -> dict[str, Any]:
+        nonlocal export
+        export = export if session.tracking else None
         session.start_tracking()
+        return status()
+
+    @route("PUT", "export")
+    def start_export() -> dict[str, Any]:
+        nonlocal export
+        fields = _fields()
+        if not store.objects():
+            abort(400, "mark an object first")
+        new = Export(session, offer, fields.get("kinds"), fields.get("background"))
+        session.stop_tracking()
+        export = new
+        session.start_tracking(new.write)
         return status()
 
     @route("DELETE", "tracking")
@@ -133,6 +187,18 @@ def create_app(session: Session, command: Callable[[], str], token: str, port: i
         return status()
 
     return app
+
+
+def _parse(text: str | bytes, subject: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        abort(400, f"{subject} not valid JSON")
+
+
+def _fields() -> dict[str, Any]:
+    fields = _parse(request.get_data(), "the request is")
+    return fields if isinstance(fields, dict) else abort(400, "the request is not a JSON object")
 
 
 def _guard(app: Flask, token: str, port: int) -> None:
@@ -162,6 +228,8 @@ def _guard(app: Flask, token: str, port: int) -> None:
         reason, code = explain(error), 400 if isinstance(error, SegflowError) else 500
         if isinstance(error, RequestEntityTooLarge):
             reason, code = f"the request is past the limit of {MAX_DOCUMENT_BYTES // 10**6} MB", 413
+        elif isinstance(error, Conflict):
+            code = 409
         elif isinstance(error, HTTPException):
             reason, code = error.description, error.code or code
         elif reason is None:
@@ -177,7 +245,7 @@ class _Handler(WSGIRequestHandler):
         """Say nothing: each line would hold the token."""
 
 
-def listen(session: Session, command: Callable[[], str], port: int) -> tuple[BaseWSGIServer, str]:
+def listen(session: Session, offer: Offer, spell: Spell, port: int) -> tuple[BaseWSGIServer, str]:
     """Bind a server on loopback, to a free port if `port` is 0. Give it and the page's address."""
     try:
         listener = socket.create_server((HOST, port))
@@ -187,6 +255,6 @@ def listen(session: Session, command: Callable[[], str], port: int) -> tuple[Bas
         ) from error
     with listener:  # the server works on a duplicate
         port, token = listener.getsockname()[1], secrets.token_hex(16)
-        app = create_app(session, command, token, port)
+        app = create_app(session, offer, spell, token, port)
         server = make_server(HOST, port, app, threaded=True, request_handler=_Handler, fd=listener.fileno())
     return server, f"http://{HOST}:{port}/{token}/"

@@ -5,7 +5,7 @@ a warm preview.
 """
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from functools import partial
 from time import perf_counter
@@ -17,16 +17,20 @@ from segflow.models import create_model
 from segflow.models.base import Model, Options
 from segflow.paint import order
 from segflow.paint.focus import Focus, approach, match_shown
+from segflow.paint.keeper import Keeper
 from segflow.paint.results import Results, Standing
 from segflow.paint.sketch import complete_strokes
-from segflow.paint.store import SeedStore
+from segflow.paint.store import Conflict, SeedStore
 from segflow.pipeline import ahead, next_frames, prompt_at, warm_up
 from segflow.runs.failures import explain
+from segflow.runs.job import Settings
 from segflow.seeding import FrameSeeds
 from segflow.timeline.plan import Plan, Stretch
 from segflow.timeline.survey import BLANK, survey
 from segflow.timeline.walker import Inputs, Step, Steps, Walker
 from segflow.vision.regions import object_ids
+
+Sequel = Callable[[Callable[[], bool]], None]
 
 
 class Cut(NamedTuple):
@@ -43,7 +47,8 @@ class Session:
     ) -> None:
         self.frames, self.store = frames, store
         self.results = Results(len(frames), frames.size)
-        self.tracking = False
+        self.span = range(len(frames))  # the positions to track and export
+        self.tracking = False  # or exporting, which follows it
         self.latest: int | None = None  # the position for the page to follow
         self.progress = 0  # of tracking, in frames
         self.error: str | None = None  # why tracking stopped early
@@ -60,6 +65,9 @@ class Session:
         self._edited: int | None = None  # the last frame edited since tracking last started
         self._plan: Plan | None = None
         self._bases: dict[Stretch, int] = {}  # as far as they are known
+        settings = Settings(options=options, reading=store.reading, forward_only=forward_only)
+        self.keeper = Keeper(self.results, frames, settings, store)
+        self.keeper.load()
         self._replan()
 
     def warm_up(self) -> None:
@@ -72,16 +80,26 @@ class Session:
 
     def refresh(self) -> None:
         """Take in seed files that another program has changed."""
-        if self.store.refresh():
+        if self.store.is_stale():
             with self._interrupting():
+                self.store.refresh()
                 self._focus = None
                 self.results.void()  # tracking may have read the new files as if they were the old ones
                 self._replan()
 
-    def edit(self, position: int, seeds: FrameSeeds) -> Cut | None:
-        """Save a frame's seeds, and cut it again."""
+    def edit(self, position: int, seeds: FrameSeeds, was: str | None = None, cut: bool = True) -> Cut | None:
+        """Save a frame's seeds, and `cut` it again. `was` is the fingerprint from before the edit."""
         self._wanted = position
         with self._interrupting():
+            if was not in (None, self.store.fingerprint(position)):
+                raise Conflict(
+                    "Another tab has changed this frame. The page now shows that; make your edit again."
+                )
+            if not cut:
+                self.store.save(position, seeds)
+                self._focus = None
+                self._replan()
+                return None
             try:
                 focus = self._focus_on(position)  # while the seeds are still those of the shown mask
             finally:
@@ -105,13 +123,18 @@ class Session:
                 if is_bare or self._final_basis(focus) is not None:
                     self._preview(focus)
 
-    def start_tracking(self) -> None:
+    def set_span(self, start: int, stop: int) -> None:
+        with self._interrupting():
+            self.span = range(start, stop)
+
+    def start_tracking(self, then: Sequel | None = None) -> None:
+        """`then` is called once the whole range is final, with a function that says when to stop."""
         self.refresh()
         if not self.tracking and self.store.objects():
             self.tracking, self.error, self.latest = True, None, None
             self.progress = int((self.results.standings >= Standing.FINAL).sum())
             self._stop.clear()
-            threading.Thread(target=self._track, name="segflow-track", daemon=True).start()
+            threading.Thread(target=self._track, args=[then], name="segflow-track", daemon=True).start()
 
     def stop_tracking(self) -> None:
         """Return once the frame in hand is done."""
@@ -157,6 +180,7 @@ class Session:
         parts = list(survey(self._plan, self.store.fingerprints(), self.results))
         self._bases = {part.stretch: part.basis for part in parts}
         self.results.review(parts)
+        self.results.show_only(self.store.objects())
 
     def _focus_on(self, position: int) -> Focus:
         if self._focus is None or self._focus.position != position:
@@ -197,16 +221,24 @@ class Session:
         warm = any(stats.start == "warm" for stats in cut.objects)
         return Cut(milliseconds, sum(stats.solve_ms for stats in cut.objects), warm)
 
-    def _track(self) -> None:
+    def _track(self, then: Sequel | None) -> None:
         with self._lock:
             try:
                 with self._reporting():
                     if self._plan:
                         with closing(self._tracked(self._plan, create_model(self._options))) as steps:
                             while not self._stop.is_set() and next(steps, None):
-                                pass
+                                self.keeper.save_if_due()
+                        self.keeper.save()
+                        if then and not self._stop.is_set():
+                            then(self._stop.is_set)
             finally:
                 self.tracking = False
+
+    def _is_done(self, positions: range) -> bool:
+        """Whether those of them that lie in the range are all final."""
+        start, stop = max(positions.start, self.span.start), min(positions.stop, self.span.stop)
+        return bool((self.results.standings[start:stop] >= Standing.FINAL).all())
 
     def _tracked(self, plan: Plan, spare: Model) -> Steps:
         """Walk the plan, and give each step once its mask is stored."""
@@ -227,7 +259,7 @@ class Session:
         for model in (self.model, spare):
             model.restore(self._blank)
         walker = Walker(plan, self._inputs, results, self.store.fingerprints())
-        with closing(order.both_ways(walker, self.model, spare)) as steps:
+        with closing(order.both_ways(walker, plan, (self.model, spare), self._is_done)) as steps:
             for step in steps:
                 self._take(step, plan)
                 self.progress = walker.progress

@@ -4,6 +4,7 @@ import itertools
 import os
 import threading
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,14 +13,19 @@ from segflow.media.frames import Frames
 from segflow.media.listing import PICTURE_SUFFIXES, is_listed
 from segflow.media.output.files import blame, whole_file
 from segflow.media.seeds import find_seeds
-from segflow.media.seeds.owner import OWNER_FILE, write_owner
+from segflow.media.seeds.objects import read_objects, write_objects
+from segflow.media.seeds.owner import OWNER_FILE, other_clip, write_owner
 from segflow.media.seeds.painted import encode_painted, is_painted_file, read_note, read_own
 from segflow.media.seeds.placing import holds_frames, list_seed_files
 from segflow.paint.folders import DEFAULT_SEEDS, default_seeds, folder_for, taken_by
 from segflow.runs.job import Reading
-from segflow.seeding import ClipSeeds, FrameSeeds
+from segflow.seeding import ClipSeeds, FrameSeeds, ObjectInfo
 
 ORIGINALS = "originals"  # the subfolder that takes in each file that the painter replaces but did not write
+
+
+class Conflict(SegflowError):
+    """An edit was made to something that has changed since."""
 
 
 class _Summary(NamedTuple):
@@ -36,7 +42,7 @@ class SeedStore(ClipSeeds):
 
     def __init__(self, given: Path | None, frames: Frames, reading: Reading) -> None:
         """Without `given`, the seeds are in the clip's own folder below the current one."""
-        self._given, self._frames, self._reading = given, frames, reading
+        self._given, self._frames, self.reading = given, frames, reading
         self._lock = threading.RLock()
         self._open()
 
@@ -50,23 +56,27 @@ class SeedStore(ClipSeeds):
             )
         has_strokes = os.path.isdir(self.folder) and list_seed_files(self.folder, self._frames)
         self.path = self.folder if has_strokes else given
-        self.seed_frame = None if self.path != given else self._reading.seed_frame
+        self.seed_frame = None if self.path != given else self.reading.seed_frame
         self._claimed: tuple[int, int] | None = None  # the mark of the owner file, once this has written it
+        self._is_inherited = other_clip(self.folder, self._frames.source) is not None  # with no strokes left
         self._load()
 
     def _keep_to_own_folder(self) -> bool:
         """A painter of another clip may have taken the folder since. Say whether this one has moved on."""
-        if self._is_claimed() or not taken_by(self.folder, self._frames):
+        if not self._is_taken():
             return False
         self._open()
         return True
+
+    def _is_taken(self) -> bool:
+        return not self._is_claimed() and taken_by(self.folder, self._frames) is not None
 
     def _is_claimed(self) -> bool:
         file = self.folder / OWNER_FILE
         return os.path.isfile(file) and _mark(file) == self._claimed
 
     def _load(self) -> None:
-        reading = self._reading
+        reading = self.reading
         found = find_seeds(
             self.path, self._frames, reading.seed_format, reading.object_color, self.seed_frame
         )
@@ -74,7 +84,7 @@ class SeedStore(ClipSeeds):
             raise SegflowError(f"{self.path}: has more than 254 objects, which only `segflow run` can follow")
         summaries = {position: _Summary.of(found.read(position)) for position in found}
         self._found, self._summaries = found, summaries
-        self._files = dict(found.files)
+        self._files, self._given_info = dict(found.files), dict(found.info())
         self._rewritten: set[int] = set()
         self._latest: tuple[Path, object, FrameSeeds] | None = (
             None  # saved last, so a stroke waits for no decoding
@@ -88,15 +98,18 @@ class SeedStore(ClipSeeds):
         files = list_seed_files(self.path, self._frames) if os.path.isdir(self.path) else [self.path]
         return {file: _mark(file) for file in files if os.path.exists(file)}
 
-    def refresh(self) -> bool:
-        """Read the files again if another program has changed them, and say whether it has."""
+    def is_stale(self) -> bool:
+        """Whether another program has changed the files, or taken the folder."""
         with self._lock:
-            if self._keep_to_own_folder():
-                return True
-            if self._look() == self._marks:
-                return False
-            self._load()
-            return True
+            return self._is_taken() or self._look() != self._marks
+
+    def refresh(self) -> bool:
+        """Read the files again if they are stale, and say whether they were."""
+        with self._lock:
+            is_stale = self.is_stale()
+            if is_stale and not self._keep_to_own_folder():
+                self._load()
+            return is_stale
 
     @property
     def notices(self) -> list[str]:
@@ -113,6 +126,27 @@ class SeedStore(ClipSeeds):
     def objects(self) -> list[int]:
         with self._lock:
             return sorted({label for summary in self._summaries.values() for label in summary.objects})
+
+    def described(self) -> dict[int, ObjectInfo]:
+        """The names and colours, also of objects that have no marks at present."""
+        with self._lock:
+            return {**self._given_info, **({} if self._is_inherited else read_objects(self.folder))}
+
+    def info(self) -> dict[int, ObjectInfo]:
+        objects = self.objects()
+        return {label: one for label, one in self.described().items() if label in objects}
+
+    def describe(self, label: int, was: ObjectInfo, now: ObjectInfo) -> None:
+        with self._lock:
+            if self.described().get(label, ObjectInfo())._replace(seed_label=None) != was:
+                raise Conflict("Another tab has changed this object. The page now shows that change.")
+            with self._editing():
+                write_objects(self.folder, {**self.described(), label: now})
+
+    def fingerprint(self, position: int) -> str:
+        """Empty for a frame without seeds."""
+        with self._lock:
+            return self._summaries[position].fingerprint if position in self else ""
 
     def fingerprints(self) -> dict[int, str]:
         with self._lock:
@@ -143,16 +177,25 @@ class SeedStore(ClipSeeds):
 
     def save(self, position: int, seeds: FrameSeeds) -> None:
         """Make `seeds` those of this frame. With nothing marked, it has no file."""
+        with self._editing(position):
+            self._write(position, seeds)
+
+    @contextmanager
+    def _editing(self, position: int | None = None) -> Iterator[None]:
+        """Make the folder this clip's, and put all seeds in it but those at `position`, under fixed ids."""
         with self._lock:
             self._keep_to_own_folder()
             with blame(self.folder):
                 self.folder.mkdir(parents=True, exist_ok=True)
+            if self._is_inherited or any(one.name for one in self._given_info.values()):
+                write_objects(self.folder, self.described())
+                self._is_inherited, self._given_info = False, {}
             if not self._is_claimed():
                 write_owner(self.folder, self._frames.source)
                 self._claimed = _mark(self.folder / OWNER_FILE)
             for other in self._dependent() - {position}:
                 self._write(other, self._found.read(other))
-            self._write(position, seeds)
+            yield
             if self.path != self.folder:
                 # Once `--seeds` no longer names it, a seed picture among the frames would pass for one.
                 if is_listed(self.path, PICTURE_SUFFIXES) and holds_frames(self.path.parent, self._frames):

@@ -104,7 +104,7 @@ def adopt_pictures(clip: Clip, earlier: RunFolder, observer: Observer) -> None:
 def _encodings(kind: str, frame: Frame, labels: Labels) -> Iterator[bytes]:
     if kind == "cutouts":
         yield png.encode(released_cutout(frame, labels))
-    yield encode_picture(kind, frame, labels, find_regions(labels), Look())
+    yield encode_picture(kind, frame, labels, find_regions(labels), Look(), {})
 
 
 def _is_mask_of(entry: Entry, folder: RunFolder) -> bool:

@@ -1,5 +1,6 @@
 """A job's inputs, opened, and its plan and journal."""
 
+import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -10,6 +11,7 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 
 from segflow.arrays import Frame
+from segflow.media.seeds.placing import painted_folder
 from segflow.models import create_model
 from segflow.models.base import Model
 from segflow.runs import migration
@@ -19,6 +21,7 @@ from segflow.runs.job import Job, Look
 from segflow.runs.journal import Entry, Journal
 from segflow.runs.pinned_seeds import PinnedSeeds
 from segflow.runs.snapshots import Snapshots
+from segflow.runs.tracking import TRACKING_FILE, Tracking, TrackingFile
 from segflow.timeline.plan import Plan
 from segflow.timeline.survey import survey
 
@@ -34,11 +37,26 @@ class Clip:
         self.job = job
         self.settings = job.settings
         self.folder = RunFolder(job.out, job.settings.write)
-        self.looks: dict[str, Look] = {}  # by kind, as an export left them
+        self.looks = dict(job.looks)  # by kind; also those that an export left
         self.frames = read_frames(job.frames, job.settings.reading, filter(None, [job.seeds, job.out]))
-        self.seed_inputs = SeedInputs(job, self.frames)
-        self.seeds = PinnedSeeds(self.seed_inputs.seeds)
+        self.seed_inputs, self.seeds = self._open_seeds()
+        self.colors = {label: one.color for label, one in self.seeds.info().items() if one.color}
         self.choose_plan(forward_only=job.settings.forward_only)
+
+    def _open_seeds(self) -> tuple[SeedInputs, PinnedSeeds]:
+        inputs = SeedInputs(self.job, self.frames)
+        return inputs, PinnedSeeds(inputs.seeds)
+
+    @cached_property
+    def tracking(self) -> Tracking | None:
+        """What the painter has found for these seeds, if the run is to resume."""
+        if self.settings.resume and self.job.seeds:
+            for folder in (self.job.seeds, painted_folder(self.job.seeds)):
+                if os.path.isfile(folder / TRACKING_FILE):
+                    return TrackingFile(
+                        folder, self.frames, replace(self.settings, forward_only=self.forward_only)
+                    )
+        return None
 
     @cached_property
     def model(self) -> Model:
@@ -47,7 +65,7 @@ class Clip:
     def write_kinds(self, kinds: tuple[str, ...], looks: dict[str, Look]) -> None:
         """Write other kinds than the job's. The folder must be locked."""
         ledger = self.folder.ledger
-        self.settings, self.looks = replace(self.settings, write=kinds), looks
+        self.settings, self.looks = replace(self.settings, write=kinds), {**looks, **self.job.looks}
         self.folder = RunFolder(self.job.out, kinds)
         self.folder.ledger = ledger
 

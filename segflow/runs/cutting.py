@@ -6,30 +6,56 @@ writes. Ctrl-C reaches the caller's, which is never inside a kernel or the compi
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain, count
 from time import perf_counter
 from typing import NamedTuple
+
+import numpy as np
 
 from segflow.arrays import Frame
 from segflow.models import create_model
 from segflow.models.base import State
 from segflow.pipeline import ahead, next_frames, warm_up
 from segflow.runs import results
-from segflow.runs.clip import Clip, checksum
+from segflow.runs.clip import Clip, checksum, spans
 from segflow.runs.handover import handover_state
 from segflow.runs.job import Observer
 from segflow.runs.journal import Entry
+from segflow.runs.tracking import Tracking
+from segflow.timeline.survey import survey
 from segflow.timeline.walker import Inputs, Step, Walker
 
 
 def cut_frames(clip: Clip, observer: Observer) -> int:
     """Cut and write every frame that is not done, and give their number."""
-    store, written = _Store(clip), 0
-    observer.progress("frames", int(clip.finished().sum()), len(clip.frames))
+    store = _Store(clip)
+    return _write(clip, _walk(clip, store), observer, store.warnings)
+
+
+def take_tracking(clip: Clip, observer: Observer) -> int:
+    """Write the frames that are not done, and for which the painter has an answer. Give their number."""
+    if clip.tracking is None:
+        return 0
+    bases = {
+        position: part.basis
+        for part in survey(clip.plan, clip.seeds.fingerprints, clip.tracking)
+        for position in part.stretch.positions[: part.done]
+        if clip.journal.basis(position) != part.basis
+    }
+    if not bases:
+        return 0
+    observer.notice(f"Taking {len(bases)} of {len(clip.frames)} frames as the painter tracked them.")
+    return _write(clip, _taken(clip, clip.tracking, bases), observer, [])
+
+
+def _write(clip: Clip, source: Iterator["_Cut"], observer: Observer, warnings: list[str]) -> int:
+    progress, written = int(clip.finished().sum()), 0
+    observer.progress("frames", progress, len(clip.frames))
     clock = perf_counter()
-    with ahead(_walk(clip, store)) as cuts:
+    with ahead(source) as cuts:
         for step, progress, fingerprint, next_checksums in cuts:
-            while store.warnings:
-                observer.warn(store.warnings.pop(0))
+            while warnings:
+                observer.warn(warnings.pop(0))
             if step.basis is not None:
                 clip.journal.withdraw(step.position)
                 objects = results.write_frame(clip, step)
@@ -49,7 +75,8 @@ def cut_frames(clip: Clip, observer: Observer) -> int:
                 if step.snapshot is not None and clip.snapshots.wants(step.position):
                     clip.snapshots.save(step.position, step.basis, step.snapshot, clip.folder.scratch)
             observer.progress("frames", progress, len(clip.frames))
-    observer.progress("frames", len(clip.frames), len(clip.frames))
+    if (done := int(clip.finished().sum())) == len(clip.frames):
+        observer.progress("frames", done, done)
     return written
 
 
@@ -58,6 +85,20 @@ class _Cut(NamedTuple):
     progress: int
     fingerprint: str  # of the frame's file
     next_checksums: list[int] | None
+
+
+def _taken(clip: Clip, tracking: Tracking, bases: dict[int, int]) -> Iterator[_Cut]:
+    """A painter may still be at work, so each answer's basis is checked again."""
+    positions = sorted(bases)
+    frames = chain.from_iterable(map(clip.read, spans(positions)))
+    counts = count(int(np.delete(clip.finished(), positions).sum()) + 1)
+    for position, (frame, fingerprint) in zip(positions, frames, strict=True):
+        answer = tracking.answer(position)
+        if answer and answer.basis == bases[position] and (result := answer.unpack(clip.frames.size)):
+            snapshot = tracking.snapshot(position, answer.basis) if clip.snapshots.wants(position) else None
+            step = Step(position, frame, result, answer.basis, snapshot=snapshot, outcome=answer.outcome)
+            following = list(map(checksum, next_frames(clip.frames, position))) if answer.seeded else None
+            yield _Cut(step, next(counts), fingerprint, following)
 
 
 def _walk(clip: Clip, store: "_Store") -> Iterator[_Cut]:
@@ -110,6 +151,8 @@ class _Store:
     def snapshot(self, position: int, basis: int) -> State | None:
         clip, first = self._clip, self._clip.plan.first
         if (state := clip.snapshots.load(position, basis)) is not None:
+            return state
+        if clip.tracking and (state := clip.tracking.snapshot(position, basis)) is not None:
             return state
         direction = 1 if position > first else -1
         if position == first or direction in self._without_masks:

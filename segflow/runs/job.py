@@ -86,6 +86,7 @@ class Job:
     out: Path
     settings: Settings
     places: tuple[tuple[float, ...], ...] = ()  # of --box and --point, in the order typed
+    looks: Mapping[str, Look] = field(default_factory=dict)  # by kind; only for those written last
 
 
 @dataclass(frozen=True, kw_only=True)

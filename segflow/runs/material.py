@@ -13,6 +13,7 @@ from segflow.media.frames import Frames
 from segflow.media.masks import read_mask
 from segflow.media.output.draw import ids_in
 from segflow.media.output.video import Playback
+from segflow.media.palette import Colors
 from segflow.pipeline import ahead
 from segflow.runs.folder import Record, RunFolder
 from segflow.runs.job import DEFAULT_FPS, Look
@@ -42,6 +43,11 @@ class Material:
         for position in range(len(self.frames)):
             found.update(ids_in(self.mask(position, Look())))
         return sorted(found)
+
+    @cached_property
+    def colors(self) -> Colors:
+        given = self.record.get("objects", {}).items()
+        return {int(label): tuple(fields["color"]) for label, fields in given if "color" in fields}
 
     def names(self, look: Look) -> dict[int, str]:
         given = self.record.get("objects", {})
@@ -84,6 +90,7 @@ def picked(labels: Labels, look: Look) -> Labels:
 def recorded_objects(info: Mapping[int, ObjectInfo]) -> dict[str, dict[str, Any]]:
     """What the seeds say of their objects, as `run.json` holds it."""
     said = {
-        str(label): {"name": one.name, "seed_label": one.seed_label} for label, one in sorted(info.items())
+        str(label): {"name": one.name, "seed_label": one.seed_label, "color": one.color and list(one.color)}
+        for label, one in sorted(info.items())
     }
     return {label: {k: v for k, v in fields.items() if v is not None} for label, fields in said.items()}

@@ -15,6 +15,7 @@ from segflow.media.output.draw import Region, draw_overlay, find_regions
 from segflow.media.output.matte import Matte, Matter, blurred_background
 from segflow.media.output.report import preview_spacing, write_report
 from segflow.media.output.video import H264, PRORES, require_encoder, write_video
+from segflow.media.palette import Colors
 from segflow.runs.job import CLIP_KINDS, Look, Observer, looks_in, place_of
 from segflow.runs.material import Material
 
@@ -26,12 +27,14 @@ def check_encoders(kinds: Iterable[str], size: tuple[int, int]) -> None:
         require_encoder(size, kind, VIDEO_FORMATS[kind])
 
 
-def encode_picture(kind: str, frame: Frame, labels: Labels, regions: list[Region], look: Look) -> bytes:
+def encode_picture(
+    kind: str, frame: Frame, labels: Labels, regions: list[Region], look: Look, colors: Colors
+) -> bytes:
     """A PNG of one of the kinds that are written while frames are cut."""
     if kind == "masks":
         return png.encode(labels)
     if kind == "overlays":
-        return png.encode_compactly(draw_overlay(frame, regions))
+        return png.encode_compactly(draw_overlay(frame, regions, colors))
     matte = Matter(look.feather, look.grow)(frame, labels > 0)
     return png.encode((matte if look.feather or look.grow else matte.keeping(labels > 0)).rgba())
 
@@ -78,7 +81,7 @@ class _Product:
             yield from (text.encode() for text in yolo.class_files(classes).values())
         else:
             for frame, labels in material.pairs(look, self._tell):
-                yield encode_picture(self._kind, frame, labels, find_regions(labels), look)
+                yield encode_picture(self._kind, frame, labels, find_regions(labels), look, material.colors)
 
     def _mattes(self) -> Iterator[tuple[Frame, Matte]]:
         matter = Matter(self._look.feather, self._look.grow)
@@ -87,7 +90,7 @@ class _Product:
 
     def _overlays(self, spacing: int = 1) -> Iterator[Frame]:
         for frame, labels in self._material.pairs(self._look, self._tell, spacing):
-            yield draw_overlay(frame, find_regions(labels))
+            yield draw_overlay(frame, find_regions(labels), self._material.colors)
 
     def _composites(self) -> Iterator[Frame]:
         color = self._look.background
@@ -136,7 +139,8 @@ class _Product:
             "spacing": spacing,
             "overlays": "overlays" in options["write"],
         }
-        write_report(path, run, material.names(self._look), self._report_rows(), self._overlays(spacing))
+        names, rows = material.names(self._look), self._report_rows()
+        write_report(path, run, names, rows, self._overlays(spacing), material.colors)
 
     def _report_rows(self) -> Iterator[tuple[int, str, list[dict[str, Any]]]]:
         """The journal's rows, with the areas that the masks now have."""

@@ -37,7 +37,7 @@ def write_frame(clip: Clip, step: Step) -> list[dict[str, Any]]:
         with clip.folder.ledger.writing(clip.folder.picture(kind, clip.frames.name(step.position))) as path:
             look = clip.looks.get(kind, Look())
             shown = [region for region in regions if not look.objects or region.object in look.objects]
-            path.write_bytes(encode_picture(kind, step.frame, picked(labels, look), shown, look))
+            path.write_bytes(encode_picture(kind, step.frame, picked(labels, look), shown, look, clip.colors))
     measures = {region.object: region.measures() for region in regions}
     return [_columns(stats) | measures.get(stats.object, {"object_pixels": 0}) for stats in objects]
 

@@ -9,7 +9,7 @@ from segflow.errors import SegflowError
 from segflow.media.output.draw import find_regions
 from segflow.runs import adoption, clearing, migration, products, results, start
 from segflow.runs.clip import Clip, spans
-from segflow.runs.cutting import cut_frames
+from segflow.runs.cutting import cut_frames, take_tracking
 from segflow.runs.export import publish_masks
 from segflow.runs.folder import FORMAT, LOCK_SECONDS, Record, RunFolder
 from segflow.runs.job import FRAME_KINDS, Job, Look, Observer, Summary, in_order
@@ -22,12 +22,16 @@ def run_job(job: Job, observer: Observer, patience: float = LOCK_SECONDS) -> Sum
     An earlier run there is untouched until all checks have passed.
     """
     with closing(Clip(job)) as clip:
-        products.check_encoders(job.settings.write, clip.frames.size)
-        clearing.protect_inputs(clip.folder, clip.frames, clip.seed_inputs.files)
-        if not clip.folder.private.exists() and clip.folder.read_record() is None:
-            start.refuse_strangers(clip, None)  # before the lock's file is left in somebody's folder
-        with clip.folder.locked(observer.warn, patience):
-            return _run(clip, observer)
+        return run_clip(clip, observer, patience)
+
+
+def run_clip(clip: Clip, observer: Observer, patience: float = LOCK_SECONDS) -> Summary:
+    products.check_encoders(clip.settings.write, clip.frames.size)
+    clearing.protect_inputs(clip.folder, clip.frames, clip.seed_inputs.files)
+    if not clip.folder.private.exists() and clip.folder.read_record() is None:
+        start.refuse_strangers(clip, None)  # before the lock's file is left in somebody's folder
+    with clip.folder.locked(observer.warn, patience):
+        return _run(clip, observer)
 
 
 def _run(clip: Clip, observer: Observer) -> Summary:
@@ -51,10 +55,12 @@ def _run(clip: Clip, observer: Observer) -> Summary:
 
 
 def _add_pictures(clip: Clip, previous: Record, observer: Observer) -> Record:
-    """Draw the kinds that are new to a resumed run, for the frames that it keeps. Gives the new record."""
+    """Draw the kinds that are new or recoloured, for the frames that are kept. Gives the new record."""
     folder, before = clip.folder, previous["options"]["write"]
     earlier = RunFolder(folder.path, before)
     added = [kind for kind in FRAME_KINDS if kind in clip.settings.write and kind not in before]
+    if "overlays" in before and Material(clip.frames, folder, clip.journal, previous).colors != clip.colors:
+        added.append("overlays")
     if not added or "masks" not in earlier.picture_folders:
         return previous
     adoption.adopt_record(folder, previous)
@@ -64,10 +70,13 @@ def _add_pictures(clip: Clip, previous: Record, observer: Observer) -> Record:
     kept = [position for position, _ in clip.entries()] if added != ["masks"] else []
     frames = chain.from_iterable(map(clip.frames.read, spans(kept)))
     for done, (position, frame) in enumerate(zip(kept, frames, strict=True), 1):
-        labels = material.mask(position, Look())
         for kind in set(added) - {"masks"}:
+            look = clip.looks.get(kind, Look())
+            labels = material.mask(position, look)
             with folder.ledger.writing(folder.picture(kind, clip.frames.name(position))) as path:
-                path.write_bytes(products.encode_picture(kind, frame, labels, find_regions(labels), Look()))
+                path.write_bytes(
+                    products.encode_picture(kind, frame, labels, find_regions(labels), look, clip.colors)
+                )
         observer.progress("pictures", done, len(kept))
     record = {**previous, "options": {**previous["options"], "write": list(in_order([*before, *added]))}}
     folder.write_record(record)
@@ -78,6 +87,7 @@ def _is_complete(clip: Clip, previous: Record) -> bool:
     """Whether every file of a run with no frame left to cut is there, and up to date."""
     return (
         bool(previous.get("finished"))
+        and not clip.job.looks
         and set(previous["options"]["write"]) == set(clip.settings.write)
         and (previous["format"] == 1 or previous.get("objects", {}) == recorded_objects(clip.seeds.info()))
         and clip.folder.has_stats()
@@ -86,7 +96,7 @@ def _is_complete(clip: Clip, previous: Record) -> bool:
 
 
 def _complete(clip: Clip, previous: Record | None, observer: Observer) -> int:
-    """Give the number of frames that were cut."""
+    """Give the number of frames that were written."""
     folder, model = clip.folder, clip.model  # the model may refuse, so it comes before anything is moved
     clearing.make_room(clip, previous, observer)
     record = _new_record(clip, previous)
@@ -104,7 +114,9 @@ def _complete(clip: Clip, previous: Record | None, observer: Observer) -> int:
             "to let them mend earlier frames too, run without --resume, or choose another --out"
         )
     try:
-        written = cut_frames(clip, observer) if kept < len(clip.frames) else 0
+        written = take_tracking(clip, observer)
+        if not clip.finished().all():
+            written += cut_frames(clip, observer)
         products.write_kinds(Material(clip.frames, folder, clip.journal, record), folder.late_kinds, observer)
     except SegflowError as error:
         with suppress(OSError):  # the bad input is the news

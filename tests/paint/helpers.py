@@ -8,10 +8,57 @@ from contextlib import contextmanager
 import numpy as np
 from PIL import Image
 
+from segflow.arrays import UNKNOWN
+from segflow.media.frames import open_frames
 from segflow.media.seeds.painted import STROKE_COLORS
-from tests.runs.helpers import PATIENCE, started
+from segflow.models.base import Options
+from segflow.paint.offer import Offer
+from segflow.paint.session import Session
+from segflow.paint.store import SeedStore
+from segflow.runs.job import Reading
+from tests.runs.helpers import PATIENCE, SHORT, SIZE, pixels, started, wait_until
 
 LAPTOP = {"width": 1366, "height": 768}
+
+
+def along_the_fish(clip, number):
+    rows, columns = np.nonzero(pixels(clip / "truth" / f"{number:05d}.png"))
+    return [(x, np.median(rows[columns == x])) for x in np.percentile(columns, [10, 50, 90]).astype(int)]
+
+
+def every_mask(painter):
+    painter.press("Home")
+    masks = [painter.mask()]
+    for _ in range(SHORT - 1):
+        painter.press("ArrowRight")
+        masks.append(painter.mask())
+    return masks
+
+
+def open_session(clip, model="track", forward_only=False):
+    frames = open_frames(clip / "frames")
+    return Session(frames, SeedStore(clip / "seeds", frames, Reading()), Options(model=model), forward_only)
+
+
+def track(session, then=None):
+    session.start_tracking(then)
+    wait_until(lambda: not session.tracking)
+    assert session.error is None
+
+
+def dot(x, y, label):
+    labels = np.full(SIZE[::-1], UNKNOWN, np.uint8)
+    labels[y : y + 4, x : x + 4] = label
+    return labels
+
+
+def truth(clip, position):
+    return pixels(clip / "truth" / f"{position:05d}.png").astype(np.uint8)
+
+
+def offer_for(session, model="boundary"):
+    frames, store = session.frames, session.store
+    return Offer(frames.source.path, frames, store, Options(model=model), store.reading)
 
 
 class Painter:
@@ -82,10 +129,21 @@ class Painter:
     def seeds(self):
         return self._labels("strokes", 255)
 
+    def another_tab(self):
+        page = self.page.context.browser.new_page(viewport=LAPTOP)
+        page.goto(self.page.url)
+        return Painter(page)
+
+    def picture(self):
+        return self._pixels("frame")[..., :3].astype(int)
+
+    def _pixels(self, canvas):
+        data = self.page.evaluate(f"document.getElementById('{canvas}').toDataURL()").partition(",")[2]
+        return np.array(Image.open(io.BytesIO(base64.b64decode(data))).convert("RGBA"))
+
     def _labels(self, canvas, clear):
         """Read labels back from the colours on a canvas."""
-        data = self.page.evaluate(f"document.getElementById('{canvas}').toDataURL()").partition(",")[2]
-        rgba = np.array(Image.open(io.BytesIO(base64.b64decode(data))).convert("RGBA"))
+        rgba = self._pixels(canvas)
         labels = np.full(rgba.shape[:2], clear, np.uint8)
         for color in np.unique(rgba[rgba[..., 3] > 0], axis=0):
             labels[(rgba == color).all(axis=2)] = STROKE_COLORS.index(tuple(color[:3]))

@@ -9,22 +9,8 @@ import pytest
 from segflow.arrays import UNKNOWN
 from segflow.scoring.metrics import jaccard
 from tests.media.helpers import cut_short
-from tests.paint.helpers import painting
-from tests.runs.helpers import LONG, SHORT, pixels, succeed
-
-
-def along_the_fish(clip, number):
-    rows, columns = np.nonzero(pixels(clip / "truth" / f"{number:05d}.png"))
-    return [(x, np.median(rows[columns == x])) for x in np.percentile(columns, [10, 50, 90]).astype(int)]
-
-
-def every_mask(painter):
-    painter.press("Home")
-    masks = [painter.mask()]
-    for _ in range(SHORT - 1):
-        painter.press("ArrowRight")
-        masks.append(painter.mask())
-    return masks
+from tests.paint.helpers import along_the_fish, every_mask, painting
+from tests.runs.helpers import LONG, pixels, succeed
 
 
 def masks_of_run(painter, clip, monkeypatch):
@@ -71,7 +57,7 @@ def test_paint_undo_track_correct_reload_and_run(browser, fish, monkeypatch):
         assert set(np.unique(shown[4])) == set(np.unique(shown[6])) == {0, 1, 2}
 
         painter.reload()
-        painter.press("s")
+        painter.press("s", "s")
         assert painter.text("name") == "00005" and np.array_equal(painter.seeds(), correction)
         assert np.array_equal(every_mask(painter), shown)
         assert np.array_equal(masks_of_run(painter, fish, monkeypatch), shown)
@@ -199,7 +185,7 @@ def test_stop_and_play(browser, long_fish, tmp_path):
         painter.click("Stop")
         assert painter.text("track") == "Track" and painter.page.is_enabled("#track")
         painter.scrub(LONG - 5)
-        assert painter.text("hint") == "This frame is not tracked yet."
+        assert painter.text("hint").startswith("This frame has no outline yet")
         painter.page.click("#play")
         painter.page.wait_for_selector(f"#place:text-is('{LONG} of {LONG}')")
         painter.page.wait_for_selector("#play:text-is('Play')")

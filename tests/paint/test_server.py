@@ -19,6 +19,7 @@ from segflow.paint.session import Session
 from segflow.paint.store import SeedStore
 from segflow.runs.job import Reading
 from tests.media.helpers import HEIGHT, WIDTH, number_in, scene, write_video
+from tests.paint.helpers import offer_for
 from tests.runs.helpers import PATIENCE, refusal, started
 
 BASE = "http://127.0.0.1:8123"
@@ -33,7 +34,7 @@ def session(tmp_path):
 
 @pytest.fixture
 def ask(session):
-    client = create_app(session, lambda: "segflow run", "secret", 8123).test_client()
+    client = create_app(session, offer_for(session), " ".join, "secret", 8123).test_client()
     return lambda method, path, base=BASE, **more: client.open(
         path, base, method=method, buffered=True, **more
     )
@@ -106,7 +107,7 @@ def test_bad_boxes_are_refused(ask, session, boxes, cause):
 def test_it_listens_on_loopback_with_a_new_token_each_time(session):
     tokens = set()
     for _ in range(2):
-        server, address = listen(session, str, 0)
+        server, address = listen(session, offer_for(session), str, 0)
         assert server.socket.getsockname()[0] == "127.0.0.1"
         server.server_close()
         tokens.add(urlsplit(address).path.strip("/"))
@@ -122,7 +123,7 @@ def test_ctrl_c_prints_the_command(fish):
         process.send_signal(signal.SIGINT)
         _, errors = process.communicate(timeout=PATIENCE)
     assert process.returncode == 130
-    assert errors.endswith("segflow run frames --seeds seeds.png --frames :4\n")
+    assert errors.endswith("segflow run frames --seeds seeds.png --frames :4 --resume\n")
 
 
 def test_a_port_in_use(fish):

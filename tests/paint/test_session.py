@@ -12,28 +12,8 @@ from segflow.paint.store import SeedStore
 from segflow.runs.job import Reading
 from segflow.scoring.metrics import jaccard
 from segflow.seeding import FrameSeeds
-from tests.runs.helpers import SHORT, SIZE, pixels, run_of, succeed, wait_until
-
-
-def open_session(clip, model="track", forward_only=False):
-    frames = open_frames(clip / "frames")
-    return Session(frames, SeedStore(clip / "seeds", frames, Reading()), Options(model=model), forward_only)
-
-
-def track(session):
-    session.start_tracking()
-    wait_until(lambda: not session.tracking)
-    assert session.error is None
-
-
-def dot(x, y, label):
-    labels = np.full(SIZE[::-1], UNKNOWN, np.uint8)
-    labels[y : y + 4, x : x + 4] = label
-    return labels
-
-
-def truth(clip, position):
-    return pixels(clip / "truth" / f"{position:05d}.png").astype(np.uint8)
+from tests.paint.helpers import dot, open_session, track, truth
+from tests.runs.helpers import SHORT, SIZE, pixels, run_of, succeed
 
 
 @pytest.mark.parametrize("model", ["track", "boundary"])

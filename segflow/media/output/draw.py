@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segflow.arrays import Frame, Labels
-from segflow.media.palette import object_color
+from segflow.media.palette import Colors, color_of
 
 TINT = 0.18  # share of the object's colour inside the outline
 FEW = 16  # objects, up to which a pass over the frame for each is quicker than one for all
@@ -72,7 +72,7 @@ def _boxes(labels: Labels) -> dict[int, tuple[slice, slice]]:
     }
 
 
-def draw_overlay(frame: Frame, regions: Iterable[Region]) -> Frame:
+def draw_overlay(frame: Frame, regions: Iterable[Region], colors: Colors | None = None) -> Frame:
     """Tint each object and draw its outline on its outermost pixels. The background stays as it is."""
     overlay = frame.copy()
     line = max(1, round(min(frame.shape[:2]) / PIXELS_PER_LINE))
@@ -86,7 +86,7 @@ def draw_overlay(frame: Frame, regions: Iterable[Region]) -> Frame:
         core = cv2.erode(padded, pen)[top : top + height, left : left + width]
 
         window = overlay[y : y + height, x : x + width]
-        color = cv2.merge([np.full_like(inside, value) for value in object_color(object_id)])
+        color = cv2.merge([np.full_like(inside, value) for value in color_of(object_id, colors)])
         tinted = cv2.addWeighted(window, 1 - TINT, color, TINT, 0)
         cv2.copyTo(cv2.copyTo(tinted, core, color), inside, window)
     return overlay

@@ -12,7 +12,7 @@ from typing import Any
 from PIL import Image
 
 from segflow.arrays import Frame
-from segflow.media.palette import object_color
+from segflow.media.palette import Colors, color_of
 
 PREVIEW_SIDE = 960  # pixels, at most
 PREVIEW_QUALITY = 75
@@ -31,6 +31,7 @@ def write_report(
     names: Mapping[int, str],
     frames: Iterable[tuple[int, str, list[dict[str, Any]]]],
     previews: Iterable[Frame],
+    colors: Colors | None = None,
 ) -> None:
     """Write the page for `run`, from each frame's (number, name, rows of stats.csv) and spaced overlays."""
     page = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
@@ -38,7 +39,7 @@ def write_report(
     with path.open("w", encoding="utf-8") as file:
         file.write(head)
         file.write(f'{{"run":{_json(run)},"names":{_json(names)},')
-        file.write(f'"colors":{_json({i: object_color(i) for i in names})},"frames":[')
+        file.write(f'"colors":{_json({i: color_of(i, colors) for i in names})},"frames":[')
         for index, (number, name, rows) in enumerate(frames):
             cuts = [[row[key] for key in ("object", "object_pixels", "solve_ms", "doubtful")] for row in rows]
             file.write(f"{',' if index else ''}\n{_json([number, name, cuts])}")

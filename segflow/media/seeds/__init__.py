@@ -15,6 +15,7 @@ from segflow.media.seeds.colors import Color, color_name, parse_color
 from segflow.media.seeds.drawings import read_drawing
 from segflow.media.seeds.ids import Ids, TooManyForBytes
 from segflow.media.seeds.marks import Marks, MarksError, Number, fit_to, joined
+from segflow.media.seeds.objects import read_objects
 from segflow.media.seeds.owner import other_clip
 from segflow.media.seeds.painted import is_painted_file, is_painters, read_painted
 from segflow.media.seeds.placing import describe_selection, place_file, place_folder
@@ -74,6 +75,10 @@ class Seeds(ClipSeeds):
         for key, label in self._ids.meanings.items():
             if isinstance(key, Number) and key.value != label:
                 found[label] = ObjectInfo(self._names.get(label), key.value)
+        for label, own in read_objects(self._path).items():
+            if label in self._ids.objects:
+                said = found.get(label, ObjectInfo())
+                found[label] = said._replace(name=own.name or said.name, color=own.color)
         return found
 
     def __contains__(self, position: object) -> bool:

@@ -83,6 +83,11 @@ def list_seed_files(folder: Path, frames: Frames) -> list[Path]:
     return files or [file for file in list_folder(folder, TOOL_SUFFIXES) if re.search("[0-9]", file.stem)]
 
 
+def painted_folder(given: Path) -> Path:
+    """Where strokes go if they cannot go to `given`: beside a single file, or below the frames."""
+    return given / "seeds-painted" if os.path.isdir(given) else given.parent / f"{given.stem}-painted"
+
+
 def is_another_tools(folder: Path, frames: Frames) -> bool:
     """Whether a picture named like a frame could not take the place of that frame's seeds in `folder`."""
     files = list_seed_files(folder, frames)

@@ -11,15 +11,21 @@ async function ask(method, path, request) {
   } catch {
     throw new Error("segflow paint does not answer. Is it still running?");
   }
-  if (!response.ok) throw new Error(await response.text());
+  if (!response.ok) throw Object.assign(new Error(await response.text()), { isConflict: response.status === 409 });
   return response;
 }
 
-async function askJson(method, path) {
-  return (await ask(method, path)).json();
+async function askJson(method, path, fields) {
+  return (await ask(method, path, { body: JSON.stringify(fields) })).json();
 }
 
-// A frame's name, standing and last cut, with `mask.labels` and `seeds` as one byte a pixel, or null,
+// The frame itself, or with a `view` what will come out: { over } a colour or "blur", or {} for the matte.
+async function askPicture(position, view) {
+  const path = view ? `results/${position}?over=${encodeURIComponent(JSON.stringify(view.over ?? null))}` : `frames/${position}`;
+  return createImageBitmap(await (await ask("GET", path)).blob());
+}
+
+// A frame's name, standing, version and last cut, with `mask.labels` and `seeds` as one byte a pixel, or null,
 // `mask.extent` as [left, top, width, height], and `boxes` as [left, top, right, bottom] by object.
 async function askLabels(method, path, request, sent) {
   const response = await ask(method, path, request);
@@ -39,13 +45,16 @@ export const api = {
   doubts: async () => (await askJson("GET", "doubts")).places,
   startTracking: () => askJson("PUT", "tracking"),
   stopTracking: () => askJson("DELETE", "tracking"),
-  picture: async (position) => createImageBitmap(await (await ask("GET", `frames/${position}`)).blob()),
+  startExport: (kinds, background) => askJson("PUT", "export", { kinds, background }),
+  describe: (label, was, now) => askJson("PUT", `objects/${label}`, { was, now }),
+  setSpan: (start, stop) => askJson("PUT", `span/${start}/${stop}`),
+  picture: askPicture,
   labels: (position) => askLabels("GET", `labels/${position}`),
   focus: (position) => askLabels("POST", `focus/${position}`),
-  save: (position, { seeds, boxes }) =>
+  save: (position, { seeds, boxes, isUncut }, version) =>
     askLabels(
       "PUT",
-      `labels/${position}`,
+      `labels/${position}?was=${version}${isUncut ? "&uncut" : ""}`,
       { body: new Blob([seeds]), headers: { "X-Boxes": JSON.stringify(boxes) } },
       seeds,
     ),

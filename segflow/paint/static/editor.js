@@ -3,27 +3,29 @@
 // Events: "change" after anything that the controls show, "stroke" as one begins, "saved" with the times of
 // the live cut, "focus" once the model is ready for this frame, and "failure" with an error.
 
-import { api, Standing, UNKNOWN } from "./api.js";
+import { api, BACKGROUND, Standing, UNKNOWN } from "./api.js";
 import { boxBetween, eraseBoxes } from "./boxes.js";
+import { History } from "./history.js";
 import { areEqual, compress, drawSegment, expand } from "./labels.js";
 
-const HISTORY = 500; // edits that can be undone
 const CLICK = 4; // screen pixels that a pointer may slip in a click
 const FOCUS_DELAY = 150; // milliseconds on a frame before the model gets ready for strokes there
 
 export class Editor extends EventTarget {
   wanted = 0; // the position asked for last
   shown = null; // { position, name, standing, seeds, boxes }
-  undoable = []; // { position, runs, boxes }: a frame's seeds before an edit
-  redoable = [];
-  unsaved = new Map(); // { seeds, boxes, since } by position, oldest first
+  history = new History();
+  view = null; // as for `api.picture`
+  unsaved = new Map(); // { seeds, boxes, since, isUncut } by position, oldest first
   isRoaming = () => false; // whether the person is playing or scrubbing, and so not about to paint
   #stroke = null;
   #ahead = null;
   #loading = null;
   #saving = null;
+  #travelling = Promise.resolve();
   #focusTimer = 0;
-  #focusing = 0; // requests under way
+  #pending = 0; // requests under way, besides loading and saving
+  #pictures = 0; // counts those asked for, so that none replaces a newer one
   #edits = 0; // counts edits and saves, to tell an answer that either has overtaken
 
   constructor(stage, count) {
@@ -37,7 +39,7 @@ export class Editor extends EventTarget {
 
   // Whether what is on show may still change by itself.
   get isSettling() {
-    return this.isBusy || Boolean(this.#focusTimer || this.#focusing);
+    return this.isBusy || Boolean(this.#focusTimer || this.#pending);
   }
 
   #tell(type, detail) {
@@ -62,18 +64,19 @@ export class Editor extends EventTarget {
     let position;
     while (position !== this.wanted) {
       position = this.wanted;
-      const edits = this.#edits;
+      const [edits, view] = [this.#edits, this.view];
       const [picture, labels] = await Promise.allSettled([this.#picture(position), api.labels(position)]);
       if (picture.reason || labels.reason) this.#tell("failure", picture.reason ?? labels.reason);
       if (this.#stroke || !labels.value) {
         this.wanted = this.shown?.position ?? position;
         return;
       }
-      if (edits !== this.#edits) {
+      if (edits !== this.#edits || view !== this.view) {
         position = null;
         continue;
       }
-      if (position === this.shown?.position + 1) this.#fetchAhead(position + 1);
+      if (position === this.shown?.position + 1 && !view) this.#fetchAhead(position + 1);
+      this.#pictures++;
       this.stage.showPicture(picture.value);
       this.#show(position, labels.value);
     }
@@ -87,10 +90,32 @@ export class Editor extends EventTarget {
   async #picture(position) {
     const ahead = this.#ahead;
     this.#ahead = null;
-    return (ahead?.position === position && (await ahead.picture)) || api.picture(position);
+    return (ahead?.position === position && !this.view && (await ahead.picture)) || api.picture(position, this.view);
   }
 
-  #show(position, { name, standing, mask, ...saved }) {
+  // Draw the picture again, since the view or the mask in it has changed.
+  async repaint() {
+    const own = ++this.#pictures;
+    await this.#meanwhile(async () => {
+      const picture = await api.picture(this.shown.position, this.view);
+      if (own === this.#pictures) this.stage.showPicture(picture);
+    });
+  }
+
+  async #meanwhile(task) {
+    this.#pending++;
+    this.#tell("change");
+    try {
+      await task();
+    } catch (error) {
+      this.#tell("failure", error);
+    }
+    this.#pending--;
+    this.#tell("change");
+  }
+
+  #show(position, { name, standing, mask, version, ...saved }) {
+    if (!this.#stroke && !this.unsaved.has(position)) this.history.seen(position, version);
     const { seeds, boxes } = this.#stroke ? this.shown : (this.unsaved.get(position) ?? saved);
     const isDrawn = seeds === this.shown?.seeds;
     this.shown = { position, name, standing, seeds, boxes };
@@ -106,16 +131,13 @@ export class Editor extends EventTarget {
     const [position, edits] = [this.shown?.position, this.#edits];
     this.#focusTimer = 0;
     if (position === undefined || this.isBusy) return this.#tell("change");
-    this.#focusing++;
-    try {
-      const labels = await api.focus(position);
-      if (edits === this.#edits && position === this.shown.position) this.#show(position, labels);
-    } catch (error) {
-      this.#tell("failure", error);
-    }
-    this.#focusing--;
-    this.#tell("focus");
-    this.#tell("change");
+    await this.#meanwhile(async () => {
+      const labels = await api.focus(position).finally(() => this.#tell("focus"));
+      if (edits !== this.#edits || position !== this.shown.position) return;
+      const isNew = labels.standing !== this.shown.standing;
+      this.#show(position, labels);
+      if (isNew && this.view) this.repaint();
+    });
   }
 
   #blank() {
@@ -184,40 +206,84 @@ export class Editor extends EventTarget {
     return { seeds: this.shown.seeds ?? this.#blank(), boxes: this.shown.boxes };
   }
 
-  #remember({ seeds, boxes }) {
-    return { position: this.shown.position, runs: compress(seeds), boxes };
+  #remember({ seeds, boxes }, position = this.shown.position) {
+    return { position, runs: compress(seeds), boxes };
   }
 
   #record(before, after, since, memory = this.#remember(before)) {
     if (areEqual(before.seeds, after.seeds) && JSON.stringify(before.boxes) === JSON.stringify(after.boxes)) return;
-    this.#set(after, since);
-    this.undoable = [...this.undoable.slice(1 - HISTORY), memory];
-    this.redoable = [];
+    this.#set(this.shown.position, after, since);
+    this.history.add([memory]);
     this.#tell("change");
   }
 
+  // Take an object's strokes and boxes off these frames, as one edit. In a whole mask it becomes background.
+  remove(label, positions) {
+    return this.#meanwhile(async () => {
+      const edits = [];
+      for (const [position, { seeds, boxes }] of await this.#fetchMarks(positions)) {
+        if (!seeds.includes(label) && !boxes[label]) continue;
+        const fill = seeds.includes(UNKNOWN) ? UNKNOWN : BACKGROUND;
+        const { [label]: _, ...others } = boxes;
+        const after = { seeds: seeds.map((one) => (one === label ? fill : one)), boxes: others };
+        edits.push([position, after, this.#remember({ seeds, boxes }, position)]);
+      }
+      if (!edits.length) return;
+      for (const [position, after] of edits) this.#set(position, after);
+      this.history.add(edits.map(([, , memory]) => memory));
+      await this.#saving;
+    });
+  }
+
+  async #fetchMarks(positions) {
+    const found = new Map();
+    for (const position of positions) {
+      await this.#saving;
+      const { seeds, boxes, version } = this.unsaved.get(position) ?? (await api.labels(position));
+      if (version !== undefined) this.history.seen(position, version);
+      found.set(position, { seeds: seeds ?? this.#blank(), boxes });
+    }
+    return found;
+  }
+
   undo() {
-    return this.#travel(this.undoable, this.redoable);
+    return this.#travel("undoable", "redoable");
   }
 
   redo() {
-    return this.#travel(this.redoable, this.undoable);
+    return this.#travel("redoable", "undoable");
   }
 
-  async #travel(from, to) {
-    if (from.length && from.at(-1).position !== this.shown.position) await this.goTo(from.at(-1).position);
-    if (this.#stroke || from.at(-1)?.position !== this.shown.position) return;
-    to.push(this.#remember(this.#marks()));
-    const { runs, boxes } = from.pop();
-    this.#set({ seeds: expand(runs), boxes });
+  // Presses take turns, since each may have to wait for a frame.
+  #travel(from, to) {
+    const before = this.#travelling;
+    return (this.#travelling = this.#meanwhile(() => before.then(() => this.#step(from, to))));
   }
 
-  #set({ seeds, boxes }, since) {
+  async #step(from, to) {
+    const entry = this.history[from].at(-1);
+    if (!entry) return;
+    const positions = entry.map((frame) => frame.position);
+    if (!positions.includes(this.shown.position)) await this.goTo(positions[0]);
+    const present = await this.#fetchMarks(positions.filter((position) => position !== this.shown.position));
+    present.set(this.shown.position, this.#marks());
+    if (!this.history[from].includes(entry))
+      throw new Error("That frame was changed elsewhere, so its earlier edits cannot be undone.");
+    if (this.#stroke || this.history[from].at(-1) !== entry || !positions.every((one) => present.has(one))) return;
+    this.history[from].pop();
+    this.history[to].push(positions.map((position) => this.#remember(present.get(position), position)));
+    for (const { position, runs, boxes } of entry) this.#set(position, { seeds: expand(runs), boxes });
+  }
+
+  #set(position, { seeds, boxes }, since) {
+    const isUncut = position !== this.shown.position;
     this.#edits++;
-    if (seeds !== this.shown.seeds) this.stage.showStrokes(seeds);
-    this.shown.seeds = seeds;
-    this.#showBoxes(boxes);
-    this.unsaved.set(this.shown.position, { seeds, boxes, since: since ?? performance.now() });
+    if (!isUncut) {
+      if (seeds !== this.shown.seeds) this.stage.showStrokes(seeds);
+      this.shown.seeds = seeds;
+      this.#showBoxes(boxes);
+    }
+    this.unsaved.set(position, { seeds, boxes, isUncut, since: since ?? performance.now() });
     this.save();
   }
 
@@ -236,11 +302,21 @@ export class Editor extends EventTarget {
   async #sendAll() {
     while (this.unsaved.size) {
       const [[position, edit]] = this.unsaved;
-      const labels = await api.save(position, edit);
+      const labels = await api.save(position, edit, this.history.version(position)).catch((error) => {
+        if (error.isConflict) {
+          this.#edits++;
+          this.unsaved.delete(position);
+          this.goTo(this.wanted);
+        }
+        throw error;
+      });
       this.#edits++;
+      this.history.saved(position, labels.version);
       if (this.unsaved.get(position) === edit) this.unsaved.delete(position);
-      if (position === this.shown.position) this.#show(position, labels);
-      else if (!this.#loading) this.goTo(this.wanted);
+      if (position === this.shown.position) {
+        this.#show(position, labels);
+        if (this.view) this.repaint();
+      } else if (!this.#loading) this.goTo(this.wanted);
       this.#tell("saved", labels.cut && { ...labels.cut, since: edit.since });
     }
   }

@@ -1,19 +1,20 @@
-// Wires the controls and keys to the editor, and keeps them up to date. Text from files is only ever set as text.
+// Wires the controls and keys to the editor, and keeps them up to date.
 
-import { api, BACKGROUND, Standing, UNKNOWN } from "./api.js";
+import { api, BACKGROUND, UNKNOWN } from "./api.js";
+import { $, fromHex, make, plural, setText } from "./dom.js";
 import { Editor } from "./editor.js";
+import { hint, isTracked, progress } from "./hints.js";
+import { recall, remember } from "./memory.js";
+import { ObjectList } from "./objects.js";
 import { watchPointers } from "./pointers.js";
 import { clamp, Stage } from "./stage.js";
 import { Timeline } from "./timeline.js";
 
 const POLL = 100; // milliseconds between asking for progress
 const DEFAULT_FPS = 24;
-const MAX_OBJECTS = 254;
 const ZOOM_STEP = 1.4;
 
-const $ = (id) => document.getElementById(id);
 const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
-const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
 function showError(error) {
   $("error").hidden = !error;
@@ -29,6 +30,8 @@ let polling = false;
 let lastDoubt = null; // the frame that D went to
 let doubting = Promise.resolve(); // presses of D take turns
 let doubtsAsked = 0;
+let asking = Promise.resolve(); // changes to names, colours and the range take turns too
+let asked = 0;
 
 const stage = new Stage($("stage"), clip);
 const editor = new Editor(stage, clip.count);
@@ -36,48 +39,22 @@ const timeline = new Timeline($("timeline"), $("scrub"), clip.count, seek);
 const longSide = Math.max(clip.width, clip.height);
 const largestBrush = Math.max(8, longSide / 6);
 const brush = { label: status.objects[0] ?? 1, size: 1, asBox: false };
-const objects = new Set([brush.label]);
+const objects = new ObjectList(clip.colors, { choose, describe, remove });
+const memory = recall();
 let lastObject = brush.label; // the one chosen last, which the box tool goes back to
 
 // What the page shows
 
-function countFrames(...standings) {
-  return status.runs.reduce(
-    (sum, [start, stop, standing]) => sum + standings.includes(standing) * (stop - start),
-    0,
-  );
-}
-
-function hint(done) {
-  const { position, standing, seeds } = editor.shown ?? {};
-  if (!status.ready) return "Getting the solver ready. The first time, it is compiled, which takes a while.";
-  if (status.tracking)
-    return `Tracking: ${status.progress.toLocaleString("en")} of ${plural(clip.count, "frame")} are done.`;
-  if (!status.objects.length && brush.asBox) return "Drag a box loosely round the object.";
-  if (!status.objects.length)
-    return "Click the object, draw a stroke on it, or press R and drag a box round it.";
-  if (standing === Standing.DOUBTFUL)
-    return "The track is doubtful here. If the outline is wrong, paint over the mistake.";
-  if (standing === Standing.DRAFT && seeds) return "A draft. Add strokes until the outline is right, then Track.";
-  if (standing === Standing.DRAFT)
-    return "This outline is a draft. Track brings it up to date.";
-  if (done < clip.count && standing === Standing.FINAL)
-    return "Add strokes until the outline is right, then Track.";
-  if (done < clip.count) return "This frame is not tracked yet.";
-  const doubtful = countFrames(Standing.DOUBTFUL);
-  const news = doubtful ? `, ${doubtful.toLocaleString("en")} of them doubtful` : "";
-  return `All frames are tracked${news}. Press D to go where a stroke would help most.`;
-}
-
-function setText(id, text) {
-  if ($(id).textContent !== text) $(id).textContent = text; // or a screen reader would say it again
-}
-
 function render() {
-  const done = countFrames(Standing.FINAL, Standing.DOUBTFUL);
-  const saved = status.seeded.length && editor.undoable.length + editor.redoable.length;
+  const { undoable, redoable } = editor.history;
+  const saved = status.seeded.length && undoable.length + redoable.length;
   timeline.show(editor.wanted, status);
-  setText("hint", hint(done));
+  setText("hint", hint(status, clip.count, editor.shown, brush.asBox));
+  const warnings = [status.trouble, ...(status.export?.warnings ?? [])].filter(Boolean);
+  setText("warnings", warnings.join("\n"));
+  const [start, stop] = status.span;
+  setText("span", stop - start < clip.count ? `${start + 1} to ${stop} ✕` : "All frames");
+  $("span").disabled = stop - start === clip.count;
   setText("name", editor.shown?.name ?? "");
   setText(
     "place",
@@ -85,7 +62,8 @@ function render() {
   );
   setText("command", status.command);
   setText("play", playing ? "Pause" : "Play");
-  setText("track", status.tracking ? `Stop · ${Math.floor((100 * status.progress) / clip.count)}%` : "Track");
+  const percent = status.export?.stage ? status.export.percent : progress(status, clip.count);
+  setText("track", status.tracking ? `Stop · ${percent}%` : "Track");
   setText(
     "saved",
     editor.unsaved.size
@@ -96,42 +74,42 @@ function render() {
         ? `Saved in ${status.folder}/`
         : "",
   );
-  $("track").disabled = !status.tracking && (!status.objects.length || done === clip.count);
-  $("undo").disabled = !editor.undoable.length;
-  $("redo").disabled = !editor.redoable.length;
+  $("track").disabled = !status.tracking && (!status.objects.length || isTracked(status));
+  $("export").disabled = !status.objects.length || Boolean(status.tracking && status.export);
+  $("track").classList.toggle("primary", !$("track").disabled || !status.objects.length);
+  $("export").classList.toggle("primary", !$("track").classList.contains("primary"));
+  $("undo").disabled = !undoable.length;
+  $("redo").disabled = !redoable.length;
   $("clear").disabled = !editor.shown?.seeds;
   $("retry").hidden = !editor.unsaved.size;
-  document.body.ariaBusy = editor.isSettling || polling || doubtsAsked > 0;
+  document.body.ariaBusy = editor.isSettling || polling || doubtsAsked + asked > 0;
 }
 
 function renderBrushes() {
-  for (const label of status.objects) objects.add(label);
-  if ($("objects").children.length !== objects.size) {
-    $("objects").replaceChildren(...[...objects].sort((a, b) => a - b).map(objectButton));
+  objects.show(status, lastObject, brush.label === lastObject);
+  if (String(objects.colors) !== String(stage.colors)) {
+    stage.setColors(objects.colors);
+    if (editor.shown) editor.goTo(editor.wanted);
   }
-  for (const button of $("objects").children) button.ariaPressed = Number(button.value) === brush.label;
   for (const [id, label] of Object.entries(TOOLS)) $(id).ariaPressed = label === brush.label;
   $("box").ariaPressed = brush.asBox;
   $("stage").classList.toggle("boxing", brush.asBox);
-  $("add").disabled = objects.size >= MAX_OBJECTS;
   $("stage").classList.toggle("panning", brush.label === null);
 }
 
-function objectButton(label) {
-  const make = (tag, properties) => Object.assign(document.createElement(tag), properties);
-  const swatch = make("i", { className: "swatch" });
-  swatch.style.background = `rgb(${clip.colors[label]})`;
-  const button = make("button", { className: "row", value: label, onclick: () => choose(label) });
-  button.append(swatch, `Object ${label}`, label < 10 ? make("kbd", { textContent: label }) : "");
-  return button;
+const background = () => ($("blur").checked ? "blur" : fromHex($("backdrop").value));
+
+function renderView() {
+  const name = $("view").value;
+  editor.view = { outline: null, cutout: { over: background() }, matte: {} }[name];
+  $("sheet").classList.toggle("result", name !== "outline");
+  if (editor.shown) editor.repaint();
 }
 
 // Called as the outline goes onto the page; the next animation frame is the one that shows it.
 function showTiming({ since, milliseconds, solve_milliseconds: solve, warm }) {
   requestAnimationFrame(() => {
-    const total = Object.assign(document.createElement("strong"), {
-      textContent: `${Math.round(performance.now() - since)} ms`,
-    });
+    const total = make("strong", { textContent: `${Math.round(performance.now() - since)} ms` });
     const parts = ` · model ${Math.round(milliseconds - solve)} ms · ${warm ? "warm" : "cold"} cut ${solve.toFixed(1)} ms`;
     $("timing").replaceChildren("Stroke to outline ", total, parts);
   });
@@ -144,7 +122,7 @@ const TOOLS = { background: BACKGROUND, eraser: UNKNOWN, pan: null };
 function choose(label) {
   brush.label = label;
   if (Object.values(TOOLS).includes(label)) brush.asBox = false;
-  else objects.add((lastObject = label));
+  else lastObject = label;
   renderBrushes();
 }
 
@@ -156,9 +134,44 @@ function toggleBox() {
 }
 
 function addObject() {
-  let label = 1;
-  while (objects.has(label)) label++;
-  if (label <= MAX_OBJECTS) choose(label);
+  if (objects.free) choose(objects.free);
+}
+
+// Send one change after another, each with `request`, which gives the new status.
+function change(request) {
+  asked++;
+  render();
+  asking = asking
+    .then(request)
+    .catch(showError)
+    .finally(() => (asked--, update()));
+}
+
+function describe(label, was, now) {
+  change(async () => (status = await api.describe(label, was, now)));
+}
+
+function remove(label) {
+  holdStill();
+  change(async () => {
+    await editor.remove(label, (await api.status()).seeded);
+    status = await api.status();
+    objects.forget(label);
+    choose(objects.first ?? objects.free);
+  });
+}
+
+// An end that passes the other one takes that one to the clip's own end.
+function setSpan({ start, stop }) {
+  change(async () => {
+    const [first, end] = status.span;
+    status = await api.setSpan(start ?? (first < stop ? first : 0), stop ?? (start < end ? end : clip.count));
+  });
+}
+
+function nextView() {
+  $("view").selectedIndex = ($("view").selectedIndex + 1) % $("view").length;
+  renderView();
 }
 
 // The slider is logarithmic, so that thin brushes can be set exactly.
@@ -210,19 +223,31 @@ async function togglePlay() {
   render();
 }
 
-async function toggleTracking() {
+const toggleTracking = () => (status.tracking ? (holdStill(), update(api.stopTracking)) : start(api.startTracking));
+
+const chosenKinds = () => new FormData($("kinds")).getAll("kind");
+
+function openExport() {
+  if ($("export").disabled) return;
+  holdStill();
+  $("write").disabled = !chosenKinds().length;
+  $("exporter").showModal();
+}
+
+// Set the server to work, once all that it needs is saved.
+async function start(request) {
   holdStill();
   showError(null);
-  if (status.tracking) return update(api.stopTracking);
+  await asking;
   if (editor.unsaved.size) await editor.save();
   if (editor.unsaved.size) return;
   following = true;
-  await update(api.startTracking);
+  await update(request, true);
 }
 
 // Ask for the status, and go on asking for as long as the server is at work.
 let updates = 0;
-async function update(request = api.status) {
+async function update(request = api.status, isStart = false) {
   const own = ++updates;
   polling = true;
   render();
@@ -231,9 +256,10 @@ async function update(request = api.status) {
       const [before, answer] = [status, await ask()];
       if (own !== updates) return;
       status = answer;
-      const worked = before.tracking || ask === api.startTracking || !before.ready;
+      const worked = before.tracking || (isStart && ask === request) || !before.ready;
       if (worked && status.error) showError(new Error(status.error));
-      if (following && status.latest !== null) editor.goTo(status.latest);
+      if (following && status.latest !== null && (!status.export?.stage || editor.wanted !== status.latest))
+        editor.goTo(status.latest);
       else if (worked && !playing && standingOf(editor.wanted) !== editor.shown?.standing)
         editor.goTo(editor.wanted);
       if (status.ready && !status.tracking) break;
@@ -271,6 +297,10 @@ const CLICKS = {
   "zoom-out": () => stage.zoom(1 / ZOOM_STEP),
   play: togglePlay,
   track: toggleTracking,
+  export: openExport,
+  from: () => setSpan({ start: editor.wanted }),
+  to: () => setSpan({ stop: editor.wanted + 1 }),
+  span: () => setSpan({ start: 0, stop: clip.count }),
   copy: copyCommand,
   retry: () => editor.save(),
 };
@@ -283,6 +313,10 @@ const KEYS = {
   e: CLICKS.eraser,
   m: CLICKS.pan,
   t: CLICKS.track,
+  x: CLICKS.export,
+  i: CLICKS.from,
+  o: CLICKS.to,
+  v: nextView,
   " ": CLICKS.play,
   0: CLICKS.fit,
   "+": CLICKS["zoom-in"],
@@ -302,12 +336,13 @@ for (let label = 1; label < 10; label++) KEYS[label] = () => choose(label);
 
 function actionFor(event) {
   const key = event.key.toLowerCase();
+  if ($("exporter").open || event.target.matches("[type=text]")) return null;
   // Many keyboards make brackets with AltGr, which counts as Ctrl and Alt, or with Option.
   if (key === "[" || key === "]") return event.metaKey ? null : KEYS[key];
   if (event.ctrlKey || event.metaKey)
     return { z: event.shiftKey ? CLICKS.redo : CLICKS.undo, y: CLICKS.redo }[key];
   // A control that was reached with Tab keeps its own keys.
-  const isOwn = event.target.matches(key === " " ? "button" : "input") && (key === " " || key.length > 1);
+  const isOwn = event.target.matches(key === " " ? "button, select, [type=color]" : "input, select") && (key === " " || key.length > 1);
   return event.altKey || isOwn ? null : KEYS[key];
 }
 
@@ -319,9 +354,22 @@ addEventListener("keydown", (event) => {
 });
 addEventListener("keyup", (event) => event.key.toLowerCase() === "h" && stage.hideMarks(false));
 addEventListener("blur", () => stage.hideMarks(false));
-addEventListener("pointerup", () => document.activeElement.blur()); // so that the shortcuts work after a click
+// So that the shortcuts work after a click, and a name is saved before the click that follows it.
+const keepsFocus = ({ target }) => target.closest("dialog, select, [type=text], [type=color]");
+for (const type of ["pointerdown", "pointerup"])
+  addEventListener(type, (event) => keepsFocus(event) || document.activeElement.blur(), true);
+addEventListener("focus", () => polling || update()); // another tab may have been at work
+addEventListener("pagehide", () => {
+  const [view, backdrop] = [$("view").value, $("backdrop").value];
+  remember({ position: editor.wanted, view, backdrop, isBlurred: $("blur").checked }, editor.history);
+});
 addEventListener("beforeunload", (event) => editor.unsaved.size && event.preventDefault());
 for (const [id, action] of Object.entries(CLICKS)) $(id).addEventListener("click", action);
+for (const id of ["view", "backdrop", "blur"]) $(id).addEventListener("change", () => (renderView(), $(id).blur()));
+$("kinds").addEventListener("change", () => ($("write").disabled = !chosenKinds().length));
+$("kinds").addEventListener("submit", ({ submitter }) => {
+  if (submitter === $("write")) start(() => api.startExport(chosenKinds(), background()));
+});
 $("size").addEventListener("input", () => setSize(largestBrush ** ($("size").value / 100)));
 
 editor.isRoaming = () => Boolean(playing) || timeline.isScrubbing;
@@ -341,5 +389,10 @@ setText("facts", `${clip.width}×${clip.height} · ${plural(clip.count, "frame")
 setSize(Math.max(3, longSide / 110));
 renderBrushes();
 watchPointers(stage, editor, brush);
-editor.goTo(status.seeded[0] ?? 0);
+if (memory.history) {
+  editor.history.unpack(memory.history);
+  [$("view").value, $("backdrop").value, $("blur").checked] = [memory.view, memory.backdrop, memory.isBlurred];
+}
+renderView();
+editor.goTo(memory.position ?? status.seeded[0] ?? 0);
 update();

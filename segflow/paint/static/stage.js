@@ -13,15 +13,21 @@ export class Stage {
   scale = 1; // screen pixels for each of the picture's
 
   constructor(element, { width, height, colors }) {
-    Object.assign(this, { element, width, height, colors });
+    Object.assign(this, { element, width, height });
     const find = (id) => element.querySelector(`#${id}`);
     [this.sheet, this.outline, this.boxes, this.cursor] = ["sheet", "outline", "boxes", "cursor"].map(find);
     [this.frame, this.mask, this.strokes] = ["frame", "mask", "strokes"].map((id) =>
       Object.assign(find(id), { width, height }).getContext("2d"),
     );
     for (const layer of [this.outline, this.boxes]) layer.setAttribute("viewBox", `0 0 ${width} ${height}`);
-    this.pixels = new Uint32Array(Uint8Array.from(colors.flatMap((color) => [...color, 255])).buffer);
+    this.setColors(colors);
     new ResizeObserver(() => this.#fitted && this.fit()).observe(element);
+  }
+
+  // For whatever is drawn from now on.
+  setColors(colors) {
+    this.colors = colors;
+    this.pixels = new Uint32Array(Uint8Array.from(colors.flatMap((color) => [...color, 255])).buffer);
   }
 
   showPicture(bitmap) {

@@ -11,7 +11,7 @@ export class Timeline {
   isScrubbing = false;
 
   constructor(canvas, slider, count, onScrub) {
-    Object.assign(this, { canvas, slider, count, runs: [], seeded: [], confidence: [], position: 0 });
+    Object.assign(this, { canvas, slider, count, runs: [], seeded: [], confidence: [], span: [0, count], position: 0 });
     slider.max = count - 1;
     slider.addEventListener("input", () => onScrub(slider.valueAsNumber));
     // The slider's own thumb would not line up with the frames' cells, so the pointer is handled here.
@@ -33,8 +33,8 @@ export class Timeline {
     new ResizeObserver(() => this.#draw()).observe(canvas);
   }
 
-  show(position, { runs, seeded, confidence }) {
-    Object.assign(this, { position, runs, seeded, confidence });
+  show(position, { runs, seeded, confidence, span }) {
+    Object.assign(this, { position, runs, seeded, confidence, span });
     this.slider.value = position;
     this.#draw();
   }
@@ -62,7 +62,12 @@ export class Timeline {
     use("page");
     context.globalAlpha = SHADE;
     context.fill(this.#aboveConfidence(width));
+    context.fillRect(0, BAR.top, this.span[0] * cell, BAR.height);
+    context.fillRect(this.span[1] * cell, BAR.top, width, BAR.height);
     context.globalAlpha = 1;
+    use("accent");
+    const [start, stop] = this.span;
+    if (stop - start < this.count) context.fillRect(start * cell, BAR.top + BAR.height, (stop - start) * cell, 2);
     use("seeded");
     for (const position of this.seeded) {
       const x = clamp((position + 0.5) * cell, 5, width - 5);

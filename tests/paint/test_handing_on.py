@@ -1,0 +1,172 @@
+"""The painter's tracking outlasts it, and becomes a run's results without being cut again."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from segflow.media.seeds.objects import OBJECTS_FILE
+from segflow.paint.export import Export
+from segflow.paint.results import Standing
+from segflow.runs.tracking import TRACKING_FILE
+from segflow.seeding import FrameSeeds, ObjectInfo
+from tests.paint.helpers import dot, offer_for, open_session, track, truth
+from tests.runs.helpers import SHORT, after_each_step, pixels, record, refusal, run_of, succeed, table
+
+MASKS = "--write", "masks"
+
+
+@pytest.fixture
+def session(fish, monkeypatch):
+    """Tracked, with frames before the first seeds, a leg, and frames after it."""
+    monkeypatch.chdir(fish)
+    session = open_session(fish)
+    session.edit(2, FrameSeeds(truth(fish, 2)))
+    session.edit(5, FrameSeeds(dot(140, 10, 2)))
+    track(session)
+    return session
+
+
+@pytest.fixture
+def steps(session, monkeypatch):
+    """Grows with each step of a model from now on."""
+    taken = []
+    after_each_step(monkeypatch, lambda *_: taken.append(1))
+    return taken
+
+
+def masks(out):
+    return [pixels(path) for path in sorted(Path(out).glob("masks/*"))]
+
+
+def shown(session):
+    return [session.results.mask(position) for position in range(SHORT)]
+
+
+def afresh(fish, *options):
+    succeed(*run_of(fish, *MASKS, *options, out=fish / "afresh"))
+    return masks("afresh")
+
+
+def export(session, *kinds, background="blur"):
+    job = Export(session, offer_for(session, "track"), list(kinds), background)
+    track(session, job.write)
+    return Path(job.news["folder"])
+
+
+def test_the_next_start_has_the_masks_and_corrects_them_exactly(fish, session, steps):
+    again = open_session(fish)
+    assert (again.results.standings >= Standing.FINAL).all() and not steps
+    assert np.array_equal(shown(again), shown(session))
+    assert np.array_equal(again.results.confidences(), session.results.confidences())
+    for position in 7, 3:
+        again.edit(position, FrameSeeds(dot(20, 70, 1)))
+        track(again)
+        assert np.array_equal(shown(again), afresh(fish))
+
+
+def test_resume_takes_the_masks_without_a_cut(fish, session, steps):
+    succeed(*run_of(fish, *MASKS, "--resume"))
+    assert not steps and np.array_equal(masks("out"), shown(session))
+    assert np.array_equal(masks("out"), afresh(fish)) and steps
+    for column in "object_pixels", "confidence", "cut_value":
+        assert [row[column] for row in table(fish / "out/stats.csv")] == [
+            row[column] for row in table(fish / "afresh/stats.csv")
+        ]
+
+
+def test_resume_cuts_what_the_painter_has_left(fish, monkeypatch):
+    monkeypatch.chdir(fish)
+    session = open_session(fish)
+    session.edit(3, FrameSeeds(truth(fish, 3)))
+    session.set_span(2, 6)
+    track(session)
+    assert (session.results.standings >= Standing.FINAL).tolist() == [2 <= i < 6 for i in range(SHORT)]
+    assert "Taking 4 of 8" in succeed(*run_of(fish, *MASKS, "--resume")).stderr
+    assert np.array_equal(masks("out"), afresh(fish))
+
+
+@pytest.mark.parametrize("change", ["seeds", "frame", "model", "direction", "junk", "cut short"])
+def test_tracking_that_does_not_hold_is_not_taken(fish, session, change):
+    options = {"model": ["--model", "boundary"], "direction": ["--forward-only"]}.get(change, [])
+    file = fish / "seeds" / TRACKING_FILE
+    if change == "seeds":
+        (fish / "seeds/00005.png").unlink()
+    elif change == "frame":
+        frames = sorted(fish.glob("frames/*"))
+        shutil.copyfile(frames[7], frames[3])
+    elif change in ("junk", "cut short"):
+        file.write_bytes(b"junk" * 500 if change == "junk" else file.read_bytes()[:9000])
+    succeed(*run_of(fish, *MASKS, "--resume", *options))
+    assert np.array_equal(masks("out"), afresh(fish, *options))
+    track(again := open_session(fish))
+    assert again.keeper.trouble is None and (open_session(fish).results.standings >= Standing.FINAL).all()
+
+
+def test_tracking_goes_on_where_it_cannot_be_kept(fish):
+    (fish / "seeds" / TRACKING_FILE).mkdir(parents=True)
+    session = open_session(fish)
+    session.edit(0, FrameSeeds(truth(fish, 0)))
+    track(session)
+    assert TRACKING_FILE in session.keeper.trouble and session.results.is_final(SHORT - 1)
+
+
+def test_export_cuts_nothing_and_follows_later_changes(fish, session, steps):
+    out = export(session, "overlays", "masks", "composite")
+    assert not steps and np.array_equal(masks(out), shown(session))
+    assert record(out)["looks"]["composite"]["background"] == "blur"
+    assert "Already cut" in succeed(*offer_for(session, "track").words()[-5:]).output and not steps
+
+    session.store.describe(1, ObjectInfo(), ObjectInfo("=cod", color=(1, 2, 3)))
+    assert export(session, "masks") == out and not steps
+    assert all((pixels(path) == (1, 2, 3)).all(axis=2).any() for path in out.glob("overlays/*"))
+    assert {row["object_name"] for row in table(out / "stats.csv")} == {"'=cod", ""}
+
+    session.edit(7, FrameSeeds(dot(20, 70, 1)))
+    assert np.array_equal(masks(export(session, "masks")), afresh(fish))
+
+
+def test_a_range_without_seeds_is_exported_beside_the_whole(fish, session):
+    whole = export(session, "masks")
+    session.set_span(3, 5)
+    part = export(session, "masks", "coco")
+    assert part != whole and len(masks(whole)) == SHORT
+    assert np.array_equal(masks(part), shown(session)[3:5])
+    assert [row["frame"] for row in table(part / "stats.csv")][::2] == ["3", "4"]
+    session.edit(4, FrameSeeds(dot(20, 70, 1)))
+    assert export(session, "masks") == part and masks(part)[1][71, 21] == 1
+    succeed("export", part, "--write", "mattes")
+    assert len(list(part.glob("mattes/*"))) == 2
+
+
+def test_a_stopped_export_is_finished_by_the_next(fish, session):
+    job, asked = Export(session, offer_for(session, "track"), ["masks"], "blur"), iter(range(99))
+    job.write(lambda: next(asked) > 3)
+    assert job.news["folder"] is None and 0 < len(masks("segflow-out")) < SHORT
+    assert np.array_equal(masks(export(session, "masks")), shown(session))
+
+
+def test_labelme_names_outlast_the_first_stroke(fish):
+    width, height = Image.open(min(fish.glob("frames/*"))).size
+    shapes = [
+        {"label": name, "shape_type": "polygon", "points": [[x, 10], [x + 20, 10], [x + 20, 30]]}
+        for name, x in (("cod", 10), ("eel", 60))
+    ]
+    (fish / "seeds").mkdir()
+    (fish / "seeds/00000.json").write_text(
+        json.dumps({"shapes": shapes, "imageWidth": width, "imageHeight": height})
+    )
+    open_session(fish, "boundary").edit(3, FrameSeeds(dot(20, 70, 1)))
+    store = open_session(fish, "boundary").store
+    assert [one.name for one in store.info().values()] == ["cod", "eel"]
+    assert not list(fish.glob("seeds/*0.json"))
+
+
+@pytest.mark.parametrize("text", ["", "[]", '{"x": {}}', '{"1": 3}', '{"1": {"color": [1, 2, 300]}}'])
+def test_a_damaged_list_of_names_is_named(fish, text):
+    open_session(fish, "boundary").edit(0, FrameSeeds(truth(fish, 0)))
+    (fish / "seeds" / OBJECTS_FILE).write_text(text)
+    assert OBJECTS_FILE in refusal(*run_of(fish))
