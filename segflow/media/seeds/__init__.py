@@ -12,13 +12,14 @@ from segflow.errors import SegflowError
 from segflow.media.frames import Frames
 from segflow.media.seed_formats import SEED_FORMATS
 from segflow.media.seeds.colors import Color, color_name, parse_color
-from segflow.media.seeds.drawings import read_drawing
+from segflow.media.seeds.drawing import Drawing
 from segflow.media.seeds.ids import Ids, TooManyForBytes
 from segflow.media.seeds.marks import Marks, MarksError, Number, fit_to, joined
 from segflow.media.seeds.objects import read_objects
 from segflow.media.seeds.owner import other_clip
 from segflow.media.seeds.painted import is_painted_file, is_painters, read_painted
 from segflow.media.seeds.placing import describe_selection, place_file, place_folder
+from segflow.media.seeds.readers import read_drawing
 from segflow.media.seeds.rectangles import with_boxes
 from segflow.media.seeds.sheets import Sheet
 from segflow.seeding import ClipSeeds, FrameSeeds, ObjectInfo, scale_box
@@ -185,12 +186,10 @@ class Seeds(ClipSeeds):
         self._check_size(position, *picture.size)
         if is_painters(picture):
             return read_painted(path, picture)
-        marks = read_drawing(
-            picture,
-            lambda: next(frames.read(range(position, position + 1))),
-            self._format,
-            self._object_color,
+        drawing = Drawing(
+            picture, lambda: next(frames.read(range(position, position + 1))), self._object_color
         )
+        marks = read_drawing(drawing, self._format)
         return with_boxes(marks, self._ids.assign(marks)) if self._format == "boxes" else marks
 
     def _check_size(self, position: int, width: int, height: int) -> None:

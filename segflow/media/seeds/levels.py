@@ -41,8 +41,6 @@ def present_levels(levels: Levels) -> list[int]:
 
 def read_levels(levels: Levels, seed_format: str) -> Marks:
     present = present_levels(levels)
-    if seed_format == "auto":
-        seed_format = _detect(levels, present)
     if seed_format == "mask":
         return _mask(levels, present)
     if seed_format == "trimap":
@@ -76,33 +74,30 @@ def is_stepped(levels: Levels, present: list[int]) -> bool:
     return bool(np.mean(in_patches > counts[between] / 3) > 0.75)
 
 
-def _detect(levels: Levels, present: list[int]) -> str:
+def fitting_formats(levels: Levels) -> list[str]:
+    """The seed formats of which such values are typical."""
+    present = present_levels(levels)
     marked = [level for level in present if level]
     if len(marked) <= 1:
-        return "labels" if marked and 1 < marked[0] < SMALL_LEVEL else "mask"
+        return ["labels" if marked and 1 < marked[0] < SMALL_LEVEL else "mask"]
     if marked[-1] <= 3:
-        if levels.dtype != np.uint8:
-            return "labels"
-        raise MarksError(
-            f"grey values {_listed(present)} are ambiguous; say --seed-format labels (0 is background, the "
-            "rest are objects), grabcut (0 background, 1 object, 2 and 3 unsure) or random-walker "
-            "(0 unknown, 1 background, the rest objects)"
-        )
+        return ["labels", "grabcut", "random-walker"] if levels.dtype == np.uint8 else ["labels"]
     if not is_stepped(levels, present):
-        return _detect_blurred(levels, present)
+        return _fitting_blurred(levels, present)
     if marked[-1] != 255 or marked[-2] < _MID_GREY[0]:
         two_shades = len(present) == 2 and present[0] < SMALL_LEVEL and present[1] >= _MID_GREY[1]
-        return "mask" if two_shades and present[1] != UNKNOWN else "labels"
+        return ["mask" if two_shades and present[1] != UNKNOWN else "labels"]
     if all(_MID_GREY[0] <= level < _MID_GREY[1] for level in marked[:-1]) and marked[-2] - marked[0] < _FEW:
-        return "trimap"
-    if len(marked) > SMALL_LEVEL:
-        return "labels"
-    raise MarksError(
-        f"grey values {_listed(present)} are ambiguous; say --seed-format labels, trimap or mask"
-    )
+        return ["trimap"]
+    return ["labels"] if len(marked) > SMALL_LEVEL else ["labels", "trimap", "mask"]
 
 
-def _detect_blurred(levels: Levels, present: list[int]) -> str:
+def describe_levels(levels: Levels) -> str:
+    present = present_levels(levels)
+    return f"{len(present)} shades of grey" if len(present) > _FEW else f"grey values {_listed(present)}"
+
+
+def _fitting_blurred(levels: Levels, present: list[int]) -> list[str]:
     """Tell a noisy or soft-edged mask from a noisy trimap, and both from a photograph."""
     shades = cv2.convertScaleAbs(levels, alpha=255 / present[-1])
     light, dark = shades >= _MID_GREY[1], shades < _MID_GREY[0]
@@ -111,18 +106,12 @@ def _detect_blurred(levels: Levels, present: list[int]) -> str:
         (cv2.absdiff(shades, np.full_like(shades, 128)) <= 24).view(np.uint8), np.ones((2, 2))
     )
     if np.count_nonzero(plateau) > 0.55 * middle.sum():
-        clean = "trimap"
-    elif middle.sum() < max(light.sum(), 0.02 * levels.size):
-        clean = "mask"
+        clean = ["trimap"] if present[-1] >= SMALL_LEVEL else []
     else:
-        clean = ""
+        clean = ["mask"] if middle.sum() < max(light.sum(), 0.02 * levels.size) else []
     # In either, most dark pixels are quite black, and most light ones are alike.
-    if clean and dark.any() and np.median(shades[dark]) <= _FEW and np.median(shades[light]) >= 215:
-        return clean
-    raise MarksError(
-        f"its {len(present)} shades of grey make no mask, trimap or strokes; "
-        "if it is one of them, say so with --seed-format"
-    )
+    is_clean = dark.any() and np.median(shades[dark]) <= _FEW and np.median(shades[light]) >= 215
+    return clean if is_clean else []
 
 
 def _mask(levels: Levels, present: list[int]) -> Marks:

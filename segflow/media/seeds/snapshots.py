@@ -40,8 +40,8 @@ def frame_shown(picture: Picture, frames: Frames, expected: int) -> int:
         return float(np.mean(apart[bare].max(axis=1) > _DIFFERENT))
 
     best, least = expected, mismatch(next(frames.read(range(expected, expected + 1))))
-    is_paper = np.unique(pack(small[bare]), return_counts=True)[1].max() > 0.5 * bare.sum()
-    if least <= _SAME or is_paper:
+    is_canvas = np.unique(pack(small[bare]), return_counts=True)[1].max() > 0.5 * bare.sum()
+    if least <= _SAME or is_canvas:
         return expected
     least = min(_CLEARLY * least, 0.2)
     with suppress(SegflowError):  # the run reports a bad frame when it gets there

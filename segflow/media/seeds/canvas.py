@@ -12,14 +12,14 @@ from segflow.media.seeds.colors import MIN_CHROMA, pack
 
 Plane = NDArray[np.uint8]
 
-_CLOSE = 24  # levels by which unpainted pixels may differ from the paper after JPEG or a reduced palette
-_FAINTEST = 40  # the least difference from the paper that counts as paint
+_CLOSE = 24  # levels by which unpainted pixels may differ from the canvas after JPEG or a reduced palette
+_FAINTEST = 40  # the least difference from the canvas that counts as paint
 _SKIRT = 15  # pixels across which a soft brush fades out
 
 
 @dataclass(frozen=True)
-class Paper:
-    """A picture's paper, and how far each pixel departs from it."""
+class Canvas:
+    """A picture's canvas, and how far each pixel departs from it."""
 
     name: str
     strength: Plane  # 0 where nothing was painted
@@ -28,12 +28,12 @@ class Paper:
     is_scene: bool = False
 
 
-def clear_paper(alpha: Plane) -> Paper:
-    return Paper("a clear layer", np.where(alpha > alpha.max() // 8, alpha, 0))
+def clear_canvas(alpha: Plane) -> Canvas:
+    return Canvas("a clear layer", np.where(alpha > alpha.max() // 8, alpha, 0))
 
 
-def find_paper(rgb: Frame, frame: Frame) -> Paper | None:
-    """Choose the paper that explains most of `rgb`, or None if none does. `frame` has the same size."""
+def find_canvas(rgb: Frame, frame: Frame) -> Canvas | None:
+    """Choose the canvas that explains most of `rgb`, or None if none does. `frame` has the same size."""
     chroma = _largest(rgb) - _smallest(rgb)
     shade = _commonest_shade(rgb, chroma)
     flat = np.full_like(rgb, shade)
@@ -43,32 +43,32 @@ def find_paper(rgb: Frame, frame: Frame) -> Paper | None:
     if near_frame.mean() > 0.5 and np.count_nonzero(off_frame < off_flat) > np.count_nonzero(
         off_flat < off_frame
     ):
-        return _scene_paper(rgb, frame, off_frame)
+        return _scene_canvas(rgb, frame, off_frame)
     unpainted = chroma < MIN_CHROMA
     if near_flat.sum() >= 0.8 * unpainted.sum() and (near_flat.mean() > 0.5 or _has_few_colors(rgb)):
         name = "black" if shade < 64 else "white" if shade > 192 else "grey"
-        return _flat_paper(name, off_flat, flat)
+        return _flat_canvas(name, off_flat, flat)
     if unpainted.mean() > 0.5 and (_largest(frame) - _smallest(frame) < MIN_CHROMA).mean() > 0.99:
         # Viewers of grey footage choose their own contrast, but all colour in it is paint.
         grey = cv2.cvtColor(cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY), cv2.COLOR_GRAY2RGB)
-        return _flat_paper("a grey copy of the frame", chroma, np.asarray(grey))
+        return _flat_canvas("a grey copy of the frame", chroma, np.asarray(grey))
     return None
 
 
-def _scene_paper(rgb: Frame, frame: Frame, difference: Plane) -> Paper:
+def _scene_canvas(rgb: Frame, frame: Frame, difference: Plane) -> Canvas:
     name = "a copy of the frame"
     if not _is_noisy(difference):
-        return Paper(name, _without_skirts(difference), frame, is_scene=True)
+        return Canvas(name, _without_skirts(difference), frame, is_scene=True)
     noise = int(np.clip(5 * np.median(difference[::2, ::2]), _CLOSE, 2 * _CLOSE))
     # Compression and scaling move edges, so a pixel may take any value that its neighbours have.
     reach = np.ones((3, 3), np.uint8)
     beyond = cv2.max(cv2.subtract(rgb, cv2.dilate(frame, reach)), cv2.subtract(cv2.erode(frame, reach), rgb))
-    return Paper(name, np.where(_largest(beyond) >= noise, difference, 0), frame, noise, is_scene=True)
+    return Canvas(name, np.where(_largest(beyond) >= noise, difference, 0), frame, noise, is_scene=True)
 
 
-def _flat_paper(name: str, difference: Plane, colors: Frame) -> Paper:
+def _flat_canvas(name: str, difference: Plane, colors: Frame) -> Canvas:
     strength = _without_skirts(np.where(difference >= _FAINTEST, difference, 0))
-    return Paper(name, strength, colors, _FAINTEST if _is_noisy(difference) else 0)
+    return Canvas(name, strength, colors, _FAINTEST if _is_noisy(difference) else 0)
 
 
 def _without_skirts(strength: Plane) -> Plane:
