@@ -25,6 +25,10 @@ def natural_key(name: str) -> tuple[list[str | int], str]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
 
 
+SEED_SUFFIXES = PICTURE_SUFFIXES | {".json"}
+TOOL_SUFFIXES = {".txt", ".npy", ".roi", ".zip"}  # seeds only where there are no others
+
+
 def is_listed(path: Path, suffixes: Collection[str]) -> bool:
     """Whether `path` is a visible file that ends in one of `suffixes`.
 

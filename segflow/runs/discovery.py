@@ -7,11 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from segflow.errors import SegflowError
-from segflow.media.listing import PICTURE_SUFFIXES, VIDEO_SUFFIXES, is_listed, list_names
+from segflow.media.listing import SEED_SUFFIXES, TOOL_SUFFIXES, VIDEO_SUFFIXES, is_listed, list_names
 from segflow.runs.job import Job, Settings
 
 _STACK_SUFFIXES = {".tif", ".tiff", ".gif", ".apng"}  # pictures that may be whole clips
-_SEED_SUFFIXES = {*PICTURE_SUFFIXES, ".json"}
 
 
 @dataclass
@@ -84,9 +83,10 @@ def _sources(paths: list[Path], seeds_beside: bool) -> list[Path]:
 
 def _seeds_among(paths: list[Path]) -> list[Path]:
     """A PNG wins over other files of its name, such as a video's thumbnail or its metadata."""
-    files = [path for path in paths if is_listed(path, _SEED_SUFFIXES)]
+    files = [path for path in paths if is_listed(path, SEED_SUFFIXES)]
     pngs = [path for path in files if is_listed(path, {".png"})]
-    return (pngs or files) + [path for path in paths if path.is_dir()]
+    usual = (pngs or files) + [path for path in paths if path.is_dir()]
+    return usual or [path for path in paths if is_listed(path, TOOL_SUFFIXES)]
 
 
 def _same(one: Path, other: Path) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from segflow.errors import SegflowError
 from segflow.media.limits import check_pixels
-from segflow.media.seeds.marks import Key, Marks, MarksError, Number
+from segflow.media.seeds.marks import Key, Marks, MarksError, Number, check_object_count
 from segflow.media.seeds.shapes import Patch, Shape, Size, as_points, draw_shapes, fill
 
 _MAX_GROUPS = 8  # of five bits, in one run's length
@@ -29,7 +29,10 @@ class Coco:
         try:
             with _reading("its list of images, categories or annotations"):
                 self._images = {_id(image["id"]): image for image in document["images"]}
-                self._names = {_id(one["id"]): str(one["name"]) for one in document.get("categories") or ()}
+                self._names = {
+                    _id(one["id"]): "" if one["name"] is None else str(one["name"])
+                    for one in document.get("categories") or ()
+                }
                 for annotation in document["annotations"]:
                     self._annotations[_id(annotation["image_id"])].append(annotation)
                 if len(self._images) < len(document["images"]):
@@ -49,18 +52,19 @@ class Coco:
             if min(size) < 1:
                 raise ValueError("it is not positive")
         check_pixels(self._path, *size)
-        return draw_shapes(
-            (self._shape(one, size) for one in self._annotations[image]), size, seed_format, "COCO"
-        )
+        annotations = self._annotations[image]
+        with _reading(f"the tracks of image {image}"):
+            tracks = Counter((_id(one.get("category_id", 1)), _track(one)) for one in annotations)
+        check_object_count(sum(count if track is None else 1 for (_, track), count in tracks.items()))
+        return draw_shapes((self._shape(one, size) for one in annotations), size, seed_format, "COCO")
 
     def _shape(self, annotation: dict[str, Any], size: Size) -> Shape:
         with _reading(f"annotation {annotation.get('id')}"):
             category = _id(annotation.get("category_id", 1))
             name = " ".join(self._names.get(category, "").split()) or f"category {category}"
             key: Key = f"{name} [{category}]" if self._names.get(category) in self._shared else name
-            track = annotation.get("track_id", (annotation.get("attributes") or {}).get("track_id"))
-            if track is not None:
-                key = f"{key} #{_id(track)}"
+            if (track := _track(annotation)) is not None:
+                key = f"{key} #{track}"
             elif self._is_ours and int(category) > 0:
                 key = Number(int(category))
             shape, outline = Shape(key, name, is_tracked=track is not None), annotation.get("segmentation")
@@ -85,6 +89,11 @@ def _reading(subject: str) -> Iterator[None]:
 def _id(value: Any) -> str:
     """Tools write 7, 7.0 or "7"."""
     return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+def _track(annotation: dict[str, Any]) -> str | None:
+    track = annotation.get("track_id", (annotation.get("attributes") or {}).get("track_id"))
+    return None if track is None else _id(track)
 
 
 def _decoded(runs: dict[str, Any], size: Size) -> Patch:

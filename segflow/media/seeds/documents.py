@@ -33,8 +33,9 @@ def read_text(path: Path) -> str:
 
 
 def read_json(path: Path) -> Any:
+    data = read_bytes(path)
     try:
-        return _parse(read_bytes(path))
+        return _parse(data)
     except (ValueError, RecursionError) as error:
         raise SegflowError(f"{path}: is not valid JSON ({error})") from error
 

@@ -1,9 +1,12 @@
 """Labels as programs store them: NumPy arrays, and the pages of a stack."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from segflow.arrays import BACKGROUND, UNKNOWN
@@ -15,18 +18,29 @@ from segflow.media.seeds.marks import Key, Marks, Number, check_object_count
 
 def load_pages(path: Path) -> NDArray[Any]:
     """A `.npy` file as (pages, height, width), mapped and not yet read. Nothing is ever unpickled."""
+    with _reading(path), path.open("rb") as file:
+        is_old = npy.read_magic(file) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(file)
+        if dtype.hasobject:
+            raise ValueError("it is pickled")
+    sides = shape[:2] if len(shape) == 3 and shape[2] == 1 else shape
+    if dtype.kind not in "biuf" or len(sides) not in (2, 3) or min(sides) < 1:
+        raise SegflowError(f"{path}: holds {dtype} of shape {shape}, and no picture of labels")
+    check_pixels(path, sides[-1], sides[-2])
+    with _reading(path):
+        return np.asarray(np.load(path, mmap_mode="r")).reshape(-1, *sides[-2:])
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
     try:
-        array: NDArray[Any] = np.lib.format.open_memmap(path, "r")  # type: ignore[no-untyped-call, unused-ignore]
+        yield
+    except OSError as error:
+        raise SegflowError(f"{path}: {error.strerror}") from error
     except Exception as error:  # NumPy's parser of the header lets many kinds through
         raise SegflowError(
             f"{path}: is damaged, or no plain NumPy array; of cellpose's _seg.npy, save the masks alone"
         ) from error
-    if array.ndim == 3 and array.shape[2] == 1:
-        array = array[..., 0]
-    if array.dtype.kind not in "biuf" or array.ndim not in (2, 3) or not array.size:
-        raise SegflowError(f"{path}: holds {array.dtype} of shape {array.shape}, and no picture of labels")
-    check_pixels(path, array.shape[-1], array.shape[-2])
-    return array if array.ndim == 3 else array[None]
 
 
 def has_large_labels(values: NDArray[Any]) -> bool:

@@ -4,6 +4,7 @@ import base64
 import io
 import math
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 from pathlib import Path, PureWindowsPath
@@ -71,6 +72,7 @@ def read_labelme(path: Path, frame_size: tuple[int, int], seed_format: str) -> M
     document = load_document(path)
     size = _size(document, frame_size)
     check_pixels(path, *size)
+    check_object_count(_count_labels(document["shapes"]))
     canvas = Image.new("I", size)
     regions: dict[Key, int] = {}
     boxes: dict[Key, Rectangle] = {}
@@ -153,6 +155,14 @@ def _size(document: dict[str, Any], frame_size: tuple[int, int]) -> tuple[int, i
     if min(width, height) < 1:
         raise MarksError("imageWidth {!r} and imageHeight {!r} are no size".format(*stated))
     return width, height
+
+
+def _count_labels(shapes: list[Any]) -> int:
+    """The objects, less those that further boxes add. A bad shape is named when it is drawn."""
+    keys: set[Key] = set()
+    with suppress(AttributeError, KeyError, TypeError, ValueError, OverflowError):
+        keys.update(map(_key, shapes))
+    return len(keys - {BACKGROUND, UNKNOWN})
 
 
 def _key(shape: dict[str, Any]) -> Key:

@@ -7,15 +7,12 @@ from pathlib import Path
 
 from segflow.errors import SegflowError
 from segflow.media.frames import Frames
-from segflow.media.listing import PICTURE_SUFFIXES, list_folder
+from segflow.media.listing import PICTURE_SUFFIXES, SEED_SUFFIXES, TOOL_SUFFIXES, list_folder
 from segflow.media.pictures import Picture
 from segflow.media.seeds.labelme import annotated_stem
 from segflow.media.seeds.naming import find_names, frames_named, split_parts
 from segflow.media.seeds.sheets import Sheet, sheets_of, single_sheet
 from segflow.media.seeds.snapshots import frame_shown
-
-SEED_SUFFIXES = PICTURE_SUFFIXES | {".json"}
-TOOL_SUFFIXES = {".txt", ".npy", ".roi", ".zip"}  # seeds only in a folder that has no others
 
 Placed = dict[int, list[Sheet]]
 """By the frame's number in the whole sequence."""

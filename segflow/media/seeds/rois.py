@@ -7,10 +7,11 @@ from typing import Any
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from segflow.errors import SegflowError, import_extra
 from segflow.media.seeds.documents import check_length, read_bytes
-from segflow.media.seeds.marks import Marks, MarksError
+from segflow.media.seeds.marks import Marks, MarksError, check_object_count
 from segflow.media.seeds.shapes import (
     LINE_WIDTH,
     RECTANGLE_NOTICE,
@@ -26,25 +27,33 @@ _AUTOMATIC = re.compile(
     r"(?:([0-9]{4,6})-)?[0-9]{4,6}-[0-9]{4,6}(-[0-9]+)?"
 )  # the ROI Manager's: slice, y, x
 _LINES = ("LINE", "FREELINE", "POLYLINE", "ANGLE")
-_OVAL_CORNERS = 120
+_ARC_CORNERS = 31  # for a quarter of an oval
+_SPLINE_FIT = 1  # among a ROI's options
+_SPLINE_STEPS = 16  # corners from one point of a spline to the next
+_SPLINE_SWEEPS = 30  # each at least halves the error of the slopes
 
 
-def load_rois(path: Path) -> dict[int | None, list[Any]]:
-    """By the number of their frame, from 0. Under None are those that are tied to no frame."""
+def load_rois(path: Path, *, has_slices: bool = False) -> dict[int | None, list[Any]]:
+    """By the number of their frame, from 0. Under None are those that are tied to no frame.
+
+    Fiji often has time as slices of one frame. Unless the clip `has_slices` beside time, they are taken so.
+    """
     roifile = import_extra("roifile", "formats", f"{path}: reading Fiji's ROIs")
-    found: dict[int | None, list[Any]] = {}
     try:
-        for data in _contents(path):
-            roi = roifile.ImagejRoi.frombytes(data)
-            named = _AUTOMATIC.fullmatch(roi.name)
-            place = roi.t_position or roi.z_position or roi.position or int((named and named[1]) or 0)
-            found.setdefault(place - 1 if place > 0 else None, []).append(roi)
+        rois = [roifile.ImagejRoi.frombytes(data) for data in _contents(path)]
     except SegflowError:
         raise
     except Exception as error:  # neither zipfile nor roifile has one kind of error for bad data
         raise SegflowError(f"{path}: is damaged, or holds no ROI of Fiji ({error})") from error
-    if not found:
+    if not rois:
         raise SegflowError(f"{path}: holds no .roi file; unpack it, and name the seeds in it")
+    slices_are_time = not has_slices and all(roi.t_position <= 1 for roi in rois)
+    found: dict[int | None, list[Any]] = {}
+    for roi in rois:
+        place = (slices_are_time and roi.z_position) or roi.t_position or roi.position
+        if not (place or has_slices) and (named := _AUTOMATIC.fullmatch(roi.name)):
+            place = int(named[1] or 0)
+        found.setdefault(place - 1 if place > 0 else None, []).append(roi)
     return found
 
 
@@ -62,6 +71,7 @@ def _contents(path: Path) -> list[bytes]:
 
 
 def read_rois(rois: list[Any], size: Size, seed_format: str) -> Marks:
+    check_object_count(len(rois))
     try:
         marks = draw_shapes((_shape(roi, size, seed_format) for roi in rois), size, seed_format, "Fiji's")
     except (ValueError, IndexError, RuntimeError) as error:
@@ -81,14 +91,41 @@ def _shape(roi: Any, size: Size, seed_format: str) -> Shape:
     bounds = as_points([roi.left, roi.top, roi.right, roi.bottom], size)
     if _is_rectangle(roi) and seed_format == "boxes":
         return shape._replace(box=bounds.ravel().tolist())
-    if kind == "OVAL":
-        angles = np.linspace(0, 2 * np.pi, _OVAL_CORNERS, endpoint=False)
-        circle = np.column_stack([np.cos(angles), np.sin(angles)])
-        return shape._replace(patches=[fill([bounds.mean(0) + circle * (bounds[1] - bounds[0]) / 2], size)])
+    if kind == "OVAL" or (_is_rectangle(roi) and roi.rounded_rect_arc_size > 0):
+        diameter = np.inf if kind == "OVAL" else roi.rounded_rect_arc_size
+        return shape._replace(patches=[fill([_rounded(bounds, diameter)], size)])
     rings = [as_points(ring, size) for ring in roi.coordinates(multi=True)]
+    if kind == "POLYGON" and roi.options & _SPLINE_FIT:
+        rings = [_spline(rings[0])]
     if kind not in (*_LINES, "POINT"):
         return shape._replace(patches=[fill(rings, size)])
     canvas, points = np.zeros(size[::-1], np.uint8), rings[0].astype(np.int32)
     lines = [points] if kind in _LINES else [np.array([point, point]) for point in points]
     cv2.polylines(canvas, lines, False, [1], LINE_WIDTH)
     return shape._replace(patches=[Patch(0, 0, canvas > 0)], is_stroke=True)
+
+
+def _rounded(bounds: NDArray[np.float64], diameter: float) -> NDArray[np.float64]:
+    """The outline of a rectangle with round corners, which is an oval if they meet."""
+    half = (bounds[1] - bounds[0]) / 2
+    radii, angles = np.minimum(half, diameter / 2), np.linspace(0, np.pi / 2, _ARC_CORNERS)
+    quarter = half - radii + radii * np.column_stack([np.cos(angles), np.sin(angles)])
+    lower = np.concatenate([quarter, quarter[::-1] * (-1, 1)])
+    return np.asarray(bounds.mean(0) + np.concatenate([lower, -lower]))
+
+
+def _spline(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The closed cubic spline of "Fit Spline", of which the file keeps only the points.
+
+    ImageJ spaces them by the square roots of their distances.
+    """
+    chords = np.roll(points, -1, axis=0) - points
+    after = np.sqrt(np.hypot(*chords.T)).clip(min=1e-3)[:, None]
+    before, means = np.roll(after, 1, axis=0), chords / after
+    pull, slopes = 3 * (after * np.roll(means, 1, axis=0) + before * means), np.zeros_like(points)
+    for _ in range(_SPLINE_SWEEPS):  # towards equal curvature on both sides of each point
+        rest = pull - after * np.roll(slopes, 1, axis=0) - before * np.roll(slopes, -1, axis=0)
+        slopes = rest / (2 * (before + after))
+    t = np.linspace(0, 1, _SPLINE_STEPS, endpoint=False)[:, None, None]
+    bends = after * t * (1 - t) * ((1 - t) * slopes - t * np.roll(slopes, -1, axis=0))
+    return np.asarray(points + chords * t * t * (3 - 2 * t) + bends).swapaxes(0, 1).reshape(-1, 2)

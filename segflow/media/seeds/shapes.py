@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from segflow.arrays import BACKGROUND, UNKNOWN, Rectangle
 from segflow.errors import SegflowError
-from segflow.media.seeds.marks import Key, Marks, MarksError, check_object_count, further_name, nothing_marked
+from segflow.media.seeds.marks import Key, Marks, MarksError, further_name, nothing_marked
 from segflow.seeding import fit_box
 
 Size = tuple[int, int]
@@ -62,7 +62,10 @@ def fill(rings: Sequence[NDArray[np.float64]], size: Size) -> Patch:
 
 
 def draw_shapes(shapes: Iterable[Shape], size: Size, seed_format: str, origin: str) -> Marks:
-    """Later shapes lie over earlier ones. Outlines alone are a whole mask. `origin` names the format."""
+    """Later shapes lie over earlier ones. Outlines alone are a whole mask. `origin` names the format.
+
+    The caller counts the objects first, so that too many are refused before any is drawn.
+    """
     canvas, seen = np.zeros(size[::-1], np.uint16), Counter[Key]()
     regions: dict[Key, int] = {}
     boxes: dict[Key, Rectangle] = {}
@@ -72,7 +75,6 @@ def draw_shapes(shapes: Iterable[Shape], size: Size, seed_format: str, origin: s
         seen[shape.key] += not shape.is_tracked
         key = shape.key if seen[shape.key] <= 1 else further_name(shape.key, seen[shape.key])
         region = regions.setdefault(key, len(regions) + 1)
-        check_object_count(len(regions))
         if shape.name:
             names[key] = shape.name
         if shape.box is not None:

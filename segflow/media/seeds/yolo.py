@@ -10,11 +10,12 @@ import numpy as np
 
 from segflow.errors import SegflowError, import_extra
 from segflow.media.seeds.documents import read_text
-from segflow.media.seeds.marks import Key, Marks, MarksError, Number
+from segflow.media.seeds.marks import Key, Marks, MarksError, Number, check_object_count
 from segflow.media.seeds.shapes import Patch, Shape, Size, draw_shapes
 
 _LISTS, _YAMLS = ("classes.txt", "obj.names"), ("data.yaml", "dataset.yaml")
 _LEVELS = 3  # of folders in which the names are looked for, as from `labels/train/`
+_LINE = re.compile(r"\S[^\r\n]*")
 _SLACK = 0.1  # by which a point may lie outside the frame
 
 
@@ -23,8 +24,10 @@ def read_yolo(path: Path, size: Size, seed_format: str) -> Marks:
 
 
 def _shapes(path: Path, size: Size) -> Iterator[Shape]:
-    names = _class_names(path)
-    for number, line in enumerate(io.StringIO(read_text(path), newline=None), 1):
+    names, pose_numbers = _read_data_set(path)
+    text = read_text(path)
+    check_object_count(sum(1 for _ in _LINE.finditer(text)))
+    for number, line in enumerate(io.StringIO(text, newline=None), 1):
         if not line.strip():
             continue
         try:
@@ -33,6 +36,8 @@ def _shapes(path: Path, size: Size) -> Iterator[Shape]:
             raise MarksError(
                 f"line {number} is no YOLO label: it is not numbers with spaces between"
             ) from None
+        if len(numbers) == 4 + pose_numbers:
+            del numbers[4:]  # key points, which would pass for a polygon
         if not kind.is_integer() or kind < 0 or len(numbers) < 4 or len(numbers) % 2:
             raise MarksError(
                 f"line {number} is no YOLO label: a class and a box of 4 numbers, or a polygon of 3 or more "
@@ -53,19 +58,23 @@ def _shapes(path: Path, size: Size) -> Iterator[Shape]:
             yield Shape(key, name, [Patch(left, top, inside > 0)])
 
 
-def _class_names(path: Path) -> dict[int, str]:
+def _read_data_set(path: Path) -> tuple[dict[int, str], int]:
+    """The names of the classes, and how many numbers of key points follow a box."""
     for folder in path.absolute().parents[:_LEVELS]:
         for file in filter(Path.is_file, (folder / name for name in (*_LISTS, *_YAMLS))):
-            names = dict(enumerate(read_text(file).splitlines())) if file.name in _LISTS else _from_yaml(file)
-            return {number: " ".join(name.split()) for number, name in names.items()}
-    return {}
+            is_list = file.name in _LISTS
+            names, count = (dict(enumerate(read_text(file).splitlines())), 0) if is_list else _from_yaml(file)
+            return {number: " ".join(name.split()) for number, name in names.items()}, count
+    return {}, 0
 
 
-def _from_yaml(file: Path) -> dict[int, str]:
+def _from_yaml(file: Path) -> tuple[dict[int, str], int]:
     yaml = import_extra("yaml", "formats", f"{file}: reading class names")
     try:
-        names = yaml.load(read_text(file), yaml.BaseLoader)["names"]  # which leaves `no` and `007` as text
+        document = yaml.load(read_text(file), yaml.BaseLoader)  # which leaves `no` and `007` as text
+        names = document["names"]
         pairs = enumerate(names) if isinstance(names, list) else names.items()
-        return {int(number): str.strip(name) for number, name in pairs}
+        points, numbers = map(int, document.get("kpt_shape") or (0, 0))
+        return {int(number): str.strip(name) for number, name in pairs}, max(0, points * numbers)
     except (yaml.YAMLError, AttributeError, KeyError, TypeError, ValueError, RecursionError) as error:
-        raise SegflowError(f"{file}: has no list of 'names' that can be read") from error
+        raise SegflowError(f"{file}: its list of 'names', or its 'kpt_shape', cannot be read") from error

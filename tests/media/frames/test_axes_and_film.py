@@ -1,9 +1,14 @@
 """Stacks with more axes than time, and the formats of cameras and film."""
 
+import subprocess
+import sys
+
 import av
 import numpy as np
+import pillow_heif
 import pytest
 import tifffile
+from PIL import Image
 
 from segflow.errors import SegflowError
 from segflow.media.frames import open_frames
@@ -79,6 +84,35 @@ def test_a_frame_of_film(tmp_path, codec, pixels):
         frame = av.VideoFrame.from_ndarray(np.float32((picture / 255) ** 2.2), pixels)
     (tmp_path / f"a.{codec}").write_bytes(b"".join(map(bytes, [*context.encode(frame), *context.encode()])))
     assert error_between(read_all(tmp_path)[0], picture) < 4
+
+
+def test_a_phones_heic(tmp_path):
+    pillow_heif.from_pillow(Image.fromarray(scene(3))).save(tmp_path / "IMG_1.HEIC", quality=95, chroma=444)
+    (frame,) = read_all(tmp_path)
+    assert number_in(frame) == 3 and error_between(frame, scene(3)) < 6
+
+
+def test_channels_in_file_names_are_noticed_and_can_be_chosen(tmp_path):
+    for time, channel in np.ndindex(3, 2):
+        save(tmp_path / f"cells_t{time}_ch{channel}.png", scene(2 * time + channel))
+    (notice,) = open_frames(tmp_path).source.notices
+    assert "2 channels take turns" in notice and "--channel" in notice
+    assert [number_in(frame) for frame in read_all(tmp_path, part=Part(channel=1))] == [1, 3, 5]
+
+
+def test_compressed_tiffs_need_no_extra(tmp_path):
+    kinds = {"grey": grey(1), "deep": grey(1).astype(np.uint16) * 200, "rgb": scene(1)}
+    for name, values in kinds.items():
+        tifffile.imwrite(tmp_path / f"{name}.tif", values, compression="lzw", predictor=True)
+    script = (
+        "import sys, pathlib, numpy; sys.modules['imagecodecs'] = None\n"
+        "from segflow.media.pictures import read_picture\n"
+        "for path in pathlib.Path(sys.argv[1]).glob('*.tif'):\n"
+        "    numpy.save(path.with_suffix('.npy'), read_picture(path, '').values)"
+    )
+    subprocess.run([sys.executable, "-c", script, tmp_path], check=True)
+    for name, values in kinds.items():
+        assert np.array_equal(np.load(tmp_path / f"{name}.npy"), values)
 
 
 def test_a_raw_stream(tmp_path):

@@ -14,6 +14,7 @@ from pycocotools import mask as coco_masks
 
 from segflow.errors import SegflowError
 from segflow.media.frames import open_frames
+from segflow.media.frames.parts import Part
 from segflow.media.seeds import documents, open_seeds
 from segflow.paint.folders import folder_for
 from tests.media.helpers import HEIGHT, WIDTH, save, scene, write_video
@@ -246,6 +247,64 @@ def test_fijis_rois_go_to_their_slices_which_count_from_one(tmp_path, frames):
     assert list(seeds) == [1, 4] and np.array_equal(seeds[4], square())
     assert cv2.boundingRect(np.uint8(seeds[1] == 2)) == (60, 10, 60, 40) and seeds.info()[2].name == "egg"
     assert (seeds[1] == 2).sum() == pytest.approx(np.pi * 30 * 20, rel=0.01)
+
+
+@pytest.mark.parametrize(("axes", "part", "frame"), [("ZC", Part(0), 2), ("TZ", Part(slice=2), 0)])
+def test_a_rois_slice_is_its_time_unless_the_clip_has_both(tmp_path, axes, part, frame):
+    planes = np.broadcast_to(scene(0)[..., 1], (4, 4, HEIGHT, WIDTH))
+    tifffile.imwrite(tmp_path / "cells.tif", planes, imagej=True, metadata={"axes": f"{axes}YX"})
+    path = write_rois(tmp_path / "RoiSet.zip", polygon_roi(c_position=1, z_position=3, t_position=1))
+    assert list(open_seeds(path, open_frames(tmp_path / "cells.tif", part=part))) == [frame]
+
+
+def test_round_corners_and_splines_fill_what_imagej_fills(tmp_path, frames):
+    """The areas are those that ImageJ 1.53t gives these two."""
+    rounded = roifile.ImagejRoi(
+        roitype=roifile.ROI_TYPE.RECT, left=10, top=12, right=70, bottom=62, rounded_rect_arc_size=30
+    )
+    spline = roifile.ImagejRoi.frompoints([[20, 20], [90, 20], [70, 70], [30, 60]])
+    spline.roitype, spline.options = roifile.ROI_TYPE.POLYGON, roifile.ROI_OPTIONS.SPLINE_FIT
+    for roi, area in (rounded, 2816), (spline, 3852):
+        assert open_seeds(write_rois(tmp_path / "a.zip", roi), frames)[0].sum() == pytest.approx(area, abs=4)
+
+
+def test_yolos_key_points_are_not_taken_for_a_polygon(tmp_path, frames):
+    (tmp_path / "data.yaml").write_text("names: [mouse]\nkpt_shape: [2, 2]\n")
+    (tmp_path / "a.txt").write_text("0 0.25 0.5 0.25 0.5 0.2 0.4 0.3 0.6\n")
+    assert open_seeds(tmp_path / "a.txt", frames).read(0).boxes == {1: (20, 24, 60, 72)}
+
+
+@pytest.mark.parametrize("name", ["yolo.txt", "coco.json", "labelme.json"])
+def test_too_many_objects_are_refused_before_any_is_drawn(tmp_path, frames, name):
+    count, path = 70_000, tmp_path / name
+    if name == "yolo.txt":
+        path.write_text("0 0 0 1 0 1 1\n" * count)
+    elif name == "coco.json":
+        write_coco(path, *[{"segmentation": [SQUARE]}] * count)
+    else:
+        path.write_text(json.dumps({"shapes": [{"label": f"cell {n}"} for n in range(count)]}))
+    with pytest.raises(SegflowError, match=f"{name}: 70,000 objects are past the limit of 65,534"):
+        open_seeds(path, frames)
+
+
+def test_an_array_is_refused_from_its_header(tmp_path, frames):
+    with (tmp_path / "a.npy").open("wb") as file:
+        header = {"descr": "|u1", "fortran_order": False, "shape": (50_000, 60_000)}
+        np.lib.format.write_array_header_1_0(file, header)
+    with pytest.raises(SegflowError, match="60000×50000 is past the limit"):
+        open_seeds(tmp_path / "a.npy", frames)
+
+
+def test_a_long_document_is_not_called_invalid(tmp_path, frames, monkeypatch):
+    monkeypatch.setattr(documents, "MAX_DOCUMENT_BYTES", 10)
+    with pytest.raises(SegflowError, match=r"^[^(]*a\.json: is past the limit"):
+        open_seeds(write_coco(tmp_path / "a.json", {"segmentation": [SQUARE]}), frames)
+
+
+def test_a_category_whose_name_is_null_goes_by_its_number(tmp_path, frames):
+    path = write_coco(tmp_path / "a.json", {"segmentation": [SQUARE]})
+    path.write_text(path.read_text().replace('"ox"', "null"))
+    assert open_seeds(path, frames).info()[1].name == "category 5"
 
 
 def test_a_zip_is_limited_by_what_it_unpacks_to(tmp_path, frames, monkeypatch):
