@@ -20,7 +20,8 @@ from numpy.typing import NDArray
 
 from segflow.arrays import Labels
 from segflow.models.base import Segmentation, State
-from segflow.runs.tracking import Answer, pack_state, unpack_state
+from segflow.runs.snapshots import pack_state, unpack_state
+from segflow.runs.tracking import Answer
 from segflow.timeline.survey import Part
 from segflow.timeline.walker import Step
 
@@ -104,7 +105,8 @@ class Results:
 
     def opposite(self, position: int) -> State | None:
         """What the model was given for the frame's answer."""
-        return unpack_state(self._select("opposite", "answers", position))
+        packed = self._select("opposite", "answers", position)
+        return None if packed is None else unpack_state(packed)
 
     def was_seeded(self, position: int) -> bool:
         return bool(self._select("seeded", "answers", position))
@@ -114,7 +116,8 @@ class Results:
 
     def snapshot(self, position: int, basis: int) -> State | None:
         is_there = self._select("basis", "snapshots", position) == basis
-        return unpack_state(self._select("state", "snapshots", position)) if is_there else None
+        packed = self._select("state", "snapshots", position) if is_there else None
+        return None if packed is None else unpack_state(packed)
 
     def put_answer(self, step: Step, *, seeded: bool) -> None:
         assert step.basis is not None
@@ -130,7 +133,8 @@ class Results:
         self, answer: Answer, result: Segmentation, opposite: State | None, snapshot: State | None
     ) -> None:
         position, basis = answer.position, answer.basis
-        self._execute("REPLACE INTO answers VALUES (?, ?, ?, ?, ?, ?, ?)", *answer, pack_state(opposite))
+        packed = None if opposite is None else pack_state(opposite)
+        self._execute("REPLACE INTO answers VALUES (?, ?, ?, ?, ?, ?, ?)", *answer, packed)
         self._note_confidence("answers", position, result)
         if snapshot is None:
             self._execute("DELETE FROM snapshots WHERE position = ? AND basis != ?", position, basis)

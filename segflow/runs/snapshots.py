@@ -5,6 +5,7 @@ import math
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,18 @@ SNAPSHOT_INTERVAL = 10  # frames; outside legs, the most that a resumed run cuts
 # leg, and a few more. A snapshot takes megabytes, so the latter are at least this many frames apart, and at
 # most this many.
 KEPT_INTERVAL, KEPT_SNAPSHOTS = 50, 20
+
+
+def pack_state(state: State) -> memoryview:
+    """In memory, since older NumPy prints a traceback where the disk fails under it."""
+    file = io.BytesIO()
+    arrays: dict[str, Any] = state
+    np.savez(file, **arrays)  # before NumPy 2.2, `allow_pickle` would be stored as one more array
+    return file.getbuffer()
+
+
+def unpack_state(packed: bytes) -> State:
+    return dict(np.load(io.BytesIO(packed), allow_pickle=False))
 
 
 class Snapshots:
@@ -32,15 +45,12 @@ class Snapshots:
     def save(self, position: int, basis: int, state: State, scratch: Path) -> None:
         self._folder.mkdir(exist_ok=True)
         with whole_file(self._path(position, basis), scratch) as path:
-            packed = io.BytesIO()  # where the disk fails under it, older NumPy prints a traceback
-            np.savez(packed, allow_pickle=False, **state)
-            path.write_bytes(packed.getbuffer())
+            path.write_bytes(pack_state(state))
         self.keep(lambda other, its_basis: its_basis == basis if other == position else self.is_kept(other))
 
     def load(self, position: int, basis: int) -> State | None:
         try:
-            with self._path(position, basis).open("rb") as file:
-                return dict(np.load(file, allow_pickle=False))
+            return unpack_state(self._path(position, basis).read_bytes())
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
             return None  # an earlier one costs only time
 

@@ -5,7 +5,6 @@ and each has its basis, so one that no longer holds is never taken. What cannot 
 """
 
 import hashlib
-import io
 import json
 import os
 import sqlite3
@@ -23,6 +22,7 @@ from segflow import __version__
 from segflow.media.frames import Frames
 from segflow.models.base import ObjectStats, Segmentation, State
 from segflow.runs.job import Settings
+from segflow.runs.snapshots import pack_state, unpack_state
 from segflow.seeding import Size
 from segflow.timeline.survey import Answers
 
@@ -93,7 +93,7 @@ class TrackingFile:
     def keep(self, answers: Iterable[tuple[Answer, State | None]]) -> None:
         """Store answers, each with the snapshot that follows it, if any."""
         rows = [
-            (self._clip, *answer, state and isal_zlib.compress(pack_state(state) or b""))
+            (self._clip, *answer, state and isal_zlib.compress(pack_state(state)))
             for answer, state in answers
         ]
         try:
@@ -121,15 +121,3 @@ class TrackingFile:
                 query = f"SELECT {columns} FROM answers WHERE clip = ? AND position = ?"
                 return database.execute(query, (self._clip, position)).fetchone()
         return None
-
-
-def pack_state(state: State | None) -> memoryview | None:
-    if state is None:
-        return None
-    file = io.BytesIO()
-    np.savez(file, allow_pickle=False, **state)
-    return file.getbuffer()
-
-
-def unpack_state(packed: bytes | None) -> State | None:
-    return None if packed is None else dict(np.load(io.BytesIO(packed), allow_pickle=False))
