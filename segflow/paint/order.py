@@ -38,9 +38,8 @@ def both_ways(
         with closing(steps):
             while not is_done(positions) and (step := next(steps, None)):
                 yield step
-                while (
-                    plan.stretch_of(step.position).is_leg and step.outcome is None
-                ):  # a leg counts only whole
+                # A leg counts only whole.
+                while plan.stretch_of(step.position).is_leg and step.outcome is None:
                     if (step := next(steps, None)) is None:
                         return
                     yield step

@@ -11,7 +11,8 @@ import numpy as np
 from segflow.errors import SegflowError
 from segflow.media.limits import check_pixels
 from segflow.media.seeds.marks import Key, Marks, MarksError, Number, check_object_count
-from segflow.media.seeds.shapes import Patch, Shape, Size, as_points, draw_shapes, fill
+from segflow.media.seeds.shapes import Patch, Shape, as_points, draw_shapes, fill
+from segflow.seeding import Size
 
 _MAX_GROUPS = 8  # of five bits, in one run's length
 

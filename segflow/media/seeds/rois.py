@@ -17,11 +17,11 @@ from segflow.media.seeds.shapes import (
     RECTANGLE_NOTICE,
     Patch,
     Shape,
-    Size,
     as_points,
     draw_shapes,
     fill,
 )
+from segflow.seeding import Size
 
 _AUTOMATIC = re.compile(
     r"(?:([0-9]{4,6})-)?[0-9]{4,6}-[0-9]{4,6}(-[0-9]+)?"
@@ -74,7 +74,7 @@ def read_rois(rois: list[Any], size: Size, seed_format: str) -> Marks:
     check_object_count(len(rois))
     try:
         marks = draw_shapes((_shape(roi, size, seed_format) for roi in rois), size, seed_format, "Fiji's")
-    except (ValueError, IndexError, RuntimeError) as error:
+    except (ValueError, LookupError, ArithmeticError, RuntimeError) as error:
         raise MarksError(f"a ROI cannot be read: {error}") from error
     if seed_format != "boxes" and any(map(_is_rectangle, rois)):
         return marks.with_notice(RECTANGLE_NOTICE)

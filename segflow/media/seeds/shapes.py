@@ -10,9 +10,7 @@ from numpy.typing import NDArray
 from segflow.arrays import BACKGROUND, UNKNOWN, Rectangle
 from segflow.errors import SegflowError
 from segflow.media.seeds.marks import Key, Marks, MarksError, further_name, nothing_marked
-from segflow.seeding import fit_box
-
-Size = tuple[int, int]
+from segflow.seeding import Size, fit_box
 
 # In pixels; narrower than labelme's own export, so that a line along a thin limb stays on it.
 LINE_WIDTH = 3

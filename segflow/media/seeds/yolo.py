@@ -11,7 +11,8 @@ import numpy as np
 from segflow.errors import SegflowError, import_extra
 from segflow.media.seeds.documents import read_text
 from segflow.media.seeds.marks import Key, Marks, MarksError, Number, check_object_count
-from segflow.media.seeds.shapes import Patch, Shape, Size, draw_shapes
+from segflow.media.seeds.shapes import Patch, Shape, draw_shapes
+from segflow.seeding import Size
 
 _LISTS, _YAMLS = ("classes.txt", "obj.names"), ("data.yaml", "dataset.yaml")
 _LEVELS = 3  # of folders in which the names are looked for, as from `labels/train/`

@@ -268,6 +268,15 @@ def test_round_corners_and_splines_fill_what_imagej_fills(tmp_path, frames):
         assert open_seeds(write_rois(tmp_path / "a.zip", roi), frames)[0].sum() == pytest.approx(area, abs=4)
 
 
+@pytest.mark.parametrize("step", [np.inf, np.nan, 9])
+def test_a_composite_roi_with_a_bad_step_is_refused(tmp_path, frames, step):
+    path = np.float32([0, 10, 20, step, 40, 20, 1, 40, 50, 4])  # move, line, line, close
+    roi = roifile.ImagejRoi(roitype=roifile.ROI_TYPE.RECT, shape_roi_size=len(path), multi_coordinates=path)
+    roi.left, roi.top, roi.right, roi.bottom = 10, 20, 40, 50
+    with pytest.raises(SegflowError, match=r"a\.zip: a ROI cannot be read: (?!a point)"):
+        open_seeds(write_rois(tmp_path / "a.zip", roi), frames)
+
+
 def test_yolos_key_points_are_not_taken_for_a_polygon(tmp_path, frames):
     (tmp_path / "data.yaml").write_text("names: [mouse]\nkpt_shape: [2, 2]\n")
     (tmp_path / "a.txt").write_text("0 0.25 0.5 0.25 0.5 0.2 0.4 0.3 0.6\n")
