@@ -7,6 +7,7 @@ from typing import TypeVar
 import cv2
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 def cores() -> int:
@@ -23,3 +24,12 @@ def side_by_side(tasks: Sequence[Callable[[], T]]) -> list[T]:
         return [future.result() for future in [pool.submit(task) for task in tasks]]
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def both(first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]:
+    """The results of two tasks of different kinds. The first runs in this thread."""
+    if cores() < 2:
+        return first(), second()
+    with ThreadPoolExecutor(1, "segflow-task") as pool:
+        other = pool.submit(second)
+        return first(), other.result()

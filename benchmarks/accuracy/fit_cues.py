@@ -1,4 +1,4 @@
-"""Fits the tracker's cue weights by logistic regression, and prints them beside the present ones.
+"""Fits the weights of the tracker's rough odds by logistic regression, and prints old and new.
 
     python -m benchmarks.accuracy.fit_cues FOLDER [--model track|deep]
 
@@ -20,12 +20,12 @@ from segflow.media.frames import open_frames
 from segflow.media.masks import list_masks, read_mask
 from segflow.models import create_model
 from segflow.models.base import Options, Prompt
-from segflow.models.deep.source import PatchVotes
+from segflow.models.deep import weights as deep
 from segflow.models.track import follower
 from segflow.models.track.weights import TRACKING
 from segflow.scoring.metrics import jaccard
 
-WEIGHTS = {"track": TRACKING, "deep": TRACKING | PatchVotes.weights}
+WEIGHTS = {"track": TRACKING, "deep": TRACKING | deep.TRACKING}
 PIXELS = 1000  # sampled from each frame
 LOST = 0.25  # frames with a lower J are for the search to mend, not the weights
 SHRINKAGE = 1e-4

@@ -13,7 +13,7 @@ from segflow.vision.regions import Field, Mask
 
 UNIT = 16  # capacity per unit of log-odds
 CERTAIN = 8.0  # log-odds beyond this are clipped
-SMOOTHNESS = 2.0  # the cost, in log-odds, of one window pixel of outline where there is no contrast
+SMOOTHNESS = 0.75  # the cost, in log-odds, of one window pixel of outline where there is no contrast
 SHARPEST = 0.1  # the share of that cost that is left at the strongest edge
 MAX_EDGE = 3000  # keeps every capacity, pinned pixels included, within 16 bits
 LEVELS_PER_CONTRAST = 32  # the resolution of the table of edge capacities

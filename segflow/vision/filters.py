@@ -42,11 +42,15 @@ def sigmoid(odds: Field) -> Field:
 
 def pool(lab: Frame, odds: Field) -> Field:
     """The log-odds of nearby pixels of like colour, averaged as probabilities."""
+    return look_up(lab, lab, sigmoid(odds))
+
+
+def look_up(lab: Frame, known: Frame, chance: Field) -> Field:
+    """For each pixel of `lab`, log-odds from the `chance` of nearby pixels of like colour in `known`."""
     turn = np.arange(POOL_SAMPLES)  # a sunflower spiral covers a disc evenly
     spiral = POOL_RADIUS * (turn / turn[-1]) ** 0.75 * np.exp(1j * turn * np.pi * (3 - 5**0.5))
     offsets = np.round([spiral.real, spiral.imag]).astype(np.int64) + POOL_RADIUS
-    colours, chance = _bordered(lab), _bordered(sigmoid(odds))
-    yes, total = _pool(planes(colours), chance, offsets)
+    yes, total = _pool(planes(lab), planes(_bordered(known)), _bordered(chance), offsets)
     doubt = 0.03  # of one neighbour's weight; keeps the odds finite
     return np.log((yes + doubt) / (np.maximum(total - yes, 0) + doubt))
 
@@ -75,13 +79,12 @@ def _bordered(image: NDArray[Any]) -> NDArray[Any]:
 
 
 @kernel
-def _pool(colours: Field, chance: Field, offsets: NDArray[np.int64]) -> tuple[Field, Field]:
+def _pool(own: Field, colours: Field, chance: Field, offsets: NDArray[np.int64]) -> tuple[Field, Field]:
     rows, columns = chance.shape[0] - 2 * POOL_RADIUS, chance.shape[1] - 2 * POOL_RADIUS
     yes, total = np.zeros((rows, columns), np.float32), np.zeros((rows, columns), np.float32)
     falloff, one = np.float32(POOL_COLOUR**-2), np.float32(1)
     for y in range(rows):
-        y0, x0 = y + POOL_RADIUS, POOL_RADIUS
-        l0, a0, b0 = colours[0, y0, x0:], colours[1, y0, x0:], colours[2, y0, x0:]
+        l0, a0, b0 = own[0, y], own[1, y], own[2, y]
         row_yes, row_total = yes[y], total[y]
         for k in range(POOL_SAMPLES):
             y1, x1 = y + offsets[1, k], offsets[0, k]

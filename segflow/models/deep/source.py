@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from segflow.arrays import Frame
 from segflow.models.base import State
-from segflow.models.deep import votes, weights
-from segflow.models.deep.network import PATCHES, Network
+from segflow.models.deep import votes
+from segflow.models.deep.network import DEPTH, PATCHES, Network
 from segflow.models.deep.votes import rows_of, shares_of
 from segflow.models.track.sighting import Sighting
 from segflow.models.track.sources import Observation
@@ -21,9 +21,10 @@ from segflow.vision.view import View
 from segflow.vision.window import Matrix, Picture, Window, warp
 
 EVERY = 2  # the network sees one frame in this many; in between, its votes are carried along the flow
-MARKED = 4 * PATCHES  # rows of the bank from the latest marked frames
+MARKED = 4 * PATCHES  # rows of the bank from marked frames; the earlier ones are thinned to fit
 RECENT = 4 * PATCHES  # and from the latest tracked ones
-VOTES = ("anchored", "linear")
+LATELY = 2 * PATCHES  # of the latter, those that count as the present pose
+VOTES = ("anchored", "linear", "lately", "central")
 ODDS_PER_VOTE = 3.0  # a unanimous vote, on the scale of the forest's log-odds
 
 
@@ -40,7 +41,6 @@ class PatchVotes:
     """A `Source` whose state is a `Bank`."""
 
     name = "bank"
-    weights = weights.TRACKING
     say = 2.0
 
     def __init__(self, network: Network) -> None:
@@ -51,8 +51,11 @@ class PatchVotes:
         rows, shares = rows_of(features).astype(np.float16), shares_of(view.mask, features)
         if before is not None:
             bank = Bank(**before)
-            rows = np.concatenate([rows, bank.features[: bank.marked]])[:MARKED]
-            shares = np.concatenate([shares, bank.shares[: bank.marked]])[:MARKED]
+            kept = np.random.default_rng(0).permutation(int(bank.marked))[: MARKED - len(rows)]
+            rows, shares = (
+                np.concatenate([rows, bank.features[kept]]),
+                np.concatenate([shares, bank.shares[kept]]),
+            )
         blank = np.zeros((*view.mask.shape, len(VOTES)), np.float32)
         return Bank(rows, shares, np.array(len(rows)), blank)._asdict()
 
@@ -60,14 +63,20 @@ class PatchVotes:
         self, picture: Picture, state: State, sighting: Sighting, age: int, in_doubt: bool
     ) -> Observation:
         bank, notes = Bank(**state), {}
-        if age % EVERY and not in_doubt:
+        if stale := bool(age % EVERY and not in_doubt):
             notes["votes"] = fetch(bank.votes, sighting.to_last, repeat=True)
         else:
-            notes["patches"] = self._network.embed(picture.frame[sighting.window.slices])
-            cast = self._vote(notes["patches"], bank)
+            patches, whole = self._network.embed_at(picture.frame[sighting.window.slices], PATCHES, [DEPTH])[
+                0
+            ]
+            notes["patches"] = patches
+            cast = np.dstack(
+                [self._vote(patches, bank), self._recall(patches, bank), votes.central(patches, whole)]
+            )
             notes["votes"] = cv2.resize(cast, sighting.window.size, interpolation=cv2.INTER_CUBIC)
         cues = dict(zip(VOTES, map(np.asarray, cv2.split(notes["votes"])), strict=True))
         cues["voted_nearby"] = pool(sighting.lab, ODDS_PER_VOTE * cues["linear"])
+        cues["stale"] = np.full_like(cues["linear"], stale)
         return Observation(cues, ODDS_PER_VOTE * (cues["linear"] + cues["anchored"]), notes)
 
     def learn(self, state: State, observation: Observation, view: View, sound: bool) -> State:
@@ -92,7 +101,7 @@ class PatchVotes:
         return toll
 
     def _vote(self, features: Field, bank: Bank) -> Field:
-        """`VOTES` for each patch."""
+        """The first two of `VOTES` for each patch, which hold even where the latest masks are wrong."""
         rows, known = rows_of(features), bank.features.astype(np.float32)
         marked = slice(int(bank.marked))
         cast = [
@@ -100,3 +109,9 @@ class PatchVotes:
             votes.linear(self._network, rows, known, bank.shares),
         ]
         return np.stack(cast, axis=1, dtype=np.float32).reshape(*features.shape[:2], -1)
+
+    def _recall(self, features: Field, bank: Bank) -> Field:
+        start = int(bank.marked) if len(bank.shares) > bank.marked else 0
+        latest = slice(start, start + LATELY)
+        similarity = self._network.similarities(rows_of(features), bank.features[latest].astype(np.float32))
+        return votes.nearest(similarity, bank.shares[latest]).reshape(features.shape[:2])

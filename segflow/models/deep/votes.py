@@ -7,6 +7,7 @@ from segflow.models.deep.network import Network
 from segflow.vision.regions import Field
 
 GAIN = 4.0  # a lead of a quarter in cosine is a nearly unanimous vote
+TIE = 0.04  # a patch that is this much less alike, in cosine, has 1/e of the say
 RIDGE = 0.1  # features have length 1
 
 
@@ -23,6 +24,18 @@ def linear(network: Network, features: Field, known: Field, shares: Field) -> Fi
     target = network.similarities(known.T, (2 * shares - 1)[None])
     _, direction = cv2.solve(gram, target, flags=cv2.DECOMP_CHOLESKY)
     return np.clip(network.similarities(features, np.asarray(direction).T)[:, 0], -1.5, 1.5)
+
+
+def nearest(similarity: Field, shares: Field) -> Field:
+    """From -1 to 1: the share of the few most similar patches."""
+    say = np.exp((similarity - similarity.max(axis=1, keepdims=True)) / TIE)
+    return np.asarray(2 * (say * shares).sum(axis=1) / say.sum(axis=1) - 1, np.float32)
+
+
+def central(features: Field, whole: Field) -> Field:
+    """How much more than others each patch resembles the `whole` picture, as its main subject does."""
+    likeness = (features * whole).sum(axis=2)
+    return np.asarray(np.tanh(GAIN * (likeness - likeness.mean())), np.float32)
 
 
 def rows_of(features: Field) -> Field:

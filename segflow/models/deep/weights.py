@@ -1,4 +1,4 @@
-"""How much each cue counts beside the network's votes, where that differs from `track.weights`."""
+"""What the network's votes add to `track.weights`, and which cues count differently beside them."""
 
 TRACKING = {
     "anchored": 1.35,  # the nearest patch of the marked frame is object, and clearly so
@@ -13,4 +13,13 @@ TRACKING = {
     "shadow": -1.3,
     "seen_before": 0.95,
     "seen_moving": -1.25,
+}
+
+SHOWN = {
+    "anchored": 0.7,
+    "linear": 0.7,
+    "voted_nearby": 2.0,
+    "lately": 0.7,  # the most similar patches of the last frames were object
+    "central": 0.5,  # the patch is like the picture's main subject
+    "stale": 1.0,  # the votes come from the frame before
 }

@@ -50,7 +50,9 @@ class Appearance(NamedTuple):
     inside: Features
     outside: Features
     forest: Forest
-    colours: Field  # the share of the object (row 0) and of the recent background (row 1) in each colour bin
+    colours: (
+        Field  # shares in each colour bin: of the marked object, the recent background, the recent object
+    )
 
 
 def learn_appearance(lessons: Sequence[Samples], glimpse: bool = False) -> Appearance:
@@ -69,7 +71,9 @@ def learn_appearance(lessons: Sequence[Samples], glimpse: bool = False) -> Appea
     objects = _mixed(objects, [lesson.added for lesson in (*earlier, newest)], POINTED_AT, rng)
     others = _mixed(others, [lesson.removed for lesson in (*earlier, newest)], 2 * POINTED_AT, rng)
     forest = grow(objects[:DRAWN], draw(others, None, 2 * DRAWN, rng), TREES, seed=0)
-    return Appearance(objects, others, forest, np.stack([_histogram(objects), _histogram(others)]))
+    return Appearance(
+        objects, others, forest, np.stack([_histogram(side) for side in (objects, others, objects)])
+    )
 
 
 def _revised(lessons: Sequence[Samples]) -> list[Samples]:
@@ -98,20 +102,23 @@ def _mixed(samples: Features, extras: Sequence[Features], share: float, rng: np.
     return rng.permutation(np.concatenate([draw(extra, None, count, rng), samples[: KEPT - count]]))
 
 
-def refresh_appearance(appearance: Appearance, features: Features, outside: Mask, seed: int) -> Appearance:
+def refresh_appearance(
+    appearance: Appearance, features: Features, inside: Mask, outside: Mask, seed: int
+) -> Appearance:
     """Replace one tree by one that has seen the present background."""
     rng = np.random.default_rng(seed)
     others = [draw(features, outside, DRAWN, rng), draw(appearance.outside, None, DRAWN, rng)]
     young = grow(draw(appearance.inside, None, DRAWN, rng), np.concatenate(others), 1, seed)
     colours = appearance.colours.copy()
     colours[1] += (_histogram(others[0]) - colours[1]) / TREES
+    colours[2] += (_histogram(draw(features, inside, DRAWN, rng)) - colours[2]) / TREES
     return appearance._replace(forest=renew(appearance.forest, young), colours=colours)
 
 
 def colour_odds(appearance: Appearance, features: Features) -> Field:
-    """Log-odds from colour alone, which hold whatever the object's pose."""
-    inside, outside = appearance.colours + RARE
-    return np.log(inside / outside).take(_bins(features))
+    """Log-odds from colour alone, whatever the pose: by the marked object's, and by the recent one's."""
+    shares = appearance.colours + RARE
+    return np.log(shares[::2] / shares[1]).take(_bins(features), axis=1)
 
 
 def foreignness(appearance: Appearance, lab: Frame) -> Field:

@@ -1,58 +1,72 @@
-"""The evidence on each pixel of a window, and its sum: the log-odds that the pixel is object."""
+"""The evidence on each pixel of a window."""
+
+from functools import partial
 
 import cv2
 import numpy as np
 
 from segflow.arrays import Frame
-from segflow.models.odds import Cues, Weights
+from segflow.models.odds import Cues
 from segflow.models.track.appearance import colour_odds
 from segflow.models.track.memory import Memory
 from segflow.models.track.sighting import HALO, SURELY_BACKGROUND, WHOLE, Sighting
-from segflow.vision.filters import blur, difference, pool
-from segflow.vision.forest import vote
+from segflow.threads import both
+from segflow.vision.filters import blur, difference, look_up, pool
 from segflow.vision.motion import fetch
 from segflow.vision.regions import Field, Mask, distance_to
 
 NOISE = 3.0  # Lab distance that compression and resampling alone cause
 MATCH = 12.0  # Lab distance at which a match counts 1/e as much as a perfect one
 FAMILIAR = 1.7  # a region with less `flow_error` than this was in view on the last frame already
-OWN_SAY, NEIGHBOURS_SAY = 0.65, 0.6  # a pixel's final odds, from its own and from its neighbours'
 
 
 def measure(memory: Memory, sighting: Sighting) -> Cues:
     """All cues. `weights` says what each one means."""
+    placed, recalled = both(partial(_by_place, memory, sighting), partial(_by_colour, memory, sighting))
+    return placed | recalled
+
+
+def _by_place(memory: Memory, sighting: Sighting) -> Cues:
     inside = sighting.carried > 0.5
     outside_by, inside_by = distance_to(inside), distance_to(~inside)
     size = float(memory.area**0.5 * sighting.window.zoom)
     core, away = inside_by > min(2, 0.5 * inside_by.max()), outside_by > HALO
     detail = _detail(sighting.lab)
-    marked_lab = fetch(memory.marked.lab, sighting.to_marked, repeat=True)
-    marked_match = np.exp(blur(difference(sighting.lab, marked_lab), 9) / -MATCH)
     movement, distinct = _movement(sighting.drift, core, away)
     return {
-        "constant": np.ones_like(sighting.carried),
+        "constant": np.ones_like(movement),
+        "carried": 2 * sighting.carried - 1,
+        "belief": 2 * sighting.belief - 1,
         "depth": np.log1p(np.minimum(inside_by, 30) / 3),
         "bulk": 2 * blur(blur(sighting.carried, 9), 9) - 1,
         "gap": np.log1p(np.minimum(outside_by, size) / 3),
         "distance": np.minimum(outside_by / size, 1),
-        "flow_error": np.log1p(blur(difference(sighting.lab, sighting.previous), 3) / NOISE),
         "followed": (2 * sighting.belief - 1) * _correlation(detail, _detail(sighting.previous)),
-        "marked": (2 * fetch(memory.marked.mask, sighting.to_marked) - 1) * marked_match,
-        "looks": vote(memory.appearance.forest, sighting.features).reshape(inside.shape),
-        "colour": colour_odds(memory.appearance, sighting.features).reshape(inside.shape),
-        "shrunk": np.full_like(sighting.carried, np.clip(np.log(memory.area / memory.last.area), -0.5, 1)),
+        "shrunk": np.full_like(movement, np.clip(np.log(memory.area / memory.last.area), -0.5, 1)),
+        "movement": movement,
+        "distinct": np.full_like(movement, distinct),
         "moves": distinct * pool(sighting.lab, 3 * movement),
         "uncovered": distinct * sighting.uncovered,
         **_against_backdrop(sighting, detail, away, distinct),
     }
 
 
-def weigh(cues: Cues, lab: Frame, weights: Weights) -> Field:
-    """Add up the cues, then let neighbours of like colour have a say."""
-    total = np.zeros(lab.shape[:2], np.float32)
-    for name, weight in weights.items():
-        total += weight * cues[name]
-    return OWN_SAY * total + NEIGHBOURS_SAY * pool(lab, total)
+def _by_colour(memory: Memory, sighting: Sighting) -> Cues:
+    lab, inside = sighting.lab, sighting.carried > 0.5
+    marked_lab = fetch(memory.marked.lab, sighting.to_marked, repeat=True)
+    marked_mask = fetch(memory.marked.mask, sighting.to_marked)
+    colour, recent_colour = colour_odds(memory.appearance, sighting.features).reshape(2, *inside.shape)
+    return {
+        "flow_error": np.log1p(blur(difference(lab, sighting.previous), 3) / NOISE),
+        "near_last": look_up(lab, sighting.previous, sighting.carried),
+        "marked": (2 * marked_mask - 1) * np.exp(blur(difference(lab, marked_lab), 9) / -MATCH),
+        "near_marked": look_up(lab, marked_lab, marked_mask),
+        "exact": np.full_like(colour, memory.anchors[-1].samples.exact),
+        "looks": sighting.looks,
+        "colour": colour,
+        "recent_colour": recent_colour,
+        **_of_picture(lab, inside),
+    }
 
 
 def shun_bystanders(odds: Field, cues: Cues, memory: Memory, sighting: Sighting) -> Field:
@@ -103,6 +117,17 @@ def _against_backdrop(sighting: Sighting, detail: Field, away: Mask, distinct: f
         "changed": known * distinct * np.clip(np.log(change / usual), -2, 2),
         "shadow": known * np.clip(light / -20, 0, 1) * np.exp(tint / -MATCH),
         "shows_through": known * _correlation(detail, _detail(sighting.backdrop.lab)),
+    }
+
+
+def _of_picture(lab: Frame, inside: Mask) -> Cues:
+    light = cv2.extractChannel(lab, 0).astype(np.float32)
+    _, top, _, height = cv2.boundingRect(inside.view(np.uint8))
+    down = (np.arange(len(lab), dtype=np.float32)[:, None] - top) / max(height, 1)
+    return {
+        "lightness": light / 64 - 2,
+        "lighter": np.tanh((light - blur(light, 15)) / 40),
+        "low": np.broadcast_to(np.tanh(4 * (down - 0.9)), inside.shape),
     }
 
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from segflow.arrays import Frame, Labels
 from segflow.models.odds import Guess
-from segflow.models.track import weights
 from segflow.models.track.appearance import foreignness
 from segflow.models.track.beliefs import SAME, Belief, agreement
 from segflow.models.track.confidence import confidence, read_signs
-from segflow.models.track.cues import measure, shun_bystanders, weigh
+from segflow.models.track.cues import measure, shun_bystanders
+from segflow.models.track.judge import Judge, load_judge
 from segflow.models.track.memory import Memory, begin, corrected, relocate, rewind
 from segflow.models.track.search import LookAlikes, is_look_alike, search, survey
 from segflow.models.track.sighting import Sighting, absorb, sight
@@ -98,11 +98,9 @@ class Outlook(NamedTuple):
 class Follower:
     """The rules for following an object. All that it remembers is in the `Track`."""
 
-    def __init__(self, sources: Sequence[Source] = ()) -> None:
-        self._sources = sources
-        self.weights = dict(weights.TRACKING)
-        for source in sources:
-            self.weights |= source.weights
+    def __init__(self, sources: Sequence[Source] = (), judge: Judge | None = None) -> None:
+        """The `judge` weighs the cues, those of the `sources` included."""
+        self._sources, self._judge = sources, judge or load_judge("track")
 
     def start(
         self,
@@ -202,7 +200,7 @@ class Follower:
         }
         for observation in observations.values():
             cues |= observation.cues
-        odds = shun_bystanders(weigh(cues, sighting.lab, self.weights), cues, memory, sighting)
+        odds = shun_bystanders(self._judge.odds(cues, sighting.lab), cues, memory, sighting)
         region = odds > 0
         area = np.count_nonzero(region) / sighting.window.zoom**2 / memory.good.area
         if not area:

@@ -7,12 +7,13 @@ import numpy as np
 from segflow.arrays import Frame
 from segflow.models.track.appearance import refresh_appearance
 from segflow.models.track.memory import Backdrop, Memory, clear_of, window_for
+from segflow.threads import both
 from segflow.vision.features import describe
-from segflow.vision.forest import Features
+from segflow.vision.forest import Features, vote
 from segflow.vision.motion import fetch, fit_background, move, optical_flow, rough_flow
 from segflow.vision.regions import Field, Mask, distance_to
 from segflow.vision.view import View
-from segflow.vision.window import Picture, Point, Window, box_of, translation, union, warp
+from segflow.vision.window import Matrix, Picture, Point, Window, box_of, translation, union, warp
 
 HALO = 5  # window pixels round the object in which flow mixes its motion with the background's
 BELIEF_RATE = 0.3  # the newest frame's share in each running mean
@@ -29,6 +30,7 @@ class Sighting(NamedTuple):
     window: Window
     lab: Frame
     features: Features
+    looks: Field  # the forest's vote on them
     shift: Point  # the object's rough motion, in frame pixels
     flow: Field  # to the last frame, apart from `shift`
     to_last: Field  # each pixel's (x, y) in the last view
@@ -53,37 +55,43 @@ def sight(picture: Picture, memory: Memory, shift: Point) -> Sighting:
     to_previous = translation(-shift) @ window.to_frame
     to_last = last.window.from_frame @ to_previous
     before, shifted = warp(last.lab, to_last, size, repeat=True), warp(last.mask, to_last, size)
-    away = distance_to(shifted > 0.5) > HALO
-    guess = move(grid, np.linalg.inv(to_previous) @ memory.backdrop.motion @ window.to_frame) - grid
-    guess *= away[..., None]
-    flow = optical_flow(lab, before, guess)
-    origins = grid + flow
-    in_last = move(origins, to_last)
 
-    camera = fit_background(grid, origins, away)
+    def by_motion() -> tuple[Field, Field, Matrix, Field]:
+        away = distance_to(shifted > 0.5) > HALO
+        guess = move(grid, np.linalg.inv(to_previous) @ memory.backdrop.motion @ window.to_frame) - grid
+        guess *= away[..., None]
+        flow = optical_flow(lab, before, guess)
+        in_last = move(grid + flow, to_last)
+        # Flow added up over many frames drifts, so the map to the marked frame is matched against it afresh.
+        to_marked = fetch(last.to_marked, in_last, repeat=True)
+        correction = rough_flow(lab, fetch(memory.marked.lab, to_marked, repeat=True))
+        camera = fit_background(grid, grid + flow, away)
+        return flow, in_last, camera, fetch(to_marked, grid + correction, repeat=True)
+
+    def by_looks() -> tuple[Features, Field]:
+        features = describe(lab, (shifted > 0.5).astype(np.float32))
+        return features, vote(memory.appearance.forest, features).reshape(shifted.shape)
+
+    (flow, in_last, camera, to_marked), (features, looks) = both(by_motion, by_looks)
     behind = to_last @ camera
-    backdrop = Backdrop(
-        lab=warp(memory.backdrop.lab, behind, size, repeat=True),
-        known=warp(memory.backdrop.known, behind, size),
-        motion=to_previous @ camera @ window.from_frame,
-    )
-
-    # Flow added up over many frames drifts, so the map to the marked frame is matched against it afresh.
-    to_marked = fetch(last.to_marked, in_last, repeat=True)
-    correction = rough_flow(lab, fetch(memory.marked.lab, to_marked, repeat=True))
     return Sighting(
         window=window,
         lab=lab,
-        features=describe(lab, (shifted > 0.5).astype(np.float32)),
+        features=features,
+        looks=looks,
         shift=shift,
         flow=flow,
         to_last=in_last,
-        drift=origins - move(grid, camera),
+        drift=grid + flow - move(grid, camera),
         previous=fetch(last.lab, in_last, repeat=True),
         carried=fetch(last.mask, in_last),
         belief=fetch(memory.belief, in_last),
-        to_marked=fetch(to_marked, grid + correction, repeat=True),
-        backdrop=backdrop,
+        to_marked=to_marked,
+        backdrop=Backdrop(
+            lab=warp(memory.backdrop.lab, behind, size, repeat=True),
+            known=warp(memory.backdrop.known, behind, size),
+            motion=to_previous @ camera @ window.from_frame,
+        ),
         uncovered=warp(last.mask, behind, size),
     )
 
@@ -105,7 +113,9 @@ def absorb(memory: Memory, sighting: Sighting, found: Mask, odds: Field, trusted
         last=view,
         good=view if trusted and area >= WHOLE * memory.area else memory.good,
         belief=sighting.belief + BELIEF_RATE * (view.mask - sighting.belief),
-        appearance=refresh_appearance(memory.appearance, sighting.features, clear, memory.age + 1),
+        appearance=refresh_appearance(
+            memory.appearance, sighting.features, view.mask > 0.5, clear, memory.age + 1
+        ),
         backdrop=backdrop._replace(
             lab=backdrop.lab + rate[..., None] * (sighting.lab - backdrop.lab),
             known=np.maximum(clear, BACKDROP_FADE * backdrop.known),

@@ -3,7 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from segflow.models.base import State
-from segflow.models.odds import Cues, Weights
+from segflow.models.odds import Cues
 from segflow.models.track.sighting import Sighting
 from segflow.vision.matching import Toll
 from segflow.vision.regions import Field
@@ -23,7 +23,6 @@ class Source(Protocol):
     """Further cues. What a source remembers of an object is a `State`, which the track keeps for it."""
 
     name: str
-    weights: Weights  # of its own cues, and of those of `track` that count differently beside them
     say: float  # in the search for a lost object, where colour has a say of 1
 
     def begin(self, picture: Picture, view: View, before: State | None) -> State:

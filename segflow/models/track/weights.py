@@ -1,5 +1,6 @@
-"""How much each cue counts, in log-odds. docs/accuracy.md says how these were fitted."""
+"""What each cue means, and how it counts. docs/accuracy.md says how the weights were fitted."""
 
+# For the rough odds, in log-odds.
 TRACKING = {
     "constant": 0.15,
     # Where the object was, carried along the flow.
@@ -23,4 +24,31 @@ TRACKING = {
     "changed": 1.5,  # the pixel differs from it
     "shadow": -0.5,  # but is only darker
     "shows_through": -0.85,  # its texture is still there
+}
+
+# The cues that the U-Net sees beside the rough odds, each with its usual size.
+SHOWN = {
+    "gap": 2.0,
+    "distance": 1.0,
+    "flow_error": 2.0,
+    "followed": 1.0,
+    "marked": 1.0,
+    "looks": 2.0,
+    "colour": 3.0,
+    "moves": 2.0,
+    "uncovered": 1.0,
+    "seen_moving": 1.0,
+    "changed": 1.0,
+    "shows_through": 1.0,
+    "carried": 1.0,  # the last mask, moved along the flow
+    "belief": 1.0,  # a running mean of the masks, likewise
+    "near_last": 3.0,  # the labels of like colours nearby on the last frame, which forgives a bad flow
+    "near_marked": 3.0,  # and on the marked frame
+    "recent_colour": 3.0,  # as `colour`, but for the object as it has lately looked
+    "movement": 1.0,  # as `moves`, for the pixel alone
+    "distinct": 1.0,  # how far the object's motion differs from the background's
+    "exact": 1.0,  # the marks were a whole mask, so the marked frame has no slips
+    "lightness": 1.0,
+    "lighter": 1.0,  # than the surroundings
+    "low": 1.0,  # at or below the object's foot, where its shadow tends to lie
 }

@@ -204,14 +204,16 @@ def test_warm_and_cold_give_the_same_verified_cuts(walk):
 def test_a_stored_state_goes_on_as_if_unbroken_and_previews_leave_no_trace():
     frames, truths = film([Thing(1, ORANGE, lambda t: None if 4 <= t < 8 else (60 + 4 * t, 60))], 12)
     seeds = {0: strokes(truths[0]), 10: strokes(truths[10])}
-    state = create_model(Options()).state()
-    for index, expected in enumerate(run(frames, seeds)):
+    unbroken = create_model(Options())
+    state = unbroken.state()
+    for index in range(len(frames)):
         model, file = create_model(Options()), io.BytesIO()
         np.savez(file, **state)
         file.seek(0)
         model.restore(dict(np.load(file, allow_pickle=False)))
         model.preview(frames[index], Prompt(strokes(truths[0][::-1])))
         prompt = Prompt(seeds[index]) if index in seeds else None
+        expected = unbroken.step(frames[index], prompt)
         assert np.array_equal(model.preview(frames[index], prompt).labels, expected.labels)
         assert np.array_equal(model.step(frames[index], prompt).labels, expected.labels)
         state = model.state()

@@ -1,0 +1,118 @@
+"""Fits the tracker's U-Net to the tracker's own runs. It needs torch, 20 GB of disk, and an hour of one core.
+
+    python -m benchmarks.accuracy.fit_judge CLIPS STILLS [--model deep]
+
+CLIPS is as for `benchmarks.accuracy.clips`, and STILLS as for `benchmarks.accuracy.marks`. Each round tracks
+new footage with the last round's parameters, and fits to all the frames so far. A U-Net that has not met its
+own mistakes believes them, and may run away over the background. `track` starts from nothing, and `deep` from
+`track`'s parameters. The result, in `bench-out/`, can replace its namesake in `segflow/models/track/fitted/`.
+"""
+
+import argparse
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import torch
+
+from benchmarks.accuracy import footage, person, torch_unet
+from benchmarks.accuracy.autograd import save
+from benchmarks.accuracy.examples import Example, Rng
+from benchmarks.processes import OUT
+from segflow.models import create_model
+from segflow.models.base import Options, Prompt
+from segflow.models.perceptron import Parameters
+from segflow.models.track import follower, judge
+from segflow.scoring.metrics import jaccard
+
+ROUNDS = {"track": 3, "deep": 1}
+FRAMES = {"track": 6000, "deep": 3000}  # new ones in each round
+REAL = 0.36  # the share of the runs that are on real clips, which are longer than the made-up ones
+STROKED = 0.3  # the share that start from strokes, and so from a mask with slips
+STARTED = 0.6  # the J that a run needs on its marked frame
+LOST = 0.3  # a run ends after three frames below this J
+
+
+def run(clip: Iterator[Example], model_name: str, rng: Rng) -> Iterator[np.ndarray]:
+    """For each tracked frame, bytes of (rows, columns, the U-Net's inputs and then the truth)."""
+    first, model = next(clip), create_model(Options(model=model_name))
+    if np.count_nonzero(first.truth) < footage.VISIBLE:
+        return
+    seeds = first.truth.astype(np.uint8)
+    if rng.random() < STROKED:
+        seeds = person.blank(seeds.shape)
+        person.rough_strokes(seeds, first.truth, rng, thorough=True)
+    if jaccard(model.step(first.frame, Prompt(seeds)).labels > 0, first.truth) < STARTED:
+        return
+    lost = 0
+    for frame, truth, *_ in clip:
+        with (
+            patch.object(follower, "measure", wraps=follower.measure) as measured,
+            patch.object(judge.Judge, "inputs", autospec=True, side_effect=judge.Judge.inputs) as shown,
+            patch.object(judge, "fine_odds", wraps=judge.fine_odds) as judged,
+        ):
+            lost += jaccard(model.step(frame, None).labels > 0, truth) < LOST
+        if judged.called and judged.call_count == measured.call_count:
+            window, part = measured.call_args_list[0].args[1].window, shown.call_args_list[0].args[3]
+            label = window.shrink(truth[window.slices].astype(np.float32))[part]
+            inputs = judged.call_args_list[0].args[1]
+            yield np.rint(np.dstack([torch_unet.LEVELS * inputs, torch_unet.FULL * label])).astype(np.int8)
+        if lost == 3:
+            return
+
+
+def collect(
+    parameters: Parameters, model: str, clips: Sequence[Path], stills: Sequence[Path], rng: Rng
+) -> Iterator[np.ndarray]:
+    """Samples without end, from runs with these `parameters`."""
+    with patch.object(judge, "load_parameters", return_value=parameters):
+        while True:
+            if rng.random() < REAL:
+                clip = footage.altered(clips[rng.integers(len(clips))], 32, rng)
+            else:
+                clip = footage.staged([*clips * 3, *stills], 14, rng)
+            yield from run(clip, model, rng)
+
+
+def starting_point(model: str, rng: Rng) -> torch_unet.Tensors:
+    track = judge.load_judge("track")
+    if model == "track":
+        return torch_unet.fresh(1 + len(track.shown), rng)
+    from segflow.models.deep.weights import SHOWN
+
+    known = {name: torch.from_numpy(value) for name, value in track.parameters.items()}
+    return torch_unet.widened(known, 1 + len(track.shown) + len(SHOWN))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("clips", type=Path)
+    parser.add_argument("stills", type=Path)
+    parser.add_argument("--model", choices=ROUNDS, default=Options.model)
+    parser.add_argument("--effort", type=float, default=1.0, help="a factor on the frames and the steps")
+    arguments = parser.parse_args()
+    clips = sorted(path.parent for path in arguments.clips.glob("*/truth"))
+    stills = sorted(path.parent for path in arguments.stills.glob("*/truth.png"))
+    if not clips:
+        parser.error(f"no clip with frames/ and truth/ in {arguments.clips}")
+    rng, count = np.random.default_rng(0), max(1, int(arguments.effort * FRAMES[arguments.model]))
+    parameters, samples = starting_point(arguments.model, rng), []
+    with tempfile.TemporaryDirectory() as folder:
+        for number in range(1, ROUNDS[arguments.model] + 1):
+            source = collect(torch_unet.arrays(parameters), arguments.model, clips, stills, rng)
+            for _ in range(count):
+                samples.append(Path(folder) / f"{len(samples)}.npy")
+                np.save(samples[-1], next(source))
+            source.close()
+            loss = torch_unet.fit(parameters, samples, count, 3e-3 / number, rng)
+            print(f"round {number}: {len(samples)} frames, loss {loss:.3f}", flush=True)
+    OUT.mkdir(exist_ok=True)
+    save(OUT / f"{arguments.model}.npz", parameters)
+
+
+if __name__ == "__main__":
+    main()

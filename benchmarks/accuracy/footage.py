@@ -1,0 +1,167 @@
+"""Short clips with true masks to fit the tracker on: real ones altered, and made-up ones."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import cv2
+import numpy as np
+from PIL import Image
+
+from benchmarks.accuracy import examples
+from benchmarks.accuracy.examples import Example, Rng, read_frame
+
+SIZE = 560, 400  # of made-up clips
+RIGID = 0.25  # the share of made-up clips in which nothing bends, so that the marked frame holds exactly
+VISIBLE = 300  # pixels of the object on the frame that a clip starts from
+
+Layer = Callable[[int], np.ndarray]
+"""Gives a picture for each time: RGB for scenery, and RGBA for a thing."""
+
+
+def altered(folder: Path, length: int, rng: Rng) -> Iterator[Example]:
+    """A stretch of a real clip in either direction, at up to three times its speed, in other colours."""
+    play, seed = _player(folder, length, rng), rng.integers(1 << 30)
+    scale, mirror = rng.choice([1, 1, 0.7, 0.45]), rng.choice([1, -1])
+    for time in range(length):
+        picture = cv2.resize(play(time)[:, ::mirror], None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
+        yield _recoloured(picture[..., :3].copy(), seed)._replace(truth=picture[..., 3] > 127)
+
+
+def staged(folders: Sequence[Path], length: int, rng: Rng) -> Iterator[Example]:
+    """Things that bend, blur, cast shadows and hide one another, before a moving camera."""
+    if rng.random() < 0.2:
+        stage = examples.drawing(rng)
+        ground, thing = _panned(lambda _: stage.ground, rng), lambda _: stage.thing
+        others = [lambda _, other=other: other for other in stage.others[:3]]
+    else:
+        ground, thing = _scenery(folders, length, rng), _thing(folders, length, rng)
+        count = rng.choice([0, 1, 1, 2])
+        others = [thing if rng.random() < 0.25 else _thing(folders, length, rng) for _ in range(count)]
+    size, sun = np.exp(rng.uniform(np.log(60), np.log(360))), _sun(rng)
+    rigid = rng.random() < RIGID
+    actors = [_Actor(layer, size * rng.uniform(0.6, 1.2), length, rigid, rng) for layer in (thing, *others)]
+    order = sorted(range(len(actors)), key=lambda n: rng.random() + 0.2 * (n == 0))
+    fade, quality = rng.normal(0, 0.006), int(rng.integers(55, 95))
+    for time in range(length):
+        frame, truth = ground(time).copy(), np.zeros(SIZE[::-1], np.float32)
+        for n in order:
+            colours, alpha = actors[n].pose(time)
+            frame = cv2.blendLinear(colours, _shaded(frame, alpha, sun), alpha, 1 - alpha)
+            truth = alpha if n == 0 else truth * (1 - alpha)
+        frame = cv2.convertScaleAbs(frame, alpha=np.exp(fade * time))
+        saved = cv2.imencode(".jpg", frame, [cv2.IMWRITE_JPEG_QUALITY, quality])[1]
+        yield Example(cv2.imdecode(saved, cv2.IMREAD_COLOR), truth > 0.5)
+
+
+class _Actor:
+    """A thing on a path that crosses the middle of the picture."""
+
+    def __init__(self, layer: Layer, size: float, length: int, rigid: bool, rng: Rng) -> None:
+        first = layer(0)
+        self.layer, self.middle_time = (lambda _: first) if rigid else layer, length / 2
+        self.scale = size / max(first.shape[:2])
+        self.place = np.array(SIZE) * rng.uniform(0.3, 0.7, 2)
+        motion = rng.normal(0, [5, 2.5, 1.2, 0.02]) * rng.choice([0, 0.3, 1, 1, 1.5])
+        self.velocity, (self.spin, self.growth) = motion[:2], motion[2:] * (0.2 if rigid else 1)
+        self.tilt, self.streak = rng.normal(0, 10), 1 if rigid else rng.choice([1, 1, 3, 5])
+        self.waves = rng.normal(0, size * rng.uniform(0, 0.05) * (not rigid), (2, 5, 7, 2)).astype(np.float32)
+        self.pace = rng.uniform(0.1, 0.5)
+
+    def pose(self, time: int) -> tuple[np.ndarray, np.ndarray]:
+        """Colours and alpha over the whole picture."""
+        since, layer = time - self.middle_time, self.layer(time)
+        scale = self.scale * np.exp(self.growth * since)
+        size = [max(3, round(side * scale)) for side in layer.shape[1::-1]]
+        layer = cv2.resize(layer, size, interpolation=cv2.INTER_AREA)
+        moved = cv2.getRotationMatrix2D(np.array(size) / 2, self.tilt + since * self.spin, 1)
+        moved[:, 2] += self.place + since * self.velocity - np.array(size) / 2
+        bend = (
+            float(np.sin(self.pace * time)) * self.waves[0] + float(np.cos(self.pace * time)) * self.waves[1]
+        )
+        points = _GRID + cv2.resize(bend, SIZE, interpolation=cv2.INTER_CUBIC)
+        points = cv2.transform(points, cv2.invertAffineTransform(moved))
+        colours = cv2.remap(layer[..., :3], points, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+        alpha = cv2.GaussianBlur(cv2.remap(layer[..., 3], points, None, cv2.INTER_LINEAR), (3, 3), 0.7)
+        return cv2.blur(colours, (self.streak, 1)), cv2.blur(alpha, (self.streak, 1)) / np.float32(255)
+
+
+_GRID = np.ascontiguousarray(np.indices(SIZE[::-1], np.float32)[::-1].transpose(1, 2, 0))
+
+
+def _player(folder: Path, length: int, rng: Rng) -> Layer:
+    """RGBA from some frame on that shows the object. A clip that ends plays back again."""
+    if not (folder / "frames").exists():
+        example = examples.real(folder, rng)
+        picture = np.dstack([example.frame, example.truth * np.uint8(255)])
+        return lambda _: picture
+    frames, truths = (sorted((folder / part).iterdir()) for part in ("frames", "truth"))
+    last, pace = len(frames) - 1, rng.choice([1, 1, 2, 2, 3]) * rng.choice([1, -1])
+
+    def picture_at(position: int) -> np.ndarray:
+        position = last - abs(position % (2 * last) - last)
+        truth = np.asarray(Image.open(truths[position])) > 0
+        return cv2.merge([read_frame(frames[position]), truth * np.uint8(255)])
+
+    room = max(1, last - abs(pace) * length // 2)
+    starts = rng.permutation(len(frames))
+    starts = sorted(starts, key=lambda start: (start if pace > 0 else last - start) >= room)
+    start = next(n for n in starts if np.count_nonzero(picture_at(n)[..., 3]) > 5 * VISIBLE)
+    return lambda time: picture_at(start + pace * time)
+
+
+def _recoloured(frame: np.ndarray, seed: int) -> Example:
+    return examples.recoloured(Example(frame, np.zeros(0, bool)), np.random.default_rng(seed))
+
+
+def _scenery(folders: Sequence[Path], length: int, rng: Rng) -> Layer:
+    play, seed = _player(folders[rng.integers(len(folders))], length, rng), rng.integers(1 << 30)
+    return _panned(lambda time: _recoloured(play(time)[..., :3].copy(), seed).frame, rng)
+
+
+def _panned(scenery: Layer, rng: Rng) -> Layer:
+    *pan, zoom = rng.normal(0, [6, 2, 0.005]) * rng.choice([0, 0.3, 1, 2])
+    start = rng.uniform(0, 200, 2)
+
+    def view(time: int) -> np.ndarray:
+        matrix = np.column_stack([np.exp(zoom * time) * np.eye(2), time * np.array(pan) - start])
+        return cv2.warpAffine(scenery(time), matrix, SIZE, borderMode=cv2.BORDER_REFLECT)
+
+    return view
+
+
+def _thing(folders: Sequence[Path], length: int, rng: Rng) -> Layer:
+    """A real object as it moves, or the outline of one filled with other scenery."""
+    play, seed = _player(folders[rng.integers(len(folders))], length, rng), rng.integers(1 << 30)
+    left, top, width, height = cv2.boundingRect(play(0)[..., 3].copy())
+    if rng.random() < 0.3:
+        scenery = _scenery(folders, length, rng)(0)[: rng.integers(60, 400), : rng.integers(60, 560)]
+        outline = play(0)[top : top + height, left : left + width, 3]
+        filled = np.dstack([cv2.resize(scenery, (width, height)), outline])
+        return lambda _: filled
+
+    def cut_out(time: int) -> np.ndarray:
+        picture = play(time)
+        left, top, width, height = cv2.boundingRect(picture[..., 3].copy())
+        part = picture[top : top + max(height, 2), left : left + max(width, 2)]
+        return np.dstack([_recoloured(part[..., :3].copy(), seed).frame, part[..., 3]])
+
+    return cut_out
+
+
+def _sun(rng: Rng) -> tuple[float, float, float, int]:
+    """A shadow's darkness, its slant and length for each pixel of height, and its blur."""
+    darkness = rng.uniform(0.3, 0.85) * (rng.random() < 0.5)
+    return darkness, rng.normal(0, 0.5), rng.uniform(0.08, 0.3) * rng.choice([1, -1]), rng.choice([3, 5, 11])
+
+
+def _shaded(frame: np.ndarray, alpha: np.ndarray, sun: tuple[float, float, float, int]) -> np.ndarray:
+    darkness, slant, length, blur = sun
+    if not darkness:
+        return frame
+    _, top, _, height = cv2.boundingRect((alpha > 0.5).view(np.uint8))
+    foot = top + 0.97 * height
+    cast = cv2.warpAffine(
+        alpha, np.array([[1, slant, -slant * foot], [0, length, (1 - length) * foot]]), SIZE
+    )
+    shade = float(darkness) * cv2.blur(cast, (blur, blur))
+    return cv2.blendLinear(np.zeros_like(frame), frame, shade, 1 - shade)

@@ -1,0 +1,64 @@
+"""From the cues to the log-odds that each pixel is object: roughly by a weighted sum, finely by a U-Net."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from segflow.arrays import Frame
+from segflow.models.odds import Cues, Weights
+from segflow.models.perceptron import Array, Parameters, load_parameters
+from segflow.models.track.weights import SHOWN, TRACKING
+from segflow.models.unet import Layers, unet
+from segflow.vision.filters import pool
+from segflow.vision.regions import Field
+
+OWN_SAY, NEIGHBOURS_SAY = 0.65, 0.6  # a pixel's rough odds, from its own and from its neighbours'
+ROUGH_SIZE = 4.0  # the usual size of the rough odds
+LIMIT = 3.0  # usual sizes, beyond which a cue is clipped
+POSSIBLE = -1.5  # rough odds; the U-Net looks only at the box round pixels above this, and the last mask
+REACH = 10  # window pixels that are added round that box
+
+
+class Judge(NamedTuple):
+    weights: Weights
+    shown: Weights
+    parameters: Parameters
+
+    def odds(self, cues: Cues, lab: Frame) -> Field:
+        odds = self.rough_odds(cues, lab)
+        if part := in_question(cues, odds):
+            odds[part] = fine_odds(self.parameters, self.inputs(cues, odds, part))
+        return odds
+
+    def rough_odds(self, cues: Cues, lab: Frame) -> Field:
+        """Add up the cues, then let neighbours of like colour have a say."""
+        total = np.zeros(lab.shape[:2], np.float32)
+        for name, weight in self.weights.items():
+            total += weight * cues[name]
+        return OWN_SAY * total + NEIGHBOURS_SAY * pool(lab, total)
+
+    def inputs(self, cues: Cues, rough: Field, part: tuple[slice, slice]) -> Field:
+        """What the U-Net sees of a `part` of the window: (rows, columns, cues), the rough odds first."""
+        planes = [rough[part] / ROUGH_SIZE, *(cues[name][part] / size for name, size in self.shown.items())]
+        stacked = np.asarray(cv2.merge(planes), np.float32)
+        return stacked.clip(-LIMIT, LIMIT, out=stacked)
+
+
+def load_judge(name: str, weights: Weights | None = None, shown: Weights | None = None) -> Judge:
+    """The judge that was fitted under `name`, with the `weights` and `shown` cues of its further sources."""
+    parameters = load_parameters(f"{__package__}.fitted", name)
+    return Judge(TRACKING | (weights or {}), SHOWN | (shown or {}), parameters)
+
+
+def in_question(cues: Cues, rough: Field) -> tuple[slice, slice] | None:
+    """The part of the window in which something may be object."""
+    left, top, width, height = cv2.boundingRect(((rough > POSSIBLE) | (cues["carried"] > 0)).view(np.uint8))
+    if not width:
+        return None
+    return np.s_[max(top - REACH, 0) : top + height + REACH, max(left - REACH, 0) : left + width + REACH]
+
+
+def fine_odds(parameters: Parameters, inputs: Array, layers: Layers | None = None) -> Array:
+    """The U-Net only amends the rough odds, so on footage unlike any that it knows they still lead."""
+    return 2 * (inputs[..., 0] + unet(parameters, inputs, layers))

@@ -1,0 +1,36 @@
+"""The small fitted function that weighs each pixel's cues together with those round it.
+
+It is a U-Net (Ronneberger et al., 2015): the cues are halved in size several times, and then enlarged
+again, joined at each size with what was known there on the way down.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from segflow.models.perceptron import Array, Parameters
+from segflow.vision import convolution
+
+
+class Layers(NamedTuple):
+    """The two steps that a U-Net is made of. Fitting puts torch's in their place."""
+
+    convolve: Callable[..., Array] = convolution.convolve
+    add_doubled: Callable[[Array, Array], Array] = convolution.add_doubled
+
+
+def unet(parameters: Parameters, cues: Array, layers: Layers | None = None) -> Array:
+    """From (rows, columns, cues) to one number for each pixel."""
+    convolve, add_doubled = layers or Layers()
+
+    def layer(name: str, values: Array, stride: int = 1, floor: float = 0.0) -> Array:
+        return convolve(values, parameters[name], parameters[f"{name}.bias"], stride, floor)
+
+    sizes = [layer("in", cues)]
+    while f"down{(level := len(sizes))}" in parameters:
+        sizes.append(layer(f"across{level}", layer(f"down{level}", sizes[-1], stride=2)))
+    values = sizes.pop()
+    while level := len(sizes):
+        values = layer(f"join{level}", add_doubled(sizes.pop(), layer(f"up{level}", values, floor=-np.inf)))
+    return (values * parameters["out"]).sum(-1) + parameters["out.bias"]
