@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from segflow.kernel_cache import KernelCache
 
@@ -12,6 +13,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without the GIL, reading and writing overlap a kernel. No kernel divides by zero, so skip that test.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
+
+# Casts for kernels. An unsigned index spares numba's test for counting from the end. A `wide` constant
+# spares it from compiling a helper once more for that very value.
+unsigned = cast(Callable[[Any], int], np.uint64)
+wide = cast(Callable[[Any], int], np.int64)
 
 
 def kernel(function: Function) -> Function:

@@ -12,6 +12,10 @@ Integers = NDArray[np.integer[Any]]
 
 _NARROW_TYPES = (np.int16, np.int32)  # the solver is compiled for each type when a grid first needs it
 _MAX_TOTAL = 2**62  # half of int64, which leaves room for the rounding of a sum of floats
+_HOW_TO_SCALE = (
+    ". Scale all capacities by one factor and round them, with a large number for infinity, as in"
+    " np.rint(np.minimum(1000 * {}, 2**32)).astype(np.int64), and divide the cut's value by that factor"
+)
 
 
 class Capacities(NamedTuple):
@@ -54,7 +58,7 @@ class Grid:
         given = {"right": right, "left": left, "down": down, "up": up, "source": source, "sink": sink}
         shapes = dict(zip(given, (across, across, along, along, shape, shape), strict=True))
         arrays = {
-            name: integers(name, values, shapes[name])
+            name: integers(name, values, shapes[name], _HOW_TO_SCALE.format(name))
             for name, values in given.items()
             if values is not None or name not in ("left", "up")
         }
@@ -99,15 +103,16 @@ class GridCut:
     phase_ms: dict[str, float]  # wall time, by the names in PHASES
 
 
-def integers(name: str, values: object, shape: tuple[int, ...]) -> Integers:
-    """Check that `values` are integers of `shape`."""
+def integers(name: str, values: object, shape: tuple[int, ...], advice: str = "") -> Integers:
+    """Check that `values` are integers of `shape`. `advice` ends the message for floats."""
     array = np.asarray(values)
     if array.shape != shape:
         raise SegflowError(f"{name} must have shape {shape}, not {array.shape}")
     if array.size == 0:
         return np.zeros(shape, np.int16)
     if array.dtype.kind not in "iu":
-        raise SegflowError(f"{name} must hold integers of at most 64 bits, not {array.dtype}")
+        advice = advice if array.dtype.kind == "f" else ""
+        raise SegflowError(f"{name} must hold integers of at most 64 bits, not {array.dtype}{advice}")
     return array
 
 

@@ -5,20 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from segflow.flow.grid.graph import Capacities
-from segflow.flow.grid.lanes import (
-    LANES,
-    Vector,
-    first_lanes,
-    load,
-    load_padded,
-    lowest_bit,
-    maximum,
-    minimum,
-    negative,
-    positive,
-    store,
-    where,
-)
+from segflow.flow.grid.own_cut import by_pixel, by_square
 from segflow.flow.grid.state import (
     BACKWARD,
     BLOCK_WORDS,
@@ -33,10 +20,22 @@ from segflow.flow.grid.state import (
     State,
     corner_of,
     live_word,
-    unsigned,
-    wide,
 )
-from segflow.jit import helper, kernel
+from segflow.flow.lanes import (
+    LANES,
+    Vector,
+    first_lanes,
+    load,
+    load_padded,
+    lowest_bit,
+    maximum,
+    minimum,
+    negative,
+    positive,
+    store,
+    where,
+)
+from segflow.jit import helper, kernel, unsigned, wide
 
 _SWEEPS = 2  # of `spread_flow`; a third saves no more than it costs
 
@@ -50,15 +49,32 @@ class Guess(NamedTuple):
 
 
 @kernel
-def start_from(state: State, grid: Capacities, guess: Guess) -> None:
-    """Fill `state` from `guess`, or start cold if that is plainly worse than none. The sink side is live."""
-    few_terminals = clip_flow(state, grid, guess)
-    if guess.mask.size:
+def start_from(state: State, grid: Capacities, guess: Guess) -> bool:
+    """Fill `state` from `guess`, or cold if that is plainly worse than none. The sink side is live.
+
+    Return whether flow has far to go from a predicted cut, which makes it pay to improve the prediction.
+    """
+    if guess.mask.size or guess.right.size or guess.down.size:
+        few_terminals = clip_flow(state, grid, guess)
+        if not guess.mask.size:
+            return False
         blocks, useless = survey(state)
-        if useless:
-            clip_flow(state, grid, Guess(guess.right[:0], guess.down[:0], guess.mask[:0]))
-        elif few_terminals:  # with many, ways are short anyway
-            spread_flow(state, blocks)
+        if not useless:
+            if few_terminals:  # with many, ways are short anyway
+                spread_flow(state, blocks)
+            return few_terminals and blocks > 0
+    _start_cold(state, grid, guess.right[:0])
+    return False
+
+
+@helper
+def _start_cold(state: State, grid: Capacities, no_flow: Array) -> None:
+    """Start from the first cut of our own that is better than none, or else from the one round the source."""
+    for blurred in (False, True):
+        clip_flow(state, grid, Guess(no_flow, no_flow, by_square(grid) if blurred else by_pixel(grid)))
+        if not survey(state)[1]:
+            return
+    clip_flow(state, grid, Guess(no_flow, no_flow, np.empty(0, np.uint8)))
 
 
 @helper

@@ -6,7 +6,8 @@ one relabel, if needed, and one push, with no branch for the processor to guess.
 have cost about as much as the last search, a new search makes the labels exact again.
 """
 
-from segflow.flow.grid.lanes import LANES, first_lanes, load, lowest_bit, positive, store
+import numpy as np
+
 from segflow.flow.grid.search import (
     Search,
     define_heights,
@@ -32,20 +33,21 @@ from segflow.flow.grid.state import (
     State,
     block_of,
     corner_of,
-    unsigned,
-    wide,
 )
-from segflow.jit import helper, kernel
+from segflow.flow.lanes import LANES, first_lanes, load, lowest_bit, positive, store
+from segflow.jit import helper, kernel, unsigned, wide
 
 _MIN_RELABELS = 100  # between two searches, to pay for setting one up
+_STEPS_PER_RELABEL = 3  # a search buys a relabel for this many steps, so all searches cost O(relabels)
 _MAX_RELABELS_EACH = 5  # per active node: with more, a few of them only wander on stale labels
 
 
 @kernel
-def push_relabel(state: State, reverse: bool) -> tuple[int, int]:
+def push_relabel(state: State, reverse: bool, rounds: int) -> tuple[int, int]:
     """Push until no live node is active (Algorithm 2). Return the pushes and relabels.
 
-    With `reverse`, first turn to the other side of the cut, in the reversed network.
+    With `reverse`, first turn to the other side of the cut, in the reversed network. After `rounds`
+    searches, unless that is negative, only find out which nodes are cut off, and stop.
     """
     if reverse:
         _reverse(state)
@@ -57,10 +59,14 @@ def push_relabel(state: State, reverse: bool) -> tuple[int, int]:
     margin = wide(LANES)
     while True:
         pack(state, changed)
-        waiting = start_search(state)
+        waiting, due = start_search(state)
         if not waiting:
             return pushes, relabels
-        search = define_heights(state, waiting, start < stop)
+        if rounds == 0:
+            define_heights(state, wide(0), due, np.False_)
+            return pushes, relabels
+        rounds -= 1
+        search = define_heights(state, waiting, due, start < stop)
         changed, active = _enqueue(state, waiting)
         changed, start, stop, pushed, relabelled = _discharge(state, changed, active, search)
         pushes += pushed
@@ -130,7 +136,8 @@ def _discharge(state: State, unpacked: int, active: int, search: Search) -> tupl
         arcs[FORWARD + DOWN],
         arcs[FORWARD + UP],
     )
-    budget = _MIN_RELABELS + min((search.steps + active) // 2, _MAX_RELABELS_EACH * active)
+    budget = _MIN_RELABELS + (search.steps + state.blocks) // _STEPS_PER_RELABEL
+    budget += min((search.steps + active) // 2, _MAX_RELABELS_EACH * active)
     gap = population.size - 1  # no way to a deficit starts at or above this label
     top = search.top
     population[top] = 0

@@ -3,10 +3,10 @@
 import numpy as np
 
 from segflow.flow.grid.graph import Capacities
-from segflow.flow.grid.lanes import LANES, load, load_padded, store, where
 from segflow.flow.grid.search import define_heights, start_search
-from segflow.flow.grid.state import DOWN, RIGHT, Array, State, live_word, wide
-from segflow.jit import helper, kernel
+from segflow.flow.grid.state import DOWN, RIGHT, Array, State, live_word
+from segflow.flow.lanes import LANES, load, load_padded, store, where
+from segflow.jit import helper, kernel, wide
 
 
 @kernel
@@ -16,7 +16,8 @@ def read_cut(state: State, grid: Capacities) -> tuple[int, Array, Array, Array]:
     The smallest source side is what leftover excess can reach, which a search of the reversed network
     leaves live. The value is what the source supplies, less that excess.
     """
-    define_heights(state, start_search(state), False)
+    waiting, due = start_search(state)
+    define_heights(state, waiting, due, np.False_)
     height, width = grid.height, grid.width
     mask = np.empty(height * width + LANES, np.uint8)  # a row's last vector spills into the next row
     for y in range(height):

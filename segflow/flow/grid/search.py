@@ -11,18 +11,8 @@ out of pixels proves a node cut off for good.
 
 from typing import NamedTuple
 
-from segflow.flow.grid.lanes import (
-    LANES,
-    Vector,
-    count_bits,
-    first_lanes,
-    load,
-    lowest_bit,
-    negative,
-    positive,
-    store,
-    where,
-)
+import numpy as np
+
 from segflow.flow.grid.state import (
     BLOCK_WORDS,
     CUT_OFF,
@@ -42,10 +32,19 @@ from segflow.flow.grid.state import (
     State,
     block_of,
     corner_of,
-    unsigned,
-    wide,
 )
-from segflow.jit import helper
+from segflow.flow.lanes import (
+    LANES,
+    Vector,
+    count_bits,
+    load,
+    lowest_bit,
+    negative,
+    positive,
+    store,
+    where,
+)
+from segflow.jit import helper, unsigned, wide
 
 _SPARE_LABELS = 4  # the search goes this far past the last active node, which leaves it room for detours
 _THIN = 8  # blocks; a label that spans more does not empty between two searches, so nobody counts its nodes
@@ -121,23 +120,32 @@ def set_horizon(state: State, start: int, stop: int, margin: int) -> None:
 
 
 @helper
-def _schedule(due: Array, place: int, column: int, reached: Vector) -> None:
-    """Mark a block, and those of its neighbours that its newly reached pixels touch."""
+def _schedule(
+    due: Array, is_due: Array, half: int, end: int, place: int, column: int, reached: Vector
+) -> int:
+    """List a block, and the neighbours that its newly reached pixels touch. Return the list's end."""
     rows = positive(reached)
-    due[unsigned(place)] = 1
-    due[unsigned(place - 1)] |= rows & 1
-    due[unsigned(place + 1)] |= rows >> _LAST
-    due[unsigned(place - column)] |= positive(reached << _LAST) != 0
-    due[unsigned(place + column)] |= positive(reached >> _LAST) != 0
+    end = _append(due, is_due, half, end, place, wide(1))
+    end = _append(due, is_due, half, end, place - 1, rows & 1)
+    end = _append(due, is_due, half, end, place + 1, rows >> _LAST)
+    end = _append(due, is_due, half, end, place - column, wide(positive(reached << _LAST) != 0))
+    return _append(due, is_due, half, end, place + column, wide(positive(reached >> _LAST) != 0))
 
 
 @helper
-def start_search(state: State) -> int:
-    """Give the live deficits label 1. List the blocks that hold active nodes, and return their number."""
-    bits, frontier, due, column = state.bits, state.frontier, state.due, state.column
-    for index in range(due.size):
-        due[index] = 0
-    waiting = 0
+def _append(due: Array, is_due: Array, half: int, end: int, place: int, wanted: int) -> int:
+    listed = wide(is_due[unsigned(half + place)])
+    due[unsigned(half + end)], is_due[unsigned(half + place)] = place, listed | wanted
+    return end + (wanted & ~listed)
+
+
+@helper
+def start_search(state: State) -> tuple[int, int]:
+    """Give the live deficits label 1. List the blocks that hold active nodes. Count them and the due ones."""
+    bits, frontier, is_due, column = state.bits, state.frontier, state.is_due, state.column
+    for index in range(is_due.size):
+        is_due[index] = 0
+    waiting = due = wide(0)
     for block in range(state.blocks):
         base = block * BLOCK_WORDS
         live = load(bits, base + LIVE)
@@ -148,15 +156,15 @@ def start_search(state: State) -> int:
         for half in (0, frontier.size // 2):
             store(frontier, half + (column + block) * LANES, roots)
         if positive(roots):
-            _schedule(due, column + block, column, roots)
+            due = _schedule(state.due, is_due, wide(0), due, column + block, column, roots)
         if positive(live & load(bits, base + EXCESS)):
             state.listed[waiting] = block
             waiting += 1
-    return waiting
+    return waiting, due
 
 
 @helper
-def define_heights(state: State, waiting: int, bounded: bool) -> Search:
+def define_heights(state: State, waiting: int, due: int, bounded: bool | np.bool_) -> Search:
     """Label live nodes by their distance to a deficit (Algorithm 3), after `start_search`.
 
     Stops soon after the active nodes of the `waiting` blocks have labels. With none waiting, it goes on.
@@ -166,7 +174,7 @@ def define_heights(state: State, waiting: int, bounded: bool) -> Search:
     spare = _SPARE_LABELS if waiting else CUT_OFF
     while spare:
         label += 1
-        advanced = _advance(state, label, bounded, label >= counted)
+        advanced, due = _advance(state, label, due, bounded, label >= counted)
         if not advanced:
             if not bounded:
                 for base in range(0, state.blocks * BLOCK_WORDS, BLOCK_WORDS):
@@ -187,49 +195,48 @@ def define_heights(state: State, waiting: int, bounded: bool) -> Search:
 
 
 @helper
-def _advance(state: State, label: int, bounded: bool, counting: bool) -> int:
-    """Give `label` to the unseen pixels with an open arc into the frontier. Return in how many blocks.
+def _advance(
+    state: State, label: int, count: int, bounded: bool | np.bool_, counting: bool
+) -> tuple[int, int]:
+    """Give `label` to the unseen pixels with an open arc into the frontier, in `count` due blocks.
 
+    Return how many blocks advanced, and how many are due next.
     A block that does not advance keeps an older frontier, which is harmless: all that it opens is seen.
     """
-    bits, frontier, due, column = state.bits, state.frontier, state.due, state.column
+    bits, frontier, column, due, is_due = state.bits, state.frontier, state.column, state.due, state.is_due
     odd, code = label & 1, label ^ (label >> 1)
     old, new = odd * (frontier.size // 2), (1 - odd) * (frontier.size // 2)
     now, later = odd * (due.size // 2), (1 - odd) * (due.size // 2)
-    advanced = population = 0
-    for first in range(0, state.blocks, LANES):
-        marks = load(due, now + column + first)
-        store(due, now + column + first, marks & 0)
-        marked = positive(marks) & first_lanes(state.blocks - first)
-        if bounded:
-            marked &= ~negative(load(state.horizon, first) - label)
-        while marked:
-            block = first + lowest_bit(marked)
-            marked &= marked - 1
-            base, place = block * BLOCK_WORDS, (column + block) * LANES
-            here, unseen = load(frontier, old + place), load(bits, base + UNSEEN)
-            right = (here >> 1) | (load(frontier, old + place + column * LANES) << _LAST)
-            left = (here << 1) | (load(frontier, old + place - column * LANES) >> _LAST)
-            reached = unseen & (
-                (right & load(bits, base + OPEN + RIGHT * LANES))
-                | (left & load(bits, base + OPEN + LEFT * LANES))
-                | (load(frontier, old + place + 1) & load(bits, base + OPEN + DOWN * LANES))
-                | (load(frontier, old + place - 1) & load(bits, base + OPEN + UP * LANES))
-            )
-            if not positive(reached):
-                continue
-            advanced += 1
-            store(frontier, new + place, reached)
-            store(bits, base + UNSEEN, unseen ^ reached)
-            _schedule(due, later + column + block, column, reached)
-            flips, written = code ^ state.code[unsigned(block)], state.written[unsigned(block)]
-            state.code[unsigned(block)], state.written[unsigned(block)] = code, written | flips
-            while flips:
-                plane = lowest_bit(flips)
-                flips &= flips - 1
-                start = base + LABEL + plane * LANES
-                store(bits, start, (load(bits, start) & -(written >> plane & 1)) ^ unseen)
-            if counting:
-                population += count_bits(reached)
+    advanced = population = end = wide(0)
+    for index in range(now, now + count):
+        block = due[unsigned(index)] - column
+        is_due[unsigned(now + column + block)] = 0
+        if unsigned(block) >= unsigned(state.blocks) or (bounded and state.horizon[unsigned(block)] < label):
+            continue
+        base, place = block * BLOCK_WORDS, (column + block) * LANES
+        here, unseen = load(frontier, old + place), load(bits, base + UNSEEN)
+        right = (here >> 1) | (load(frontier, old + place + column * LANES) << _LAST)
+        left = (here << 1) | (load(frontier, old + place - column * LANES) >> _LAST)
+        reached = unseen & (
+            (right & load(bits, base + OPEN + RIGHT * LANES))
+            | (left & load(bits, base + OPEN + LEFT * LANES))
+            | (load(frontier, old + place + 1) & load(bits, base + OPEN + DOWN * LANES))
+            | (load(frontier, old + place - 1) & load(bits, base + OPEN + UP * LANES))
+        )
+        if not positive(reached):
+            continue
+        advanced += 1
+        store(frontier, new + place, reached)
+        store(bits, base + UNSEEN, unseen ^ reached)
+        end = _schedule(due, is_due, later, end, column + block, column, reached)
+        flips, written = code ^ state.code[unsigned(block)], state.written[unsigned(block)]
+        state.code[unsigned(block)], state.written[unsigned(block)] = code, written | flips
+        while flips:
+            plane = lowest_bit(flips)
+            flips &= flips - 1
+            start = base + LABEL + plane * LANES
+            store(bits, start, (load(bits, start) & -(written >> plane & 1)) ^ unseen)
+        if counting:
+            population += count_bits(reached)
     state.population[label] = population
-    return advanced
+    return advanced, end

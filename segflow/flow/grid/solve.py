@@ -1,4 +1,4 @@
-"""The paper's warm start, phase by phase. A cold start is the same with an empty prediction.
+"""The paper's warm start, phase by phase. A cold start is the same with no flow and a cut of its own.
 
 Clipping a predicted flow and saturating a predicted cut leave excess and deficits on both sides of the
 cut. Push-Relabel then moves the cut until all excess is on its source side and every deficit on its
@@ -20,31 +20,45 @@ from segflow.flow.grid.state import Array, State, allocate
 PHASES = ("clip", "sink_side", "source_side", "read_cut")
 """The parts of a solve, in order, as `GridCut.phase_ms` names them."""
 
+_TRIM_ROUNDS = 3  # enough to move a deficit a few pixels, which is how far an outline moves in a frame
+_TO_THE_END = -1
+
 
 def solve_grid(grid: Grid, prediction: GridPrediction | GridCut | None = None) -> GridCut:
     """Find the minimum cut with the smallest source side. A prediction changes only the time taken."""
     times = [perf_counter()]
     guess = _check(prediction or GridPrediction(), grid)
     state = allocate(grid.shape, grid.right.dtype)
-    start_from(state, grid._capacities, guess)
+    trimmed = start_from(state, grid._capacities, guess)
+    trim_work = trim_source_side(state) if trimmed else (0, 0)
     times.append(perf_counter())
-    sink_work = move_excess_to_source_side(state)
+    sink_work = move_excess_to_source_side(state, trimmed)
     times.append(perf_counter())
     source_work = move_deficit_to_sink_side(state)
     times.append(perf_counter())
     value, mask, right, down = read_cut(state, grid._capacities)
     times.append(perf_counter())
-    pushes, relabels = (int(first + second) for first, second in zip(sink_work, source_work, strict=True))
+    pushes, relabels = (int(sum(counts)) for counts in zip(trim_work, sink_work, source_work, strict=True))
     phase_ms = {phase: 1000 * (times[index + 1] - times[index]) for index, phase in enumerate(PHASES)}
     return GridCut(mask, grid._through + int(value), right, down, pushes, relabels, phase_ms)
 
 
-def move_excess_to_source_side(state: State) -> tuple[int, int]:
+def trim_source_side(state: State) -> tuple[int, int]:
+    """Run the first rounds of Algorithm 6 ahead of 5, and leave `state` reversed. Return as they do.
+
+    Where the object has drawn back, the predicted cut crosses wide arcs. Saturating them makes an excess
+    that Algorithm 5 would carry all the way to the sink, and a deficit just behind it. Those deficits are
+    soon cut off. They join the sink side, where the excess finds them.
+    """
+    return push_relabel(state, True, _TRIM_ROUNDS)
+
+
+def move_excess_to_source_side(state: State, is_reversed: bool) -> tuple[int, int]:
     """Push the sink side's excess to its deficits (Algorithm 5). Return the pushes and relabels.
 
     Nodes that can reach no deficit join the source side, with their excess.
     """
-    return push_relabel(state, False)
+    return push_relabel(state, is_reversed, _TO_THE_END)
 
 
 def move_deficit_to_sink_side(state: State) -> tuple[int, int]:
@@ -52,7 +66,7 @@ def move_deficit_to_sink_side(state: State) -> tuple[int, int]:
 
     This is Algorithm 5 on the reversed network, and leaves `state` reversed.
     """
-    return push_relabel(state, True)
+    return push_relabel(state, True, _TO_THE_END)
 
 
 def _check(prediction: GridPrediction | GridCut, grid: Grid) -> Guess:

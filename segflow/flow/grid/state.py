@@ -13,22 +13,16 @@ row, and blocks are numbered down the columns:
 """
 
 import threading
-from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from segflow.errors import SegflowError
-from segflow.flow.grid.lanes import LANES
-from segflow.jit import helper
+from segflow.flow.lanes import LANES
+from segflow.jit import helper, unsigned
 
 Array = NDArray[Any]
-
-# Casts for kernels. An unsigned index spares numba's test for counting from the end. A `wide` constant
-# spares it from compiling a helper once more for that very value.
-unsigned = cast(Callable[[Any], int], np.uint64)
-wide = cast(Callable[[Any], int], np.int64)
 
 RIGHT, LEFT, DOWN, UP = range(4)
 
@@ -73,7 +67,8 @@ class State(NamedTuple):
     # Per block
     bits: Array  # BLOCK_WORDS words
     frontier: Array  # two halves, for odd and even labels: a vector each, between two empty columns
-    due: Array  # two halves likewise: 1 where the search may advance
+    due: Array  # two halves: lists of the blocks where the search may advance, numbered as in `frontier`
+    is_due: Array  # two halves likewise: 1 for the blocks in each list
     horizon: Array  # the highest label that the search gives there
     code: Array  # the Gray code of the last label that the search gave there
     written: Array  # the word of the LABEL vectors that the search has written
@@ -114,8 +109,9 @@ def _lay_out(column: int, columns: int, dtype: np.dtype[Any]) -> State:
         "frontier": (2 * guarded * LANES, _UINT32),
         "residual": (4 * nodes + LANES, dtype),
         "excess": (nodes, dtype),
-        "due": (2 * (guarded + LANES), _UINT8),
-        "horizon": (blocks + LANES, _INT32),
+        "due": (2 * (guarded + 1), _INT32),
+        "is_due": (2 * (guarded + 1), _UINT8),
+        "horizon": (blocks, _INT32),
         "code": (blocks, _INT32),
         "written": (blocks, _INT32),
         "listed": (blocks, _INT32),

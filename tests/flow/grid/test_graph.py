@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -60,3 +62,12 @@ def test_a_grid_keeps_its_own_copy():
     assert solve_grid(grid).value == 9
     with pytest.raises(ValueError, match="read-only"):
         grid.source[0, 0] = -1
+
+
+def test_the_error_for_floats_shows_a_scaling_that_works():
+    source = np.array([[np.inf, 0.0]])
+    others = {"right": [[250]], "down": np.empty((0, 2), int), "sink": [[0, 500]]}
+    with pytest.raises(SegflowError, match="Scale all capacities") as raised:
+        Grid(source=source, **others)
+    scaled = eval(re.search(r"np\.rint.*int64\)", str(raised.value))[0], {"np": np, "source": source})
+    assert solve_grid(Grid(source=scaled, **others)).value == 250

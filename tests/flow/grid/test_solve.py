@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.solver.vision import corridor, denoising, noisy_picture, strip
 from segflow.errors import SegflowError
 from segflow.flow.grid import PHASES, Grid, GridPrediction, solve_grid, state
 from tests.flow.grid.helpers import (
@@ -88,6 +89,25 @@ def test_a_winding_path_longer_than_16_bit_labels():
     source[0, 0] = sink[-1, -1] = 50
     cut = solve_grid(Grid(right, down, source, sink))
     assert (cut.value, np.count_nonzero(~cut.mask)) == (3, size - 101)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("build", "size"), [(strip, 700), (corridor, 68)])
+def test_narrow_ways_are_exact_cold_and_warm(build, size, seed):
+    rng = np.random.default_rng(seed)
+    assert_exact(build(rng, size), assert_exact(build(rng, size), None, peer_cut), peer_cut)
+
+
+@pytest.mark.parametrize("edge", [10, 40, 100, 2000])
+def test_a_cost_on_every_pixel_is_exact_from_each_cut_of_our_own(edge):
+    assert_exact(denoising(noisy_picture(np.random.default_rng(0), 30, (130, 150)), edge), None, peer_cut)
+
+
+@pytest.mark.parametrize("edge", [40, 100])
+def test_a_cut_of_our_own_spares_most_pushes(edge):
+    grid = denoising(noisy_picture(np.random.default_rng(0), 30, (200, 200)), edge)
+    no_cut = GridPrediction(right=np.zeros_like(grid.right))
+    assert 3 * solve_grid(grid).pushes < solve_grid(grid, no_cut).pushes
 
 
 def test_a_sequence_is_exact_and_warm_needs_fewer_pushes():

@@ -2,8 +2,8 @@ import numba
 import numpy as np
 import pytest
 
-from segflow.flow.grid import lanes
-from segflow.flow.grid.lanes import LANES
+from segflow.flow import lanes
+from segflow.flow.lanes import LANES
 
 
 def every_operation(values, words, out):

@@ -74,6 +74,10 @@ def lowest_bit(word: int) -> int:
     return int(word & -word).bit_length() - 1
 
 
+def prefetch(array: Vector, index: int) -> None:
+    """Start to fetch `array[index]` from memory. It reads nothing, so any index is safe."""
+
+
 @helper
 def first_lanes(count: int) -> int:
     """The word of the first `count` lanes, or of all."""
@@ -177,6 +181,16 @@ def _emit_lowest_bit(call: _Call) -> Any:
     return call.builder.cttz(call.integer(0), cgutils.true_bit)
 
 
+def _emit_prefetch(call: _Call) -> Any:
+    builder, pointer = call.builder, ir.IntType(8).as_pointer()
+    address = builder.bitcast(builder.gep(call.array().data, [call.integer(1)]), pointer)
+    kind = ir.FunctionType(ir.VoidType(), [pointer, _WORD, _WORD, _WORD])
+    to_read, keep_close, as_data = _WORD(0), _WORD(3), _WORD(1)
+    hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+    builder.call(hint, [address, to_read, keep_close, as_data])
+    return call.context.get_dummy_value()
+
+
 def _teach(function: Any, first: Any, typer: Any, emit: Callable[[_Call], Any]) -> None:
     """Teach numba `function` for a `first` argument of that class. `typer` gives the result's type."""
     type_callable(function)(lambda context: typer)
@@ -201,6 +215,7 @@ _teach(minimum, _VectorType, lambda vector, other: vector, lambda call: call.cho
 _teach(maximum, _VectorType, lambda vector, other: vector, lambda call: call.choose(">"))
 _teach(count_bits, _VectorType, lambda vector: types.int64, _emit_count_bits)
 _teach(lowest_bit, types.Integer, lambda word: types.int64, _emit_lowest_bit)
+_teach(prefetch, types.Array, lambda array, index: types.none, _emit_prefetch)
 _teach_operator(operator.add, "add")
 _teach_operator(operator.sub, "sub")
 _teach_operator(operator.and_, "and_")
