@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from segflow.flow.network.graph import MAX_AMOUNT, Adjacency, Amounts, Indices, Network
+from segflow.flow.network.adjacency import Adjacency, Indices
+from segflow.flow.network.graph import MAX_AMOUNT, Amounts, Network, Residuals
 from segflow.flow.network.pseudoflow import FlowOverflowError, PseudoFlow
 from segflow.flow.network.solve import Solution, flows_of, read_solution
 from segflow.flow.network.work import Work, timed
-from segflow.jit import kernel
+from segflow.jit import kernel, unsigned
 
 _UNSEEN = 0xFFFFFFFF
 _SCANS_PER_CALL = 20_000_000  # some tens of milliseconds between looks at the clock and at Ctrl-C
@@ -19,7 +20,8 @@ _SCANS_PER_CALL = 20_000_000  # some tens of milliseconds between looks at the c
 class _Tree(NamedTuple):
     """A breadth-first search tree."""
 
-    via: Indices  # per node: the slot that reached it; `_UNSEEN` everywhere between searches
+    via: Indices  # per node: the way that reached it; `_UNSEEN` everywhere between searches
+    parent: Indices  # per node
     queue: Indices
 
 
@@ -57,7 +59,7 @@ def _route(
 ) -> None:
     """Send each node's `excess` to deficits or `target`, as far as there are paths."""
     nodes = len(excess)
-    tree = _Tree(np.full(nodes, _UNSEEN, np.uint32), np.empty(nodes, np.uint32))
+    tree = _Tree(np.full(nodes, _UNSEEN, np.uint32), *np.empty((2, nodes), np.uint32))
     origin = 0
     while origin < nodes:
         if time.perf_counter() > deadline:
@@ -73,7 +75,7 @@ def _route(
 @kernel
 def _find_path(
     adjacency: Adjacency,
-    residual: Amounts,
+    residual: Residuals,
     mirrored: bool,
     excess: Amounts,
     target: int,
@@ -81,8 +83,8 @@ def _find_path(
     origin: int,
 ) -> tuple[bool, int, int]:
     """Search from `origin`. Returns success, the queue's length and the scans. A path ends the queue."""
-    first, head, opposite = adjacency[:3]
-    via, queue = tree
+    first, head, way, _ = adjacency
+    via, parent, queue = tree
     via[origin] = 0
     queue[0] = origin
     done, queued, scans = 0, 1, 0
@@ -92,8 +94,8 @@ def _find_path(
         for slot in range(first[node], first[node + 1]):
             scans += 1
             other = head[slot]
-            if via[other] == _UNSEEN and residual[opposite[slot] if mirrored else slot] > 0:
-                via[other] = slot
+            if via[other] == _UNSEEN and residual[unsigned(way[slot] ^ mirrored)] > 0:
+                via[other], parent[other] = way[slot] ^ mirrored, node
                 queue[queued] = other
                 queued += 1
                 if other == target or excess[other] < 0:
@@ -104,7 +106,7 @@ def _find_path(
 @kernel
 def _augment(
     adjacency: Adjacency,
-    residual: Amounts,
+    residual: Residuals,
     mirrored: bool,
     excess: Amounts,
     target: int,
@@ -112,8 +114,7 @@ def _augment(
     origin: int,
 ) -> tuple[int, int, int, int]:
     """Augment from `origin` and the nodes after it. Returns where to go on, pushes, searches and scans."""
-    head, opposite = adjacency.head, adjacency.opposite
-    via, queue = tree
+    via, parent, queue = tree
     pushes = searches = scans = 0
     while origin < len(excess) and scans < _SCANS_PER_CALL:
         if excess[origin] <= 0:
@@ -127,15 +128,14 @@ def _augment(
             amount = excess[origin] if end == target else min(excess[origin], -excess[end])
             node = end
             while node != origin:
-                amount = min(amount, residual[opposite[via[node]] if mirrored else via[node]])
-                node = head[opposite[via[node]]]
-            change = -amount if mirrored else amount
+                amount = min(amount, residual[via[node]])
+                node = parent[node]
             node = end
             while node != origin:
-                residual[via[node]] -= change
-                residual[opposite[via[node]]] += change
+                residual[via[node]] -= amount
+                residual[via[node] ^ 1] += amount
                 pushes += 1
-                node = head[opposite[via[node]]]
+                node = parent[node]
             excess[origin] -= amount
             if end != target:
                 excess[end] += amount

@@ -18,10 +18,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from segflow.flow.network.graph import Adjacency, Amounts, Indices, Side
+from segflow.flow.network.adjacency import Adjacency, Indices
+from segflow.flow.network.graph import Amounts, Residuals, Side
 from segflow.flow.network.pseudoflow import PseudoFlow
 from segflow.flow.network.work import Work, timed
-from segflow.jit import helper, kernel
+from segflow.jit import helper, kernel, unsigned, wide
 
 _FEW_CLIPPED = 64  # with more than 1/64 of the arcs clipped, the flow near them is no guide either
 _PASSES = 4  # over all slots: the scans that detours may cost, about half of a cold solve
@@ -35,7 +36,8 @@ class _Trees(NamedTuple):
     """Two breadth-first trees: 0 grows out of an arc's tail, and 1 into its head."""
 
     mark: Amounts  # per node: the stamp of the last search to reach it, plus the tree
-    via: Indices  # per node: the slot between it and its parent, directed from tail to head
+    via: Indices  # per node: the way between it and its parent, directed from tail to head
+    parent: Indices  # per node
     drift: NDArray[np.int32]  # per node: arcs followed from the root, less arcs gone against
     queue: Indices  # per tree, its nodes in order
     done: Amounts  # per tree: how many of them have been scanned
@@ -47,20 +49,22 @@ def take_detours(flow: PseudoFlow) -> Work:
     assert flow.source_side is not None
     with timed() as work:
         if 0 < _FEW_CLIPPED * len(flow._clipped) <= flow.network.arcs:
+            ends = np.column_stack([flow.network.tails[flow._clipped], flow.network.heads[flow._clipped]])
             work.pushes, work.scans = _take_detours(
-                flow._adjacency, flow._residual, flow.excess, flow.source_side, flow._clipped
+                flow._adjacency, flow._residual, flow.excess, flow.source_side, ends.view(np.uint32)
             )
     return work
 
 
 @kernel
 def _take_detours(
-    adjacency: Adjacency, residual: Amounts, excess: Amounts, side: Side, clipped: Indices
+    adjacency: Adjacency, residual: Residuals, excess: Amounts, side: Side, clipped: Indices
 ) -> tuple[int, int]:
-    """Mend the `clipped` slots in turn. Returns the pushes and scans."""
+    """Mend the `clipped` arcs in turn, each a row of tail and head. Returns the pushes and scans."""
     nodes = len(excess)
     trees = _Trees(
         np.zeros(nodes, np.int64),
+        np.empty(nodes, np.uint32),
         np.empty(nodes, np.uint32),
         np.empty(nodes, np.int32),
         np.empty((2, nodes), np.uint32),
@@ -69,10 +73,10 @@ def _take_detours(
     )
     share = min(_PASSES * len(residual) // len(clipped), _MEAN_SCANS)
     pushes = scans = stamp = 0
-    for tried, slot in enumerate(clipped):
+    for tried in range(len(clipped)):
         if scans > share * tried + min(_OVERDRAFT, len(residual)):
             break
-        tail, head = ends = adjacency.head[adjacency.opposite[slot]], adjacency.head[slot]
+        tail, head = ends = clipped[tried, 0], clipped[tried, 1]
         if side[tail] != side[head]:
             continue
         limit = scans + _MOST_SCANS
@@ -81,16 +85,15 @@ def _take_detours(
                 amount = min(excess[tail], -excess[head])
                 narrow, drift = (amount // 2, _DRIFT) if choosy else (0, nodes)
                 stamp += 2
-                bridge, scanned = _meet(adjacency, residual, trees, ends, stamp, narrow, drift, limit - scans)
+                path, scanned = _meet(adjacency, residual, trees, ends, stamp, narrow, drift, limit - scans)
                 scans += scanned
-                if bridge < 0:
+                if not path:
                     break
-                path = _path(adjacency, trees.via, ends, bridge)
                 for step in path:
                     amount = min(amount, residual[step])
                 for step in path:
                     residual[step] -= amount
-                    residual[adjacency.opposite[step]] += amount
+                    residual[step ^ 1] += amount
                 excess[tail] -= amount
                 excess[head] += amount
                 pushes += len(path)
@@ -100,17 +103,18 @@ def _take_detours(
 @helper
 def _meet(
     adjacency: Adjacency,
-    residual: Amounts,
+    residual: Residuals,
     trees: _Trees,
     ends: tuple[int, int],
     stamp: int,
     narrow: int,
     max_drift: int,
     limit: int,
-) -> tuple[int, int]:
-    """Grow both trees over residuals above `narrow`. Returns a slot that joins them or -1, and the scans."""
-    first, head, opposite, _, _, incoming = adjacency
-    mark, via, drift, queue, done, queued = trees
+) -> tuple[list[int], int]:
+    """Grow both trees over residuals above `narrow`. Returns the ways of a path, if any, and the scans."""
+    first, head, way, _ = adjacency
+    mark, via, parent, drift, queue, done, queued = trees
+    path = [0 for _ in range(0)]  # empty, in a form whose type numba can tell
     for tree, root in enumerate(ends):
         mark[root], drift[root], queue[tree, 0], done[tree], queued[tree] = stamp + tree, 0, root, 0, 1
     scans = 0
@@ -120,34 +124,23 @@ def _meet(
         done[tree] += 1
         scans += int(first[node + 1] - first[node])
         if scans > limit:
-            return -1, limit
+            return path, limit
         end = queued[tree]
         for slot in range(first[node], first[node + 1]):
-            along, other = opposite[slot] if tree else np.uint32(slot), head[slot]
+            along, other = unsigned(way[slot] ^ tree), head[slot]
             if residual[along] <= narrow or mark[other] == stamp + tree:
                 continue
             if mark[other] == stamp + 1 - tree:
-                return int(along), scans
-            mark[other], via[other] = stamp + tree, along
-            drift[other] = drift[node] + (1 if slot < incoming[node] else -1)
+                path.append(wide(along))
+                for step in (node, other):
+                    while step != ends[0] and step != ends[1]:
+                        path.append(wide(via[step]))
+                        step = parent[step]
+                return path, scans
+            mark[other], via[other], parent[other] = stamp + tree, along, node
+            drift[other] = drift[node] + (-1 if way[slot] & 1 else 1)
             if abs(drift[other]) <= max_drift:
                 queue[tree, end] = other
                 end += 1
         queued[tree] = end
-    return -1, scans
-
-
-@helper
-def _path(adjacency: Adjacency, via: Indices, ends: tuple[int, int], bridge: int) -> list[np.uint32]:
-    """The slots of the path through `bridge`, in no order."""
-    head, opposite = adjacency.head, adjacency.opposite
-    path = [np.uint32(bridge)]
-    node = head[opposite[bridge]]
-    while node != ends[0]:
-        path.append(via[node])
-        node = head[opposite[via[node]]]
-    node = head[bridge]
-    while node != ends[1]:
-        path.append(via[node])
-        node = head[via[node]]
-    return path
+    return path, scans

@@ -1,17 +1,18 @@
-"""A directed network, checked once, and the adjacency lists that its solvers share."""
+"""A directed network, checked once."""
 
 import copy
 import operator
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from segflow.errors import SegflowError
+from segflow.flow.network.adjacency import Adjacency, Indices, link
 from segflow.jit import kernel
 
-Indices = NDArray[np.uint32]
 Amounts = NDArray[np.int64]
+Residuals = NDArray[np.signedinteger[Any]]
 Side = NDArray[np.bool_]
 
 # Within these limits, nodes, heights and the two slots of every arc have 32-bit indices.
@@ -19,16 +20,10 @@ MAX_NODES = 100_000_000
 MAX_ARCS = 250_000_000
 MAX_AMOUNT = 2**63 - 1
 
-
-class Adjacency(NamedTuple):
-    """The residual graph's shape. Every arc has a slot at its tail and an opposite one at its head."""
-
-    first: Indices  # the slots of node u are first[u]:first[u + 1]
-    head: Indices  # per slot: the node that it leads to
-    opposite: Indices  # per slot: opposite[opposite[a]] == a
-    forward: Indices  # per arc: its slot at its tail
-    backward: Indices  # per arc: its slot at its head
-    incoming: Indices  # per node: its slots before this one are at tails, and the rest at heads
+_HOW_TO_SCALE = (
+    ". Scale and round the capacities, with a large number for infinity, as in"
+    " np.rint(np.minimum(1000 * capacities, 2**53)).astype(np.int64), and divide the flow by that factor"
+)
 
 
 class Network:
@@ -60,7 +55,9 @@ class Network:
         if nodes is None:
             last = int(max(self.tails.max(initial=self.source), self.heads.max(initial=self.sink)))
         self.nodes = last + 1
-        self._adjacency: Adjacency | None = None
+        self._largest = int(self.capacities.max(initial=0))
+        self._adjacencies: dict[bool, Adjacency] = {}  # by whether opposite arcs share an edge
+        self._squares: dict[int, Indices] = {}  # for `spread_flow`, by the number of ways
 
     @classmethod
     def from_sparse(cls, matrix: Any, source: int, sink: int) -> Self:
@@ -82,6 +79,7 @@ class Network:
         adjacency_of(self)
         other = copy.copy(self)
         other.capacities = _whole_numbers("capacities", capacities, MAX_AMOUNT, np.int64, self.arcs)
+        other._largest = int(other.capacities.max(initial=0))
         return other
 
     def __repr__(self) -> str:
@@ -90,13 +88,20 @@ class Network:
 
 def adjacency_of(network: Network) -> Adjacency:
     """Build the adjacency lists of `network` on first use."""
-    if network._adjacency is None:
-        slots = 2 * network.arcs
-        sizes = network.nodes + 1, slots, slots, network.arcs, network.arcs, network.nodes
-        adjacency = Adjacency(*(np.zeros(size, np.uint32) for size in sizes))
-        _link(network.tails.view(np.uint32), network.heads.view(np.uint32), adjacency)
-        network._adjacency = adjacency
-    return network._adjacency
+    tails, heads = network.tails.view(np.uint32), network.heads.view(np.uint32)
+    source, sink = network.source, network.sink
+    paired = True
+    if 2 * network._largest > MAX_AMOUNT:  # the way along an arc may hold its opposite's capacity as well
+        huge = network.capacities > MAX_AMOUNT // 2
+        paired = bool(((tails[huge] == source) | (heads[huge] == sink)).all())
+    if paired not in network._adjacencies:
+        network._adjacencies[paired] = link(tails, heads, (source, sink), network.nodes, paired)
+    return network._adjacencies[paired]
+
+
+def residual_type(network: Network) -> type[np.signedinteger[Any]]:
+    """The narrower type if it holds two capacities: passes over the arcs are bound by memory."""
+    return np.int32 if 2 * network._largest <= np.iinfo(np.int32).max else np.int64
 
 
 def without_isolated_nodes(network: Network) -> tuple[Network, NDArray[np.int32]]:
@@ -118,8 +123,13 @@ def exact_sum(amounts: Amounts) -> int:
     return (int(high) << 32) + int(low)
 
 
-def as_vector(name: str, values: ArrayLike, length: int | None, per: str = "arc") -> NDArray[Any]:
-    """Check that `values` is one row of real numbers. Integers beyond 64 bits become floats."""
+def as_vector(
+    name: str, values: ArrayLike, length: int | None, per: str = "arc", advice: str = ""
+) -> NDArray[Any]:
+    """Check that `values` is one row of real numbers. Integers beyond 64 bits become floats.
+
+    `advice` ends the message for NaN or infinity.
+    """
     try:
         array = np.asarray(values)
         if array.dtype == object:
@@ -134,7 +144,7 @@ def as_vector(name: str, values: ArrayLike, length: int | None, per: str = "arc"
         raise SegflowError(f"{name} must have length {length}, one value per {per}, not {len(array)}")
     if array.dtype.kind == "f" and not np.isfinite(array).all():
         index = np.argmin(np.isfinite(array))
-        raise SegflowError(f"{name}[{index}] is {array[index]}: NaN and infinity are not allowed")
+        raise SegflowError(f"{name}[{index}] is {array[index]}: NaN and infinity are not allowed{advice}")
     return array
 
 
@@ -155,12 +165,13 @@ def _whole_number(name: str, value: int, largest: int) -> int:
 def _whole_numbers(
     name: str, values: ArrayLike, largest: int, dtype: type[np.integer], length: int | None = None
 ) -> NDArray[Any]:
-    array = as_vector(name, values, length)
+    advice = _HOW_TO_SCALE if name == "capacities" else ""
+    array = as_vector(name, values, length, advice=advice)
     if len(array) > MAX_ARCS:
         raise SegflowError(f"{len(array):,} arcs are more than the limit of {MAX_ARCS:,}")
     if array.dtype.kind == "f" and (fractional := array != np.floor(array)).any():
         index = np.argmax(fractional)
-        raise SegflowError(f"{name}[{index}] is {array[index]}, which is not a whole number")
+        raise SegflowError(f"{name}[{index}] is {array[index]}, which is not a whole number{advice}")
     if len(array) and not 0 <= int(array.min()) <= int(array.max()) <= largest:
         index = array.argmin() if array.min() < 0 else array.argmax()
         raise SegflowError(f"{name}[{index}] is {array[index]}, outside 0 to {largest}")
@@ -176,26 +187,3 @@ def _sum_halves(amounts: Amounts) -> tuple[int, int]:
         high += amount >> 32
         low += amount & 0xFFFFFFFF
     return high, low
-
-
-@kernel
-def _link(tails: Indices, heads: Indices, adjacency: Adjacency) -> None:
-    """Counting sort of the slots by node, into zeroed arrays. A node's outgoing arcs come first."""
-    first, head, opposite, forward, backward, incoming = adjacency
-    for arc in range(len(tails)):
-        first[tails[arc]] += 1
-        first[heads[arc]] += 1
-    for node in range(1, len(first)):
-        first[node] += first[node - 1]
-    # Each list fills from its end, which leaves `first` at its start.
-    for arc in range(len(tails) - 1, -1, -1):
-        first[heads[arc]] -= 1
-        backward[arc] = first[heads[arc]]
-    for node in range(len(incoming)):
-        incoming[node] = first[node]
-    for arc in range(len(tails) - 1, -1, -1):
-        first[tails[arc]] -= 1
-        forward[arc] = first[tails[arc]]
-    for arc in range(len(tails)):
-        head[forward[arc]], head[backward[arc]] = heads[arc], tails[arc]
-        opposite[forward[arc]], opposite[backward[arc]] = backward[arc], forward[arc]

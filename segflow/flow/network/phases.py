@@ -15,27 +15,39 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from segflow.errors import SegflowError
-from segflow.flow.network.engine import distances, drain, has_excess
-from segflow.flow.network.graph import MAX_AMOUNT, Adjacency, Amounts, Side, as_vector, exact_sum
-from segflow.flow.network.pseudoflow import FlowOverflowError, PseudoFlow, imbalance, residuals_from
+from segflow.flow.network.adjacency import Adjacency
+from segflow.flow.network.engine import drain, has_excess
+from segflow.flow.network.graph import MAX_AMOUNT, Amounts, Residuals, Side, as_vector
+from segflow.flow.network.pseudoflow import (
+    FlowOverflowError,
+    PseudoFlow,
+    imbalance,
+    residual_from,
+    reversed_excess,
+)
+from segflow.flow.network.search import distances
 from segflow.flow.network.work import Work, timed
-from segflow.jit import kernel
+from segflow.jit import kernel, unsigned, wide
 
 
 def push_relabel(flow: PseudoFlow) -> Work:
     """Algorithms 1 and 2: Push-Relabel on a pre-flow, up to the minimum cut.
 
     If the flow has no saturated cut yet, this starts as Algorithm 1 does, by saturating the source's
-    arcs. It selects the highest label, and relabels by gaps and globally. The last step of both
-    algorithms, which returns excess to the source, is `restore_conservation`.
+    arcs, and then those of its neighbours that have the excess to fill them all. It selects the highest
+    label, and relabels by gaps and globally. The last step of both algorithms, which
+    returns excess to the source, is `restore_conservation`.
     """
     if flow.excess[lowest := flow.excess.argmin()] < 0:
         raise SegflowError(f"push_relabel needs a pre-flow, but node {lowest} has a deficit")
     network = flow.network
     if flow.source_side is not None:
         start = Work()
-    elif exact_sum(residuals_from(flow, network.source)) <= MAX_AMOUNT - imbalance(flow):
+    elif residual_from(flow, network.source) <= MAX_AMOUNT - imbalance(flow):
         start = saturate_predicted_cut(flow, np.zeros(network.nodes, bool))
+        if 2 * imbalance(flow) <= MAX_AMOUNT:
+            seeds = _seeds(flow._adjacency, flow._residual, flow.excess, network.source)
+            start += saturate_predicted_cut(flow, seeds)
     else:  # "infinite" arcs leave the source, so meter them as in Corollary 1
         start = saturate_cut(flow, eta=MAX_AMOUNT)
     return start + move_excess_to_source_side(flow)  # with no deficits, Algorithm 5 is Algorithm 2
@@ -122,7 +134,9 @@ def restore_conservation(flow: PseudoFlow) -> Work:
     with timed() as work:
         side = _saturated_side(flow)
         beyond = ~side
-        if has_excess(flow.excess, side) or has_excess(-flow.excess, beyond):
+        with reversed_excess(flow) as deficit:
+            misplaced = has_excess(deficit, beyond)
+        if misplaced or has_excess(flow.excess, side):
             raise SegflowError("restore_conservation needs a minimum cut: move the excess and deficit first")
         drain(flow, flow.excess, flow.network.source, beyond, work)
         _drain_deficits(flow, flow.network.sink, side, work)
@@ -147,35 +161,49 @@ def _saturated_side(flow: PseudoFlow) -> Side:
 
 
 def _drain_deficits(flow: PseudoFlow, target: int, out: Side, work: Work) -> Side:
-    deficit = -flow.excess
-    out = drain(flow, deficit, target, out, work, mirrored=True)
-    np.negative(deficit, out=flow.excess)
-    return out
+    with reversed_excess(flow) as deficit:
+        return drain(flow, deficit, target, out, work, mirrored=True)
+
+
+@kernel
+def _seeds(adjacency: Adjacency, residual: Residuals, excess: Amounts, source: int) -> Side:
+    """The source's neighbours with more excess than their arcs can take, which would only swap it."""
+    first, head, way, _ = adjacency
+    seeds = np.zeros(len(excess), np.bool_)
+    for node in head[first[source] : first[source + 1]]:
+        if seeds[node] or excess[node] == 0:
+            continue
+        left = excess[node]
+        for slot in range(first[node], first[node + 1]):
+            if left > 0 and head[slot] != source:
+                left -= residual[way[slot]]
+        seeds[node] = left > 0
+    return seeds
 
 
 @kernel
 def _saturate(
-    adjacency: Adjacency, residual: Amounts, excess: Amounts, side: Side, scanned: bool, room: int
+    adjacency: Adjacency, residual: Residuals, excess: Amounts, side: Side, scanned: bool, room: int
 ) -> tuple[bool, int, int]:
     """Use up every residual arc that leaves `side`. Returns whether `room` sufficed, pushes and scans."""
-    first, head, opposite = adjacency[:3]
+    first, head, way, _ = adjacency
     pushes = scans = 0
     for node in range(len(side)):
         if side[node] != scanned:
             continue
+        scans += int(first[node + 1] - first[node])
         for slot in range(first[node], first[node + 1]):
-            scans += 1
-            if side[head[slot]] == scanned:
+            other = head[slot]
+            if side[other] == scanned:
                 continue
-            along = np.uint32(slot) if scanned else opposite[slot]
-            amount = residual[along]
+            along = unsigned(way[slot] ^ (not scanned))
+            amount = wide(residual[along])
             if amount > room:
                 return False, pushes, scans
-            if amount > 0:
-                pushes += 1
-                room -= amount
-                residual[along] = 0
-                residual[opposite[along]] += amount
-                excess[head[along]] += amount
-                excess[head[opposite[along]]] -= amount
+            pushes += amount > 0
+            room -= amount
+            residual[along] = 0
+            residual[along ^ unsigned(1)] += amount
+            excess[other] += amount if scanned else -amount
+            excess[node] -= amount if scanned else -amount
     return True, pushes, scans

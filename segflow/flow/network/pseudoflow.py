@@ -1,13 +1,24 @@
 """The state that the phases of a solve hand to each other."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from segflow.errors import SegflowError
-from segflow.flow.network.graph import MAX_AMOUNT, Adjacency, Amounts, Indices, Network, Side, adjacency_of
+from segflow.flow.network.adjacency import NONE, Indices
+from segflow.flow.network.graph import (
+    MAX_AMOUNT,
+    Amounts,
+    Network,
+    Residuals,
+    Side,
+    adjacency_of,
+    residual_type,
+)
 from segflow.flow.network.prediction import whole_flows
-from segflow.jit import kernel
+from segflow.jit import kernel, unsigned, wide
 
 
 class FlowOverflowError(SegflowError):
@@ -21,7 +32,8 @@ class PseudoFlow:
     """A flow within its capacities that need not be conserved. The paper's algorithms change it in place.
 
     It starts empty, or as `prediction` rounded and clipped to the capacities. Self-loops and arcs into
-    the source or out of the sink stay empty throughout, because no maximum flow needs them.
+    the source or out of the sink stay empty throughout, because no maximum flow needs them. Flows on two
+    opposite arcs may cancel.
 
     Attributes:
         network: The network that it flows in.
@@ -34,16 +46,19 @@ class PseudoFlow:
         self.excess: Amounts = np.zeros(network.nodes, np.int64)
         self.source_side: Side | None = None
         self._adjacency = adjacency_of(network)
-        # Per slot. An arc's two slots add up to its capacity, and the one at its head is its flow.
-        self._residual: Amounts = np.zeros(2 * network.arcs, np.int64)
-        flows = np.zeros(0, np.int64) if prediction is None else whole_flows(network, prediction)
-        clipped = np.empty(len(flows), np.uint32)
+        # Per way. The two of an edge add up to the capacities of its arcs.
+        self._residual: Residuals = np.zeros(len(self._adjacency.way), residual_type(network))
+        self._clipped: Indices = np.empty(0, np.uint32)  # the arcs whose prediction did not fit
+        if prediction is None:
+            _load_empty(network.capacities, self._adjacency.arc_way, self._residual)
+            return
+        flows, clipped = whole_flows(network, prediction), np.empty(network.arcs, np.uint32)
         arcs = network.tails.view(np.uint32), network.heads.view(np.uint32), network.capacities, flows
-        terminals = network.source, network.sink
-        count = _load(arcs, terminals, self._adjacency, self._residual, self.excess, clipped)
+        count = _load(arcs, self._adjacency.arc_way, self._residual, self.excess, clipped)
         if count < 0:
             raise FlowOverflowError("the prediction's excess")
-        self._clipped: Indices = clipped[:count]  # the slots of the arcs whose prediction did not fit
+        self._clipped = clipped[:count]
+        self.excess[network.source] = self.excess[network.sink] = 0
         if _imbalance(self.excess) < 0:
             raise FlowOverflowError("the prediction's total excess and deficit")
 
@@ -51,7 +66,7 @@ class PseudoFlow:
     def flow(self) -> Amounts:
         """A new array of the flow on each arc."""
         flow = np.empty(self.network.arcs, np.int64)
-        _unload(self._adjacency.backward, self._residual, flow)
+        _unload(self.network.capacities, self._adjacency.arc_way, self._residual, flow)
         return flow
 
 
@@ -63,53 +78,75 @@ def imbalance(flow: PseudoFlow) -> int:
     return total
 
 
-def residuals_from(flow: PseudoFlow, node: int) -> Amounts:
-    """The residual capacities that leave `node`: at the sink, these are the flows into it."""
-    first = flow._adjacency.first
-    return flow._residual[first[node] : first[node + 1]]
+def residual_from(flow: PseudoFlow, node: int) -> int:
+    """The residual capacity that leaves `node`: at the sink, this is the flow into it."""
+    first, _, way, _ = flow._adjacency
+    high, low = _sum_halves_at(flow._residual, way[first[node] : first[node + 1]])
+    return (int(high) << 32) + int(low)
+
+
+@contextmanager
+def reversed_excess(flow: PseudoFlow) -> Iterator[Amounts]:
+    """Negate the excess in place for the block, as the reversed network has it."""
+    try:
+        yield np.negative(flow.excess, out=flow.excess)
+    finally:
+        np.negative(flow.excess, out=flow.excess)
+
+
+@kernel
+def _sum_halves_at(residual: Residuals, ways: Indices) -> tuple[int, int]:
+    high = low = 0
+    for way in ways:
+        high += wide(residual[way]) >> 32
+        low += wide(residual[way]) & 0xFFFFFFFF
+    return high, low
+
+
+@kernel
+def _load_empty(capacities: Amounts, arc_way: Indices, residual: Residuals) -> None:
+    for arc in range(len(arc_way)):
+        if arc_way[arc] != NONE:
+            residual[arc_way[arc]] = capacities[arc]
 
 
 @kernel
 def _load(
     arcs: tuple[Indices, Indices, Amounts, Amounts],
-    terminals: tuple[int, int],
-    adjacency: Adjacency,
-    residual: Amounts,
+    arc_way: Indices,
+    residual: Residuals,
     excess: Amounts,
     clipped: Indices,
 ) -> int:
-    """Fill the zeroed `residual` and `excess`, and list the `clipped` slots. `flows` may be empty.
+    """Fill the zeroed `residual` and `excess`, and list the `clipped` arcs.
 
     Returns the length of that list, or -1 if an excess overflows.
     """
-    (tails, heads, capacities, flows), (source, sink) = arcs, terminals
-    forward, backward = adjacency.forward, adjacency.backward
+    tails, heads, capacities, flows = arcs
     count = 0
     for arc in range(len(tails)):
-        tail, head = tails[arc], heads[arc]
-        if (tail == head) | (head == source) | (tail == sink):
+        tail, head, way = tails[arc], heads[arc], arc_way[arc]
+        if way == NONE:
             continue
-        if not len(flows) or flows[arc] <= 0:
-            residual[forward[arc]] = capacities[arc]
+        if flows[arc] <= 0:
+            residual[way] += capacities[arc]
             continue
         amount = min(flows[arc], capacities[arc])
-        if excess[head] > MAX_AMOUNT - amount or excess[tail] < amount - MAX_AMOUNT:
+        if (excess[head] > MAX_AMOUNT - amount) | (excess[tail] < amount - MAX_AMOUNT):
             return -1
-        if amount < flows[arc]:
-            clipped[count] = forward[arc]
-            count += 1
-        residual[forward[arc]] = capacities[arc] - amount
-        residual[backward[arc]] = amount
+        clipped[unsigned(count)] = arc
+        count += int(amount < flows[arc])
+        residual[way] += capacities[arc] - amount
+        residual[unsigned(way ^ 1)] += amount
         excess[tail] -= amount
         excess[head] += amount
-    excess[source] = excess[sink] = 0
     return count
 
 
 @kernel
-def _unload(backward: Indices, residual: Amounts, flow: Amounts) -> None:
+def _unload(capacities: Amounts, arc_way: Indices, residual: Residuals, flow: Amounts) -> None:
     for arc in range(len(flow)):
-        flow[arc] = residual[backward[arc]]
+        flow[arc] = 0 if arc_way[arc] == NONE else max(capacities[arc] - residual[arc_way[arc]], 0)
 
 
 @kernel

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from segflow.flow.network.adjacency import Adjacency
 from segflow.flow.network.engine import drain, has_excess
-from segflow.flow.network.graph import Adjacency, Amounts, Side, exact_sum
-from segflow.flow.network.pseudoflow import PseudoFlow, imbalance, residuals_from
+from segflow.flow.network.graph import Residuals, Side, exact_sum
+from segflow.flow.network.pseudoflow import PseudoFlow, imbalance, residual_from
 from segflow.flow.network.work import Work, timed
 from segflow.jit import kernel
 
@@ -50,7 +51,7 @@ def _shed(flow: PseudoFlow, sign: int, terminal: int, out: Side) -> Work:
         # With nothing for the algorithm to move, a caller who wants only the cut need not pay for this.
         if has_excess(signed, out) and has_excess(-signed, out):
             part = np.maximum(signed, 0) * ~out
-            if _SMALL_SHARE * exact_sum(part) < exact_sum(residuals_from(flow, flow.network.sink)):
+            if _SMALL_SHARE * exact_sum(part) < residual_from(flow, flow.network.sink):
                 flow.excess -= sign * part
                 drain(flow, part, terminal, out, work, mirrored=sign < 0)
                 flow.excess += sign * part
@@ -58,12 +59,14 @@ def _shed(flow: PseudoFlow, sign: int, terminal: int, out: Side) -> Work:
 
 
 @kernel
-def _flood(adjacency: Adjacency, residual: Amounts, source: int, sink: int, side: Side) -> tuple[float, int]:
+def _flood(
+    adjacency: Adjacency, residual: Residuals, source: int, sink: int, side: Side
+) -> tuple[float, int]:
     """Mark what the source reaches over arcs that are not nearly full, and lone nodes enclosed by that.
 
     Returns the residual capacity that leaves `side`, or infinity if the sink is reached, and the scans.
     """
-    first, head, opposite = adjacency[:3]
+    first, head, way, _ = adjacency
     queue = np.empty(len(side), np.uint32)
     queue[0], side[source] = source, True
     narrow = []
@@ -73,9 +76,9 @@ def _flood(adjacency: Adjacency, residual: Amounts, source: int, sink: int, side
         done += 1
         for slot in range(first[node], first[node + 1]):
             scans += 1
-            if side[head[slot]] or residual[slot] == 0:
+            if side[head[slot]] or residual[way[slot]] == 0:
                 continue
-            if residual[slot] <= residual[opposite[slot]] / _NEARLY_FULL + 0.5:
+            if residual[way[slot]] <= residual[way[slot] ^ 1] / _NEARLY_FULL + 0.5:
                 narrow.append(slot)
             else:
                 side[head[slot]] = True
@@ -86,10 +89,10 @@ def _flood(adjacency: Adjacency, residual: Amounts, source: int, sink: int, side
         scans += int(first[node + 1] - first[node])
         enclosed = node != sink
         for onward in range(first[node], first[node + 1]):
-            enclosed &= side[head[onward]] or residual[onward] == 0
+            enclosed &= side[head[onward]] or residual[way[onward]] == 0
         side[node] |= enclosed
     spare = np.inf if side[sink] else 0.0
     for slot in narrow:
         if not side[head[slot]]:
-            spare += residual[slot]
+            spare += residual[way[slot]]
     return spare, scans

@@ -7,13 +7,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from segflow.flow.network import phases
+from segflow.flow.network.bands import repair_near_cut
 from segflow.flow.network.detours import take_detours
-from segflow.flow.network.engine import distances
 from segflow.flow.network.graph import MAX_AMOUNT, Amounts, Network, Side, exact_sum
+from segflow.flow.network.own_cut import has_many_terminal_arcs, solve_from_own_cut, suits_own_cut
 from segflow.flow.network.prediction import whole_flows
-from segflow.flow.network.pseudoflow import FlowOverflowError, PseudoFlow, residuals_from
+from segflow.flow.network.pseudoflow import (
+    FlowOverflowError,
+    PseudoFlow,
+    imbalance,
+    residual_from,
+    reversed_excess,
+)
+from segflow.flow.network.search import distances
 from segflow.flow.network.shortcuts import nearly_saturated_cut, shed_deficit, shed_excess
+from segflow.flow.network.spreading import spread_flow
 from segflow.flow.network.work import Work, timed
+
+_LARGE_CHANGE = 4  # one that leaves an excess and deficit of more than 1/4 of the flow
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +106,14 @@ def read_solution(flow: PseudoFlow, work: dict[str, Work]) -> Solution:
     network = flow.network
     with timed() as work["read"]:
         # What crosses the cut is what reaches the sink, less what the deficits made up.
-        value = exact_sum(residuals_from(flow, network.sink)) + exact_sum(np.minimum(flow.excess, 0))
+        value = residual_from(flow, network.sink) + exact_sum(np.minimum(flow.excess, 0))
         if value > MAX_AMOUNT:
             raise FlowOverflowError("the flow")
         # Every minimum cut has the source, the excess and all that they reach on its source side.
-        side = distances(flow, -flow.excess, network.source, work["read"], mirrored=True) < network.nodes
+        beyond = None if flow.source_side is None else ~flow.source_side
+        with reversed_excess(flow) as deficit:
+            heights = distances(flow, deficit, network.source, work["read"], beyond, mirrored=True)
+        side = heights < network.nodes
         flows = flow.flow
     return Solution(value, flows, side, work)
 
@@ -120,15 +134,23 @@ def _cut(network: Network, prediction: Any, cut: ArrayLike | None) -> tuple[Pseu
             work["saturate_cut"] += (
                 phases.saturate_cut(flow) if cut is None else phases.saturate_predicted_cut(flow, cut)
             )
+            mending = _mend(flow)
         except FlowOverflowError:
             pass  # an error beyond 64 bits predicts nothing, and must not change the answer: start cold
         else:
-            work["move_excess"] = (
-                take_detours(flow) + shed_deficit(flow) + phases.move_excess_to_source_side(flow)
-            )
+            work["move_excess"] = mending + shed_deficit(flow) + phases.move_excess_to_source_side(flow)
             work["move_deficit"] = shed_excess(flow) + phases.move_deficit_to_sink_side(flow)
             return flow, work
     with timed() as work["load"]:
         flow = PseudoFlow(network)
-    work["push_relabel"] = phases.push_relabel(flow)
+    work["push_relabel"] = solve_from_own_cut(flow) if suits_own_cut(flow) else phases.push_relabel(flow)
     return flow, work
+
+
+def _mend(flow: PseudoFlow) -> Work:
+    """Cheapen the repair: arc by arc after a small change, and all over after a large one."""
+    if _LARGE_CHANGE * imbalance(flow) <= residual_from(flow, flow.network.sink):
+        return take_detours(flow)
+    if has_many_terminal_arcs(flow):  # ways are short anyway
+        return Work()
+    return spread_flow(flow) + repair_near_cut(flow)

@@ -6,7 +6,9 @@ import numpy as np
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 
-from segflow.flow import Network
+from benchmarks.solver.families import grid_network
+from segflow.flow import Network, PseudoFlow, saturate_predicted_cut
+from tests.flow.grid.helpers import random_grid
 
 LARGEST = 2**63 - 1
 SMALL = st.integers(0, 12)
@@ -41,6 +43,32 @@ def problems(draw, capacity=SMALL):
     prediction = draw(st.lists(flow, min_size=network.arcs, max_size=network.arcs))
     cut = draw(st.lists(st.booleans(), min_size=network.nodes, max_size=network.nodes))
     return network, np.array(prediction, np.int64), np.array(cut)
+
+
+@st.composite
+def lattices(draw):
+    """A picture's network with any predicted flow and cut. It has squares, and room for bands."""
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    shape = draw(st.integers(2, 9)), draw(st.sampled_from([2, 9, 45]))
+    terminals = draw(st.sampled_from(["everywhere", "seeds"]))
+    network = grid_network(random_grid(rng, shape, draw(st.sampled_from([2, 30])), terminals=terminals))
+    prediction = rng.integers(0, 2 * network.capacities, endpoint=True) * (rng.random(network.arcs) < 0.5)
+    columns = np.arange(network.nodes) % shape[1]
+    cut = (columns < rng.integers(shape[1])) ^ (rng.random(network.nodes) < draw(st.sampled_from([0, 0.3])))
+    return network, prediction, cut
+
+
+def saturated(network, prediction, cut):
+    flow = PseudoFlow(network, prediction)
+    saturate_predicted_cut(flow, cut)
+    return flow
+
+
+def checked(flow):
+    """The excess and source side of a flow that saturates its cut and keeps honest books."""
+    assert_saturates(flow.network, flow.flow, flow.source_side)
+    assert flow.excess.tolist() == excess_of(flow.network, flow.flow).tolist()
+    return flow.excess.copy(), flow.source_side.copy()
 
 
 def arcs_of(network, amounts):

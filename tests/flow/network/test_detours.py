@@ -4,16 +4,10 @@ import numpy as np
 from hypothesis import given
 
 from benchmarks.solver.families import layered_network, perturbed
-from segflow.flow import Network, PseudoFlow, max_flow, saturate_predicted_cut
+from segflow.flow import Network, max_flow
 from segflow.flow.network import detours
 from segflow.flow.network.detours import take_detours
-from tests.flow.network.helpers import assert_saturates, excess_of, problems, seeded
-
-
-def saturated(network, prediction, cut):
-    flow = PseudoFlow(network, prediction)
-    saturate_predicted_cut(flow, cut)
-    return flow
+from tests.flow.network.helpers import assert_saturates, excess_of, problems, saturated, seeded
 
 
 def take_detours_however_many(flow):

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -91,3 +92,12 @@ import sys
 assert not compiled.buffer and "scipy.sparse" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("wide", [0.75, np.inf])
+def test_the_error_for_floats_shows_a_scaling_that_works(wide):
+    capacities = np.array([wide, 0.25])
+    with pytest.raises(SegflowError, match="Scale and round") as raised:
+        Network([0, 1], [1, 2], capacities, 0, 2)
+    scaled = eval(re.search(r"np\.rint.*int64\)", str(raised.value))[0], {"np": np, "capacities": capacities})
+    assert max_flow(Network([0, 1], [1, 2], scaled, 0, 2)).value == 250

@@ -1,6 +1,7 @@
 """The paper's invariants, checked from the flow on the arcs after each of its algorithms."""
 
 from collections import Counter
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -20,11 +21,12 @@ from segflow.flow import (
     saturate_cut,
     saturate_predicted_cut,
 )
+from segflow.flow.network import phases
 from segflow.flow.network.shortcuts import nearly_saturated_cut, shed_deficit, shed_excess
 from segflow.flow.network.work import Work
 from tests.flow.network.helpers import (
     arcs_of,
-    assert_saturates,
+    checked,
     cut_capacity,
     diamond,
     excess_of,
@@ -35,13 +37,6 @@ from tests.flow.network.helpers import (
     search,
     seeded,
 )
-
-
-def checked(flow):
-    """The excess and source side of a flow that saturates its cut and keeps honest books."""
-    assert_saturates(flow.network, flow.flow, flow.source_side)
-    assert flow.excess.tolist() == excess_of(flow.network, flow.flow).tolist()
-    return flow.excess.copy(), flow.source_side.copy()
 
 
 def assert_finishes(flow):
@@ -122,7 +117,9 @@ def test_heights_are_residual_distances_to_the_sink(problem):
 
 def test_eta_doubles_until_a_cut_is_saturated():
     flow = PseudoFlow(diamond([300, 200, 100, 200, 300]))
-    assert saturate_cut(flow, eta=1).searches == 10  # 1, 2, 4, ..., 512
+    with patch.object(phases, "drain", wraps=phases.drain) as drain:
+        saturate_cut(flow, eta=1)
+    assert drain.call_count == 10  # 1, 2, 4, ..., 512
     assert flow.flow.tolist() == [300, 200, 100, 200, 300]
 
 
