@@ -1,12 +1,14 @@
 """The likeness of every pair of points, and sums that are weighted by it."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
 from segflow.jit import kernel
+from segflow.threads import side_by_side
 from segflow.vision.regions import Field
 
 Tables = NDArray[np.uint16]
@@ -19,11 +21,14 @@ def likeness_tables(embeddings: Sequence[Field]) -> Tables:
     """Likeness falls as a Gaussian does: to 1/e at a distance of about 1, and to 0 at 4."""
     count = len(embeddings[0])
     tables = np.zeros((len(embeddings), count, count), np.uint16)
-    for table, points in zip(tables, embeddings, strict=True):
+
+    def fill(table: NDArray[np.uint16], points: Field) -> None:
         axes = np.zeros((-(-points.shape[1] // 4), 4, count), np.float32)
         axes.reshape(-1, count)[: points.shape[1]] = points.T
         _lower_half(axes, table)
         table += np.asarray(cv2.transpose(table), np.uint16)
+
+    side_by_side([partial(fill, *pair) for pair in zip(tables, embeddings, strict=True)])
     return tables
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from segflow.arrays import Frame
 from segflow.models.marks.scene import Scene
+from segflow.threads import both
 from segflow.vision.algebra import product
 from segflow.vision.filters import planes
 from segflow.vision.motion import fetch, move
@@ -50,12 +51,18 @@ def build_mosaic(scene: Scene, box: Box) -> Mosaic:
     window = _window(box, scene.shape)
     lab = scene.picture.sample(window.to_frame, window.size)
     colours = planes(lab)
-    index, count = cluster(colours), window.rows * window.columns // CELL**2
-    slopes = _slopes(lab)
-    motion = _sample(scene.motion, window.grid, window, scene)
-    fields = np.dstack(
-        [np.ones(index.shape, np.float32), window.grid, *colours, colours[0] ** 2, slopes, motion]
-    )
+    count = window.rows * window.columns // CELL**2
+
+    def superpixels() -> tuple[Indices, Field]:
+        index = cluster(colours)
+        return index, _palette(colours, index, count)
+
+    def pixels() -> tuple[Field, Field]:
+        slopes, motion = _slopes(lab), _sample(scene.motion, window.grid, window, scene)
+        ones = np.ones(lab.shape[:2], np.float32)
+        return slopes, np.dstack([ones, window.grid, *colours, colours[0] ** 2, slopes, motion])
+
+    (index, palette), (slopes, fields) = both(superpixels, pixels)
     sums = totals(index, fields, count)
     sums += 1e-3 * fields[CELL // 2 :: CELL, CELL // 2 :: CELL].reshape(count, -1)  # for an emptied cell
     _, centres, colour, squares, grain, moved = np.split(sums / sums[:, :1], [1, 3, 6, 7, 11], axis=1)
@@ -65,7 +72,7 @@ def build_mosaic(scene: Scene, box: Box) -> Mosaic:
     texture = np.log(np.hstack([np.sqrt(np.maximum(squares - light**2, 0)), grain]) + 3)
     speeds = np.hypot(moved[:, ::2], moved[:, 1::2])
     course = moved / np.repeat(np.sqrt(speeds + 0.5), 2, axis=1)  # flow errs more where it is long
-    palette, place = _palette(colours, index, count), centres / CELL
+    place = centres / CELL
     kinds = [
         light / 24,
         tint / 14,
