@@ -21,6 +21,7 @@ lint: $(VENV)/dev.stamp
 
 bench: $(VENV)/dev.stamp
 	$(BIN)/python -m benchmarks.solver.grid $(SQUARES)
+	$(BIN)/python -m benchmarks.solver.kinds $(SQUARES)
 	$(BIN)/python -m benchmarks.solver.track $(CLIPS)
 	$(BIN)/python -m benchmarks.runs.whole_run $(CLIPS)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from benchmarks.solver.vision import grid_graph
 from segflow.flow import Network
 from segflow.flow.grid import Grid
 
@@ -10,19 +11,7 @@ LARGEST_CAPACITY = 10_000
 
 def grid_network(grid: Grid) -> Network:
     """The same graph as a general network. Pixels are numbered by rows, then come source and sink."""
-    pixel = np.arange(grid.source.size).reshape(grid.source.shape)
-    source, sink = pixel.size, pixel.size + 1
-    fed, drained = grid.source > 0, grid.sink > 0
-    groups = [
-        (pixel[:, :-1], pixel[:, 1:], grid.right),
-        (pixel[:, 1:], pixel[:, :-1], grid.left),
-        (pixel[:-1], pixel[1:], grid.down),
-        (pixel[1:], pixel[:-1], grid.up),
-        (np.full(fed.sum(), source), pixel[fed], grid.source[fed]),
-        (pixel[drained], np.full(drained.sum(), sink), grid.sink[drained]),
-    ]
-    tails, heads, capacities = (np.concatenate(part, axis=None) for part in zip(*groups, strict=True))
-    return Network(tails, heads, capacities, source, sink)
+    return grid_graph(grid).network()
 
 
 def layered_network(rng: np.random.Generator, layers: int, width: int, degree: int) -> Network:

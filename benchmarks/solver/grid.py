@@ -1,14 +1,14 @@
-"""The grid solver, warm and cold, against PyMaxflow, OR-Tools and SciPy on the paper's graphs.
+"""The grid solver, warm and cold, against HPF, PyMaxflow, OR-Tools and SciPy on the paper's graphs.
 
     python -m benchmarks.solver.grid [FOLDER] [--sizes N ...] [--scipy-seconds S]
 
 FOLDER holds clips as for `benchmarks.solver.paper`, which are rendered by default. Where it has a `cuts.csv`,
 every frame must match it. All solvers must agree, and each runs on one thread. Times are means over all
-frames but the first. On each frame, segflow and PyMaxflow count with their median of three solves.
+frames but the first. On each frame, segflow, HPF and PyMaxflow count with their median of three
+solves. HPF runs only if `thinhpf` is installed.
 """
 
 import argparse
-import csv
 import os
 import subprocess
 import sys
@@ -24,23 +24,18 @@ from matplotlib.figure import Figure
 
 from benchmarks.processes import OUT, show_table
 from benchmarks.solver.paper_clips import Clip, find_clips
-from benchmarks.solver.peers import Timing, time_ortools, time_pymaxflow, time_scipy
-from segflow.arrays import BACKGROUND, UNKNOWN
+from benchmarks.solver.peers import HAS_HPF, Timing, time_hpf, time_ortools, time_pymaxflow, time_scipy
+from benchmarks.solver.vision import grid_graph
 from segflow.flow.certificate import check_cut
 from segflow.flow.grid import Grid, GridCut, solve_grid
-from segflow.media.frames import open_frames
-from segflow.media.seeds import open_seeds
-from segflow.models.boundary import SEED_CAPACITY, boundary_grid
+from segflow.models.boundary import SEED_CAPACITY
 
 REPEATS = 3
 STROKE_LENGTH, STROKE_WIDTH, STROKE_DEPTH = 24 / 480, 5 / 480, 8 / 480  # of the picture's side
-WARM, COLD, PYMAXFLOW, ORTOOLS, SCIPY = SOLVERS = (
-    "segflow warm",
-    "segflow cold",
-    "PyMaxflow",
-    "OR-Tools",
-    "SciPy",
-)
+WARM, COLD = "segflow warm", "segflow cold"
+HPF, PYMAXFLOW, ORTOOLS, SCIPY = "HPF", "PyMaxflow", "OR-Tools", "SciPy"
+RIVALS = {HPF: time_hpf, PYMAXFLOW: time_pymaxflow} if HAS_HPF else {PYMAXFLOW: time_pymaxflow}
+SOLVERS = WARM, COLD, *RIVALS, ORTOOLS, SCIPY
 
 START_UP = """
 import time, numpy as np, segflow.flow.grid as solver
@@ -57,17 +52,14 @@ class Film:
     def __init__(self, clip: Clip) -> None:
         self.name, self.size = clip.folder.name, clip.size
         self.figures: dict[tuple[str, str], list[float]] = defaultdict(list)
-        frames = open_frames(clip.folder / "frames")
-        seeds = open_seeds(clip.folder / "seeds.png", frames)[0]
-        marks = (seeds != BACKGROUND) & (seeds != UNKNOWN), seeds == BACKGROUND
-        self.stems = [frames.name(index) for index in range(len(frames))]
-        self.grids: list[Grid] = []
+        self.grids = clip.grids()
         self.cuts: list[GridCut] = []
-        for frame in frames.read(range(len(frames))):
+        for grid in self.grids:
             started = perf_counter()
-            self.grids.append(boundary_grid(frame, *marks))
+            Grid(grid.right, grid.down, grid.source, grid.sink)
             self.figures[COLD, "build"].append(1000 * (perf_counter() - started))
-            self.cuts.append(solve_grid(self.grids[-1], self.cuts[-1] if self.cuts else None))
+            self.cuts.append(solve_grid(grid, self.cuts[-1] if self.cuts else None))
+        clip.check([(cut.value, int(cut.mask.sum())) for cut in self.cuts])
 
     def record(self, solver: str, frame: int, timing: Timing) -> None:
         require(timing.value == self.cuts[frame].value, f"{solver} disagrees on {self.name}, frame {frame}")
@@ -101,8 +93,10 @@ def time_film(film: Film) -> None:
         for solver, milliseconds, cut in ((WARM, warm_ms, warm), (COLD, cold_ms, cold)):
             film.figures[solver, "solve"].append(milliseconds)
             film.figures[solver, "pushes"].append(cut.pushes)
-        tries = sorted((time_pymaxflow(grid) for _ in range(REPEATS)), key=lambda timing: timing.solve_ms)
-        film.record(PYMAXFLOW, frame, tries[REPEATS // 2])
+        graph = grid_graph(grid)
+        for rival, time_rival in RIVALS.items():
+            tries = sorted((time_rival(graph) for _ in range(REPEATS)), key=lambda timing: timing.solve_ms)
+            film.record(rival, frame, tries[REPEATS // 2])
         film.record(ORTOOLS, frame, time_ortools(grid))
 
 
@@ -112,18 +106,6 @@ def time_scipy_on(films: list[Film], seconds: float) -> None:
     timings = time_scipy([films[index].grids[frame] for frame, index in turns], seconds)
     for (frame, index), timing in zip(turns, timings, strict=False):
         films[index].record(SCIPY, frame, timing)
-
-
-def check_known_cuts(films: list[Film], path: Path) -> None:
-    with path.open(newline="", encoding="utf-8") as file:
-        known = {(row["clip"], row["frame"]): row for row in csv.DictReader(file)}
-    for film in films:
-        for stem, cut in zip(film.stems, film.cuts, strict=True):
-            row = known.get((film.name, stem))
-            expected = row and (int(row["cut_value"]), int(row["object_pixels"]))
-            found = cut.value, int(cut.mask.sum())
-            require(found == expected, f"{film.name}, frame {stem}: found {found}, but {path} has {expected}")
-    print(f"All {sum(len(film.cuts) for film in films)} frames match {path}.\n")
 
 
 def add_stroke(grid: Grid, mask: np.ndarray, for_object: bool, rng: np.random.Generator) -> Grid:
@@ -198,12 +180,17 @@ def show_times(by_size: dict[int, list[Film]]) -> None:
     size = max(by_size)
     groups = {f"{side}×{side}": films for side, films in by_size.items()}
     groups |= {film.name: [film] for film in by_size[size]}
+    pairs = [(rival, ours) for rival in RIVALS for ours in (COLD, WARM)] + [(COLD, WARM)]
     rows = [
         [name, *(cell(films, solver) for solver in SOLVERS)]
-        + [f"{ratio(films, *pair):.1f}×" for pair in ((PYMAXFLOW, COLD), (PYMAXFLOW, WARM), (COLD, WARM))]
+        + [f"{ratio(films, *pair):.1f}×" for pair in pairs]
         for name, films in groups.items()
     ]
-    header = ["ms per frame", *SOLVERS, "Cold vs PyMaxflow", "Warm vs PyMaxflow", "Warm vs cold"]
+    header = [
+        "ms per frame",
+        *SOLVERS,
+        *(f"{fast} vs {slow}".replace("segflow ", "") for slow, fast in pairs),
+    ]
     show_table("solver", header, rows)
     compiling, loading = time_start_up()
     rows = [
@@ -254,8 +241,6 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as rendered:
         films = [Film(clip) for clip in find_clips(arguments.folder, Path(rendered), arguments.sizes)]
-    if arguments.folder and (arguments.folder / "cuts.csv").exists():
-        check_known_cuts(films, arguments.folder / "cuts.csv")
     by_size: dict[int, list[Film]] = defaultdict(list)
     for film in films:
         time_film(film)

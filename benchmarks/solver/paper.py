@@ -68,7 +68,8 @@ def measure(clips: list[Clip], limit: float) -> Results:
         truth = [max_flow(network) for network in networks]
         if not results:  # load the kernels before anything is timed
             max_flow(networks[1], truth[0].flow)
-            max_flow(perturbed(np.random.default_rng(0), networks[0], 0.01, 1), truth[0])  # takes detours
+            for share in 0.01, 1:  # a small change and a large one are mended in different ways
+                max_flow(perturbed(np.random.default_rng(0), networks[0], share, 0.9), truth[0])
             edmonds_karp(networks[0], truth[0])
         results[clip] = {name: run_series(solve, networks, truth) for name, solve in solvers(limit).items()}
     return results

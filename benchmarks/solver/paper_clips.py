@@ -1,5 +1,6 @@
 """Clips in the paper's protocol: folders `NAME-N` with ten grey N×N `frames/` and one `seeds.png`."""
 
+import csv
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from benchmarks.solver.families import grid_network
 from examples.render import draw_seeds, render
 from segflow.arrays import BACKGROUND, UNKNOWN
 from segflow.flow import Network
+from segflow.flow.grid import Grid
 from segflow.media.frames import open_frames
 from segflow.media.seeds import open_seeds
 from segflow.models.boundary import boundary_grid
@@ -27,13 +29,33 @@ class Clip(NamedTuple):
     size: int
     folder: Path
 
-    def networks(self) -> list[Network]:
-        """The paper's graph for each frame. They share their adjacency lists."""
+    def grids(self) -> list[Grid]:
+        """The paper's graph for each frame."""
         frames = open_frames(self.folder / "frames")
         seeds = open_seeds(self.folder / "seeds.png", frames)[0]
         marks = (seeds != BACKGROUND) & (seeds != UNKNOWN), seeds == BACKGROUND
-        each = [grid_network(boundary_grid(frame, *marks)) for frame in frames.read(range(len(frames)))]
+        return [boundary_grid(frame, *marks) for frame in frames.read(range(len(frames)))]
+
+    def networks(self) -> list[Network]:
+        """The same as general networks, which share their adjacency lists."""
+        each = [grid_network(grid) for grid in self.grids()]
         return [each[0].with_capacities(network.capacities) for network in each]
+
+    def check(self, cuts: list[tuple[int, int]]) -> int:
+        """Compare each frame's cut value and object pixels with the `cuts.csv` beside the clip, if any.
+
+        Returns the number of frames compared.
+        """
+        path = self.folder.parent / "cuts.csv"
+        if not path.exists():
+            return 0
+        with path.open(newline="", encoding="utf-8") as file:
+            rows = [row for row in csv.DictReader(file) if row["clip"] == self.folder.name]
+        rows.sort(key=lambda row: row["frame"])
+        known = [(int(row["cut_value"]), int(row["object_pixels"])) for row in rows]
+        if cuts != known:
+            raise SystemExit(f"{self.folder.name}: found {cuts}, but {path} has {known}")
+        return len(cuts)
 
 
 def find_clips(folder: Path | None, rendered: Path, sizes: list[int] | None = None) -> list[Clip]:

@@ -1,6 +1,7 @@
-"""Other people's solvers on a `Grid`. Each times its solve alone, and its graph building apart."""
+"""Other people's solvers on vision graphs. Each times its solve alone, and its graph building apart."""
 
 import multiprocessing
+from importlib.util import find_spec
 from time import perf_counter
 from typing import NamedTuple
 
@@ -11,7 +12,10 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_flow
 
 from benchmarks.solver.families import grid_network
+from benchmarks.solver.vision import Graph
 from segflow.flow.grid import Grid
+
+HAS_HPF = find_spec("thinhpf") is not None  # its licence is for research only, so it is not installed unasked
 
 
 class Timing(NamedTuple):
@@ -20,15 +24,36 @@ class Timing(NamedTuple):
     solve_ms: float
 
 
-def time_pymaxflow(grid: Grid) -> Timing:
+def time_pymaxflow(graph: Graph) -> Timing:
     started = perf_counter()
-    graph = maxflow.Graph[int](grid.source.size, grid.right.size + grid.down.size)
-    nodes = graph.add_grid_nodes(grid.shape)
-    graph.add_edges(nodes[:, :-1].ravel(), nodes[:, 1:].ravel(), grid.right.ravel(), grid.left.ravel())
-    graph.add_edges(nodes[:-1].ravel(), nodes[1:].ravel(), grid.down.ravel(), grid.up.ravel())
-    graph.add_grid_tedges(nodes, grid.source, grid.sink)
+    solver = maxflow.Graph[int](len(graph.source), len(graph.tails))
+    nodes = solver.add_grid_nodes(len(graph.source))
+    solver.add_edges(graph.tails, graph.heads, graph.forward, graph.backward)
+    solver.add_grid_tedges(nodes, graph.source, graph.sink)
     built = perf_counter()
-    return _finish(graph.maxflow(), started, built)
+    return _finish(solver.maxflow(), started, built)
+
+
+def time_hpf(graph: Graph, label_order: str = "hf") -> Timing:
+    """Hochbaum's pseudoflow up to the minimum cut. As in PyMaxflow, a node keeps one terminal arc.
+
+    Highest label first, "hf", is the faster on the paper's graph, and "lf" on some others.
+    """
+    import thinhpf
+
+    through = np.minimum(graph.source, graph.sink)
+    network = graph._replace(source=graph.source - through, sink=graph.sink - through).network()
+    ends = network.tails.astype(np.uint32), network.heads.astype(np.uint32)
+    started = perf_counter()
+    solver = thinhpf.hpf(network.nodes, network.arcs, "int32", label_order, "lifo")
+    solver.add_node(network.nodes)
+    solver.set_source(network.source)
+    solver.set_sink(network.sink)
+    solver.add_edges(*ends, network.capacities.astype(np.int32))
+    built = perf_counter()
+    solver.mincut()
+    timing = _finish(through.sum(), started, built)
+    return timing._replace(value=timing.value + solver.compute_maxflow())
 
 
 def time_ortools(grid: Grid) -> Timing:

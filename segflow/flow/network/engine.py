@@ -18,9 +18,10 @@ The highest node with excess goes first, with one exception. Excess that is wall
 next global relabel, and would keep all lower excess waiting. So a node that has climbed by more than
 `_CLIMB` waits until the sweep from high to low has reached the bottom.
 
-A global relabel starts just below the lowest excess and ends once it has reached the highest. The next
-is due when local relabels have cost as much, or sooner if only climbers are left. Kernels return at
-each global relabel, which lets Ctrl-C through.
+A global relabel ends once it has reached all excess. It starts from a *floor* just below the lowest,
+until such searches have cost as much as the last one from height 0. The next is due when local relabels
+have cost as much as it did, or sooner if only climbers are left. Kernels return at each global relabel,
+which lets Ctrl-C through.
 """
 
 from segflow.flow.lanes import prefetch
@@ -34,6 +35,7 @@ from segflow.flow.network.work import Work
 from segflow.jit import kernel, unsigned, wide
 
 _RELABEL_COST = 12  # in arc scans: what a relabel costs apart from its scan
+_CALL_COST = 4000  # in arc scans: what calling the kernels costs a global relabel
 _CLIMB = 4  # heights that a node may gain between global relabels before it has to wait its turn
 _CLIMBERS_SHARE = 0.3  # of a global relabel's cost: once local ones have cost more, no new sweep starts
 _MARGIN = 4  # heights below the lowest excess from which a global relabel starts, to leave room for detours
@@ -66,11 +68,15 @@ def drain_to_deficits(
     graph = flow._adjacency, flow._residual, mirrored
     labels = new_labels(out)
     labels.height[target] = nodes
-    floor = 0
+    floor = credit = 0
     while floor >= 0:
         searched = search(*graph, excess, labels.height, labels.arrived, NO_TARGET, floor)
         # The passes over all nodes are in vector instructions, and cost about half a scan for each.
-        floor, pushes, relabels, scans = _discharge(*graph, excess, labels, floor, searched + nodes // 2)
+        cost = searched + nodes // 2 + _CALL_COST
+        credit = credit - cost if floor else cost
+        floor, pushes, relabels, scans = _discharge(*graph, excess, labels, floor, cost)
+        if credit <= 0:  # the heights below the floor may lead to a deficit that was filled long ago
+            floor = min(floor, 0)
         work.searches += 1
         work.pushes += int(pushes)
         work.relabels += int(relabels)
@@ -114,6 +120,7 @@ def _discharge(
             level, resume = min(resume, top), -1
             if level < 0:
                 return -1, pushes, relabels, scans
+            spent += level  # a sweep passes every height
             if spent > _CLIMBERS_SHARE * allowance:
                 break
         node = active[unsigned(level)]

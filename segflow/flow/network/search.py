@@ -75,9 +75,10 @@ def search(
 
     # A search that was cut short knows only that the rest lie beyond its last level.
     exhausted = done == queued or not unseen
-    rest = nodes if exhausted else level + 1
+    rest = np.int32(nodes if exhausted else level + 1)
     for node in range(nodes):
-        height[node] = max(rest, height[node] - _UNSEEN) if height[node] >= _UNSEEN else height[node]
+        known = height[node]
+        height[node] = max(np.int32(known & (_UNSEEN - 1)), np.int32(rest * (known >= _UNSEEN)))
     return scans
 
 

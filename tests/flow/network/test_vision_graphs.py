@@ -119,3 +119,13 @@ def test_opposite_arcs_whose_capacities_add_up_past_a_type(capacity):
     network = small.with_capacities([capacity] * 4)
     for prediction in None, max_flow(small), [0, 0, capacity, 0]:
         assert max_flow(network, prediction).flow.tolist() == [capacity, capacity, 0, capacity]
+
+
+def test_work_grows_with_a_strip_even_from_an_unrelated_prediction():
+    def scans(length, seed):
+        rng = np.random.default_rng(seed)
+        last = max_flow(grid_network(strip(rng, length)))
+        return max_flow(grid_network(strip(rng, length)), last).work.scans
+
+    short, long = (sum(scans(length, seed) for seed in range(4)) for length in (4000, 40_000))
+    assert long < 25 * short
