@@ -14,6 +14,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from unittest.mock import patch
 
+import cv2
 import numpy as np
 import torch
 
@@ -24,15 +25,31 @@ from benchmarks.processes import OUT
 from segflow.models import create_model
 from segflow.models.base import Options, Prompt
 from segflow.models.perceptron import Parameters
-from segflow.models.track import follower, judge
+from segflow.models.track import follower, judge, sighting
+from segflow.models.track.memory import Memory
 from segflow.scoring.metrics import jaccard
+from segflow.vision.regions import Mask
 
-ROUNDS = {"track": 3, "deep": 1}
+ROUNDS = {"track": 4, "deep": 1}
 FRAMES = {"track": 6000, "deep": 3000}  # new ones in each round
 REAL = 0.36  # the share of the runs that are on real clips, which are longer than the made-up ones
-STROKED = 0.3  # the share that start from strokes, and so from a mask with slips
-STARTED = 0.6  # the J that a run needs on its marked frame
+SLIPPING = 0.15  # the share of the frames on which the tracker is made to remember a wrong mask
+STROKED = 0.55  # the share that start from strokes, and so from a mask with slips
+STARTED = 0.5  # the J that a run needs on its marked frame
 LOST = 0.3  # a run ends after three frames below this J
+
+
+def slipped(mask: Mask, rng: Rng) -> Mask:
+    """With an oval at its outline added or taken away, so that the U-Net learns to mend a wrong past."""
+    edge = np.argwhere(cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)))
+    if not len(edge):
+        return mask
+    radii = np.count_nonzero(mask) ** 0.5 * rng.uniform(0.1, 0.45, 2)
+    centre, result = rng.choice(edge)[::-1].tolist(), mask.astype(np.uint8)
+    cv2.ellipse(
+        result, centre, radii.astype(int).tolist(), rng.uniform(0, 180), 0, 360, int(rng.integers(2)), -1
+    )
+    return result > 0 if result.any() else mask
 
 
 def run(clip: Iterator[Example], model_name: str, rng: Rng) -> Iterator[np.ndarray]:
@@ -43,12 +60,17 @@ def run(clip: Iterator[Example], model_name: str, rng: Rng) -> Iterator[np.ndarr
     seeds = first.truth.astype(np.uint8)
     if rng.random() < STROKED:
         seeds = person.blank(seeds.shape)
-        person.rough_strokes(seeds, first.truth, rng, thorough=True)
+        person.rough_strokes(seeds, first.truth, rng, thorough=rng.random() < 0.7)
     if jaccard(model.step(first.frame, Prompt(seeds)).labels > 0, first.truth) < STARTED:
         return
     lost = 0
+
+    def absorb(memory: Memory, seen: sighting.Sighting, found: Mask, *rest: object) -> Memory:
+        return sighting.absorb(memory, seen, slipped(found, rng) if rng.random() < SLIPPING else found, *rest)
+
     for frame, truth, *_ in clip:
         with (
+            patch.object(follower, "absorb", absorb),
             patch.object(follower, "measure", wraps=follower.measure) as measured,
             patch.object(judge.Judge, "inputs", autospec=True, side_effect=judge.Judge.inputs) as shown,
             patch.object(judge, "fine_odds", wraps=judge.fine_odds) as judged,
@@ -70,10 +92,10 @@ def collect(
     with patch.object(judge, "load_parameters", return_value=parameters):
         while True:
             if rng.random() < REAL:
-                clip = footage.altered(clips[rng.integers(len(clips))], 32, rng)
+                clip = footage.altered(clips[rng.integers(len(clips))], 24, rng)
             else:
                 clip = footage.staged([*clips * 3, *stills], 14, rng)
-            yield from run(clip, model, rng)
+            yield from run(footage.hardened(clip, rng), model, rng)
 
 
 def starting_point(model: str, rng: Rng) -> torch_unet.Tensors:

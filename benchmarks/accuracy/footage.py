@@ -53,6 +53,14 @@ def staged(folders: Sequence[Path], length: int, rng: Rng) -> Iterator[Example]:
         yield Example(cv2.imdecode(saved, cv2.IMREAD_COLOR), truth > 0.5)
 
 
+def hardened(clip: Iterator[Example], rng: Rng) -> Iterator[Example]:
+    """Now and then turned over, as for a camera that looks down, and often with little colour to go by."""
+    turns, vivid = rng.choice(4, p=[0.6, 0.15, 0.1, 0.15]), min(1.0, rng.uniform(0, 1.6))
+    matrix = vivid * np.eye(3) + (1 - vivid) / 3
+    for frame, truth, *_ in clip:
+        yield Example(*(np.rot90(image, turns).copy() for image in (cv2.transform(frame, matrix), truth)))
+
+
 class _Actor:
     """A thing on a path that crosses the middle of the picture."""
 
@@ -61,7 +69,7 @@ class _Actor:
         self.layer, self.middle_time = (lambda _: first) if rigid else layer, length / 2
         self.scale = size / max(first.shape[:2])
         self.place = np.array(SIZE) * rng.uniform(0.3, 0.7, 2)
-        motion = rng.normal(0, [5, 2.5, 1.2, 0.02]) * rng.choice([0, 0.3, 1, 1, 1.5])
+        motion = rng.normal(0, [5, 2.5, 1.2, 0.03]) * rng.choice([0, 0.3, 1, 1, 1.5])
         self.velocity, (self.spin, self.growth) = motion[:2], motion[2:] * (0.2 if rigid else 1)
         self.tilt, self.streak = rng.normal(0, 10), 1 if rigid else rng.choice([1, 1, 3, 5])
         self.waves = rng.normal(0, size * rng.uniform(0, 0.05) * (not rigid), (2, 5, 7, 2)).astype(np.float32)

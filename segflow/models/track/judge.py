@@ -16,6 +16,7 @@ from segflow.vision.regions import Field
 OWN_SAY, NEIGHBOURS_SAY = 0.65, 0.6  # a pixel's rough odds, from its own and from its neighbours'
 ROUGH_SIZE = 4.0  # the usual size of the rough odds
 LIMIT = 3.0  # usual sizes, beyond which a cue is clipped
+CAUTION = 0.3  # the rough odds' share in the answer; alone, the U-Net now and then follows its own mistakes
 POSSIBLE = -1.5  # rough odds; the U-Net looks only at the box round pixels above this, and the last mask
 REACH = 10  # window pixels that are added round that box
 
@@ -28,7 +29,10 @@ class Judge(NamedTuple):
     def odds(self, cues: Cues, lab: Frame) -> Field:
         odds = self.rough_odds(cues, lab)
         if part := in_question(cues, odds):
-            odds[part] = fine_odds(self.parameters, self.inputs(cues, odds, part))
+            inputs = self.inputs(cues, odds, part)
+            odds[part] = CAUTION * ROUGH_SIZE * inputs[..., 0] + (1 - CAUTION) * fine_odds(
+                self.parameters, inputs
+            )
         return odds
 
     def rough_odds(self, cues: Cues, lab: Frame) -> Field:
@@ -60,5 +64,5 @@ def in_question(cues: Cues, rough: Field) -> tuple[slice, slice] | None:
 
 
 def fine_odds(parameters: Parameters, inputs: Array, layers: Layers | None = None) -> Array:
-    """The U-Net only amends the rough odds, so on footage unlike any that it knows they still lead."""
+    """The U-Net's log-odds. It gives them as a change to the rough ones, which is easier to learn."""
     return 2 * (inputs[..., 0] + unet(parameters, inputs, layers))

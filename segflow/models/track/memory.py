@@ -10,7 +10,7 @@ from segflow.models.track.appearance import Appearance, Samples, learn_appearanc
 from segflow.models.track.beliefs import Belief
 from segflow.vision.features import describe
 from segflow.vision.motion import move
-from segflow.vision.regions import Field, Mask
+from segflow.vision.regions import Field, Mask, distance_to
 from segflow.vision.view import View
 from segflow.vision.window import Box, Matrix, Picture, Point, Window, box_of, translation, warp, widen
 
@@ -21,6 +21,7 @@ ANCHORS = 6  # the marked frames that a track remembers: its first, and the late
 GLIMPSE = 0.7  # of the area in full view: a corrected frame that shows less is not a new reference
 GLIMPSE_AFRESH = 0.25  # the same where the track was lost, since the object may come back smaller
 SURE = 0.3  # from strokes, only pixels whose chance is this near to 0 or 1 are learnt
+FRINGE = 0.2  # object sizes; so near to what strokes found may lie a missed part, which is no background
 
 
 class Backdrop(NamedTuple):
@@ -86,6 +87,8 @@ def begin(picture: Picture, chance: Field, marks: Belief, before: Memory | None)
     exact, removed = marks.confidence == 1, np.count_nonzero(mended & outside) / window.zoom**2
     shown = (area + removed) / before.good.area if before else 1.0
     glimpse = not exact and bool(shown < (GLIMPSE_AFRESH if marks.fresh else GLIMPSE))
+    if not exact and (beyond := outside & (distance_to(inside) > FRINGE * area**0.5 * window.zoom)).any():
+        outside = beyond | (outside & mended)
     anchor = Anchor(view, Samples.of(features, inside, outside, mended, exact), glimpse)
     anchors = [*before.anchors, anchor] if before else [anchor]
     if len(anchors) > ANCHORS:  # the oldest glimpse goes before any full view
