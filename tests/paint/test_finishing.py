@@ -42,6 +42,7 @@ def test_from_a_video_to_the_files(browser, fish):
         painter.stroke((140, 10), (150, 14))
         painter.press("t")
         shown = every_mask(painter)
+        painter.scrub(5)  # where the stroke makes sure of an outline
         rename(painter, NAME)
         assert NAME in painter.text("objects")
         painter.page.get_by_label("Colour of the object").fill("#00ffff")

@@ -61,7 +61,7 @@ def _by_colour(memory: Memory, sighting: Sighting) -> Cues:
         "near_last": look_up(lab, sighting.previous, sighting.carried),
         "marked": (2 * marked_mask - 1) * np.exp(blur(difference(lab, marked_lab), 9) / -MATCH),
         "near_marked": look_up(lab, marked_lab, marked_mask),
-        "exact": np.full_like(colour, memory.anchors[-1].samples.exact),
+        "checked": np.full_like(colour, memory.anchors[-1].checked),
         "looks": sighting.looks,
         "colour": colour,
         "recent_colour": recent_colour,

@@ -38,6 +38,7 @@ class Anchor(NamedTuple):
     view: View
     samples: Samples
     glimpse: bool  # it shows too little of the object to match other frames against
+    checked: bool  # a person gave the whole mask or corrected it, so what it leaves out is no slip
 
 
 class Memory(NamedTuple):
@@ -87,9 +88,10 @@ def begin(picture: Picture, chance: Field, marks: Belief, before: Memory | None)
     exact, removed = marks.confidence == 1, np.count_nonzero(mended & outside) / window.zoom**2
     shown = (area + removed) / before.good.area if before else 1.0
     glimpse = not exact and bool(shown < (GLIMPSE_AFRESH if marks.fresh else GLIMPSE))
-    if not exact and (beyond := outside & (distance_to(inside) > FRINGE * area**0.5 * window.zoom)).any():
-        outside = beyond | (outside & mended)
-    anchor = Anchor(view, Samples.of(features, inside, outside, mended, exact), glimpse)
+    checked = exact or (before is not None and not marks.fresh)
+    if not checked and (beyond := outside & (distance_to(inside) > FRINGE * area**0.5 * window.zoom)).any():
+        outside = beyond
+    anchor = Anchor(view, Samples.of(features, inside, outside, mended, exact), glimpse, checked)
     anchors = [*before.anchors, anchor] if before else [anchor]
     if len(anchors) > ANCHORS:  # the oldest glimpse goes before any full view
         del anchors[next((n for n, old in enumerate(anchors[:-1]) if old.glimpse), 1)]

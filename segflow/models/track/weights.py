@@ -47,7 +47,7 @@ SHOWN = {
     "recent_colour": 3.0,  # as `colour`, but for the object as it has lately looked
     "movement": 1.0,  # as `moves`, for the pixel alone
     "distinct": 1.0,  # how far the object's motion differs from the background's
-    "exact": 1.0,  # the marks were a whole mask, so the marked frame has no slips
+    "checked": 1.0,  # a person gave or corrected the marked frame's mask, so it has no slips to mend
     "lightness": 1.0,
     "lighter": 1.0,  # than the surroundings
     "low": 1.0,  # at or below the object's foot, where its shadow tends to lie
