@@ -62,10 +62,10 @@ def test_a_slanting_outline_has_no_stair_steps(moved):
     outline = max(cv2.findContours(mask.view(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_NONE)[0], key=len)
     true = cv2.findContours(parts["truth"].view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0][0]
     off = [cv2.pointPolygonTest(true, (int(x), int(y)), True) for x, y in outline[:, 0]]
-    assert np.mean(np.abs(off) > 1.1) < 0.03
+    assert np.mean(np.abs(off) > 1.1) < 0.02
 
 
 def test_a_still_object_does_not_flicker():
     masks, parts = track(speed=0)
     assert jaccard(masks[-1], parts["truth"]) > 0.96
-    assert min(jaccard(*pair) for pair in pairwise(masks)) > 0.99
+    assert min(jaccard(*pair) for pair in pairwise(masks)) > 0.995
