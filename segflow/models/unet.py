@@ -14,15 +14,16 @@ from segflow.vision import convolution
 
 
 class Layers(NamedTuple):
-    """The two steps that a U-Net is made of. Fitting puts torch's in their place."""
+    """The steps that a U-Net is made of. Fitting puts torch's in their place."""
 
     convolve: Callable[..., Array] = convolution.convolve
     add_doubled: Callable[[Array, Array], Array] = convolution.add_doubled
+    einsum: Callable[..., Array] = np.einsum
 
 
 def unet(parameters: Parameters, cues: Array, layers: Layers | None = None) -> Array:
     """From (rows, columns, cues) to one number for each pixel."""
-    convolve, add_doubled = layers or Layers()
+    convolve, add_doubled, einsum = layers or Layers()
 
     def layer(name: str, values: Array, stride: int = 1, floor: float = 0.0) -> Array:
         return convolve(values, parameters[name], parameters[f"{name}.bias"], stride, floor)
@@ -33,4 +34,4 @@ def unet(parameters: Parameters, cues: Array, layers: Layers | None = None) -> A
     values = sizes.pop()
     while level := len(sizes):
         values = layer(f"join{level}", add_doubled(sizes.pop(), layer(f"up{level}", values, floor=-np.inf)))
-    return (values * parameters["out"]).sum(-1) + parameters["out.bias"]
+    return einsum("...c,c", values, parameters["out"]) + parameters["out.bias"]

@@ -33,13 +33,17 @@ def convolve(picture: Field, weights: Field, bias: Field, stride: int = 1, floor
 @kernel
 def add_doubled(fine: Field, coarse: Field) -> Field:
     """The sum of `fine` and of `coarse` at twice its size, where that is above zero."""
-    result = np.empty_like(fine)
-    for y in range(fine.shape[0]):
-        for x in range(fine.shape[1]):
-            for channel in range(fine.shape[2]):
-                result[y, x, channel] = max(
-                    fine[y, x, channel] + coarse[y // 2, x // 2, channel], np.float32(0)
-                )
+    rows, columns, channels = fine.shape
+    result, doubled = np.empty_like(fine), np.empty((columns, channels), np.float32)
+    added = doubled.reshape(-1)
+    for y in range(rows):
+        if y % 2 == 0:
+            for x in range(columns):
+                for channel in range(channels):
+                    doubled[x, channel] = coarse[y // 2, x // 2, channel]
+        row, sums = fine[y].reshape(-1), result[y].reshape(-1)
+        for i in range(len(row)):
+            sums[i] = max(row[i] + added[i], np.float32(0))
     return result
 
 

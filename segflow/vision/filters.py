@@ -1,5 +1,6 @@
 """Operations on the Lab pictures and fields of a window."""
 
+from functools import cache
 from typing import Any
 
 import cv2
@@ -47,10 +48,7 @@ def pool(lab: Frame, odds: Field) -> Field:
 
 def look_up(lab: Frame, known: Frame, chance: Field) -> Field:
     """For each pixel of `lab`, log-odds from the `chance` of nearby pixels of like colour in `known`."""
-    turn = np.arange(POOL_SAMPLES)  # a sunflower spiral covers a disc evenly
-    spiral = POOL_RADIUS * (turn / turn[-1]) ** 0.75 * np.exp(1j * turn * np.pi * (3 - 5**0.5))
-    offsets = np.round([spiral.real, spiral.imag]).astype(np.int64) + POOL_RADIUS
-    yes, total = _pool(planes(lab), planes(_bordered(known)), _bordered(chance), offsets)
+    yes, total = _pool(planes(lab), planes(_bordered(known)), _bordered(chance), _spiral())
     doubt = 0.03  # of one neighbour's weight; keeps the odds finite
     return np.log((yes + doubt) / (np.maximum(total - yes, 0) + doubt))
 
@@ -71,6 +69,14 @@ def geodesic(values: Field, stride: float, *sources: Mask) -> Field:
             _sweep(sideways, across)
             cv2.transpose(sideways, distance)
     return distances
+
+
+@cache
+def _spiral() -> NDArray[np.int64]:
+    """Offsets into a bordered picture, along a sunflower's spiral, which covers a disc evenly."""
+    turn = np.arange(POOL_SAMPLES)
+    spiral = POOL_RADIUS * (turn / turn[-1]) ** 0.75 * np.exp(1j * turn * np.pi * (3 - 5**0.5))
+    return np.round([spiral.real, spiral.imag]).astype(np.int64) + POOL_RADIUS
 
 
 def _bordered(image: NDArray[Any]) -> NDArray[Any]:

@@ -37,9 +37,9 @@ def _by_place(memory: Memory, sighting: Sighting) -> Cues:
         "constant": np.ones_like(movement),
         "carried": 2 * sighting.carried - 1,
         "belief": 2 * sighting.belief - 1,
-        "depth": np.log1p(np.minimum(inside_by, 30) / 3),
+        "depth": np.log(1 + np.minimum(inside_by, 30) / 3),
         "bulk": 2 * blur(blur(sighting.carried, 9), 9) - 1,
-        "gap": np.log1p(np.minimum(outside_by, size) / 3),
+        "gap": np.log(1 + np.minimum(outside_by, size) / 3),
         "distance": np.minimum(outside_by / size, 1),
         "followed": (2 * sighting.belief - 1) * _correlation(detail, _detail(sighting.previous)),
         "shrunk": np.full_like(movement, np.clip(np.log(memory.area / memory.last.area), -0.5, 1)),
@@ -57,7 +57,7 @@ def _by_colour(memory: Memory, sighting: Sighting) -> Cues:
     marked_mask = fetch(memory.marked.mask, sighting.to_marked)
     colour, recent_colour = colour_odds(memory.appearance, sighting.features).reshape(2, *inside.shape)
     return {
-        "flow_error": np.log1p(blur(difference(lab, sighting.previous), 3) / NOISE),
+        "flow_error": np.log(1 + blur(difference(lab, sighting.previous), 3) / NOISE),
         "near_last": look_up(lab, sighting.previous, sighting.carried),
         "marked": (2 * marked_mask - 1) * np.exp(blur(difference(lab, marked_lab), 9) / -MATCH),
         "near_marked": look_up(lab, marked_lab, marked_mask),

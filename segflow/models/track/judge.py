@@ -44,9 +44,10 @@ class Judge(NamedTuple):
 
     def inputs(self, cues: Cues, rough: Field, part: tuple[slice, slice]) -> Field:
         """What the U-Net sees of a `part` of the window: (rows, columns, cues), the rough odds first."""
-        planes = [rough[part] / ROUGH_SIZE, *(cues[name][part] / size for name, size in self.shown.items())]
-        stacked = np.asarray(cv2.merge(planes), np.float32)
-        return stacked.clip(-LIMIT, LIMIT, out=stacked)
+        planes = np.array([rough[part], *(cues[name][part] for name in self.shown)], np.float32)
+        planes *= 1 / np.array([ROUGH_SIZE, *self.shown.values()], np.float32)[:, None, None]
+        planes.clip(-LIMIT, LIMIT, out=planes)
+        return cv2.transpose(planes.reshape(len(planes), -1)).reshape(*planes.shape[1:], -1)
 
 
 def load_judge(name: str, weights: Weights | None = None, shown: Weights | None = None) -> Judge:
