@@ -21,7 +21,7 @@ from benchmarks.processes import OUT, show_table
 from benchmarks.solver import vision
 from benchmarks.solver.paper_clips import Clip, find_clips
 from benchmarks.solver.peers import HAS_HPF, Timing, time_hpf, time_pymaxflow
-from segflow.flow import max_flow, min_cut
+from segflow.flow import Network, Solution, max_flow, min_cut
 from segflow.flow.grid import Grid, solve_grid
 from segflow.flow.network.graph import adjacency_of
 
@@ -39,6 +39,13 @@ def timed(run: Callable[[], Any]) -> tuple[float, Any]:
     started = perf_counter()
     result = run()
     return 1000 * (perf_counter() - started), result
+
+
+def max_flow_listed(network: Network, prediction: Solution | None = None) -> Solution:
+    """With the work of listing each arc's flow, which a warm start needs and the peers leave out."""
+    solution = max_flow(network, prediction)
+    assert len(solution.flow) == network.arcs
+    return solution
 
 
 def time_grid(grid: Grid) -> Timing:
@@ -82,7 +89,10 @@ def compare_with_peers() -> None:
             graph, ours = vision.grid_graph(problem), {"solve_grid": partial(time_grid, problem)}
         else:
             graph = problem
-            ours = {solve.__name__: partial(time_general, solve, graph) for solve in (min_cut, max_flow)}
+            ours = {
+                solve.__name__: partial(time_general, solve, graph)
+                for solve in (min_cut, max_flow, max_flow_listed)
+            }
         timings = race([*ours.values(), *(partial(peer, graph) for peer in PEERS.values())])
         peers = timings[len(ours) :]
         for solver, timing in zip(ours, timings, strict=False):
@@ -137,7 +147,7 @@ def compare_starts(clips: list[Clip]) -> None:
         each = []
         for clip in group:
             grid_ms, cuts = time_series(solve_grid, clip.grids())
-            general_ms, solutions = time_series(max_flow, clip.networks())
+            general_ms, solutions = time_series(max_flow_listed, clip.networks())
             clip.check([(cut.value, int(cut.mask.sum())) for cut in cuts])
             checked += clip.check([(one.value, int(one.source_side.sum()) - 1) for one in solutions])
             each.append(np.array([grid_ms, general_ms]))

@@ -1,7 +1,8 @@
 """The state that the phases of a solve hand to each other."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -65,9 +66,18 @@ class PseudoFlow:
     @property
     def flow(self) -> Amounts:
         """A new array of the flow on each arc."""
-        flow = np.empty(self.network.arcs, np.int64)
-        _unload(self.network.capacities, self._adjacency.arc_way, self._residual, flow)
-        return flow
+        return flow_reader(self)()
+
+
+def flow_reader(flow: PseudoFlow) -> Callable[[], Amounts]:
+    """A function that lists the flow on each arc. It keeps only the arrays that it needs alive."""
+    return partial(_arc_flows, flow.network.capacities, flow._adjacency.arc_way, flow._residual)
+
+
+def _arc_flows(capacities: Amounts, arc_way: Indices, residual: Residuals) -> Amounts:
+    flows = np.empty(len(arc_way), np.int64)
+    _unload(capacities, arc_way, residual, flows)
+    return flows
 
 
 def imbalance(flow: PseudoFlow) -> int:

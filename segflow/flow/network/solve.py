@@ -1,7 +1,8 @@
 """Whole solves, cold or warm, and the error of a prediction."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from segflow.flow.network.prediction import whole_flows
 from segflow.flow.network.pseudoflow import (
     FlowOverflowError,
     PseudoFlow,
+    flow_reader,
     imbalance,
     residual_from,
     reversed_excess,
@@ -34,6 +36,7 @@ class Solution:
     Attributes:
         value: The capacity of the cut, which is the value of a maximum flow.
         flow: The flow on each arc. From `min_cut` it is a pseudo-flow, and otherwise a maximum flow.
+            It is listed on first use, so those who want only the cut do not wait for it.
         source_side: True for the nodes on the source's side. Of all minimum cuts this has the fewest.
         phases: The work of each phase that ran, in order.
     """
@@ -47,6 +50,23 @@ class Solution:
     def work(self) -> Work:
         """The work of all phases together."""
         return sum(self.phases.values(), Work())
+
+
+class _ListedOnUse:
+    """Lets `Solution.flow` be given as a function, which is called when the flow is first wanted."""
+
+    def __get__(self, solution: Solution | None, _: type | None = None) -> Any:
+        if solution is None:
+            return self
+        if callable(flow := vars(solution)["flow"]):
+            vars(solution)["flow"] = flow = flow()
+        return flow
+
+    def __set__(self, solution: Solution, flow: Amounts | Callable[[], Amounts]) -> None:
+        vars(solution)["flow"] = flow
+
+
+Solution.flow = cast(Amounts, _ListedOnUse())
 
 
 def max_flow(network: Network, prediction: Any = None, *, cut: ArrayLike | None = None) -> Solution:
@@ -114,8 +134,7 @@ def read_solution(flow: PseudoFlow, work: dict[str, Work]) -> Solution:
         with reversed_excess(flow) as deficit:
             heights = distances(flow, deficit, network.source, work["read"], beyond, mirrored=True)
         side = heights < network.nodes
-        flows = flow.flow
-    return Solution(value, flows, side, work)
+    return Solution(value, cast(Amounts, flow_reader(flow)), side, work)
 
 
 def _cut(network: Network, prediction: Any, cut: ArrayLike | None) -> tuple[PseudoFlow, dict[str, Work]]:

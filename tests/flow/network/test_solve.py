@@ -1,3 +1,5 @@
+import dataclasses
+import pickle
 import runpy
 
 import numpy as np
@@ -242,3 +244,14 @@ def test_error_follows_definition_1(problem):
 def test_the_example_runs(capsys, pytestconfig):
     runpy.run_path(pytestconfig.rootpath / "examples" / "maxflow.py")
     assert "day 3: value" in capsys.readouterr().out
+
+
+def test_a_solution_lists_its_flow_once_and_can_be_copied_before_that():
+    expected = max_flow(diamond()).flow.tolist()
+    solution = max_flow(diamond())
+    assert pickle.loads(pickle.dumps(solution)).flow.tolist() == expected
+    assert dataclasses.asdict(max_flow(diamond()))["flow"].tolist() == expected
+    assert dataclasses.replace(max_flow(diamond()), value=0).flow.tolist() == expected
+    assert solution.flow is solution.flow
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        solution.flow = None
