@@ -47,26 +47,6 @@ class Weights(dict):
             values.requires_grad_()
 
 
-def fit_rows(rows: np.ndarray, parameters: dict, name: str, steps: int, rng: np.random.Generator) -> float:
-    """Fit the perceptron `name` in place by logistic regression, and give its last loss.
-
-    A row holds the cues, log-odds that the perceptron adds to, the label and its importance.
-    """
-    optimiser = torch.optim.AdamW(parameters.values(), 0.01, weight_decay=0.05)
-    schedule = torch.optim.lr_scheduler.LinearLR(optimiser, 1, 0.01, steps)
-    losses = []
-    for _ in range(steps):
-        batch = torch.from_numpy(rows[rng.integers(0, len(rows), 2048)])
-        odds = Differentiable().perceptron(parameters, name, batch[:, :-3])[:, 0] + batch[:, -3]
-        loss = torch.nn.functional.binary_cross_entropy_with_logits(odds, batch[:, -2], batch[:, -1])
-        optimiser.zero_grad()
-        loss.backward()
-        optimiser.step()
-        schedule.step()
-        losses.append(loss.item())
-    return float(np.mean(losses[-100:]))
-
-
 def save(path: Path, parameters: dict) -> None:
     path.parent.mkdir(exist_ok=True)
     np.savez(

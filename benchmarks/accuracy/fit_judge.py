@@ -30,6 +30,7 @@ from segflow.models.track.memory import Memory
 from segflow.scoring.metrics import jaccard
 from segflow.vision.regions import Mask
 
+WIDTHS, CROP = (16, 24, 32, 48, 48), 120
 ROUNDS = {"track": 4, "deep": 1}
 FRAMES = {"track": 6000, "deep": 3000}  # new ones in each round
 REAL = 0.36  # the share of the runs that are on real clips, which are longer than the made-up ones
@@ -53,7 +54,7 @@ def slipped(mask: Mask, rng: Rng) -> Mask:
 
 
 def run(clip: Iterator[Example], model_name: str, rng: Rng) -> Iterator[np.ndarray]:
-    """For each tracked frame, bytes of (rows, columns, the U-Net's inputs and then the truth)."""
+    """A sample of each tracked frame."""
     first, model = next(clip), create_model(Options(model=model_name))
     if np.count_nonzero(first.truth) < footage.VISIBLE:
         return
@@ -79,8 +80,7 @@ def run(clip: Iterator[Example], model_name: str, rng: Rng) -> Iterator[np.ndarr
         if judged.called and judged.call_count == measured.call_count:
             window, part = measured.call_args_list[0].args[1].window, shown.call_args_list[0].args[3]
             label = window.shrink(truth[window.slices].astype(np.float32))[part]
-            inputs = judged.call_args_list[0].args[1]
-            yield np.rint(np.dstack([torch_unet.LEVELS * inputs, torch_unet.FULL * label])).astype(np.int8)
+            yield torch_unet.sample_of(judged.call_args_list[0].args[1], label)
         if lost == 3:
             return
 
@@ -101,7 +101,7 @@ def collect(
 def starting_point(model: str, rng: Rng) -> torch_unet.Tensors:
     track = judge.load_judge("track")
     if model == "track":
-        return torch_unet.fresh(1 + len(track.shown), rng)
+        return torch_unet.fresh(1 + len(track.shown), WIDTHS, rng)
     from segflow.models.deep.weights import SHOWN
 
     known = {name: torch.from_numpy(value) for name, value in track.parameters.items()}
@@ -130,7 +130,7 @@ def main() -> None:
                 samples.append(Path(folder) / f"{len(samples)}.npy")
                 np.save(samples[-1], next(source))
             source.close()
-            loss = torch_unet.fit(parameters, samples, count, 3e-3 / number, rng)
+            loss = torch_unet.fit(parameters, samples, count, 3e-3 / number, CROP, rng)
             print(f"round {number}: {len(samples)} frames, loss {loss:.3f}", flush=True)
     OUT.mkdir(exist_ok=True)
     save(OUT / f"{arguments.model}.npz", parameters)

@@ -5,7 +5,7 @@
 CLIPS is as for `benchmarks.accuracy.clips`, and STILLS as for `benchmarks.accuracy.marks`, whose strokes are
 not used. The fit has two stages. The first leaves out the 2nd, 5th, 8th, ... clip and still, so that its
 weights can be scored on objects that they have not met. The second goes on with all of them. Each writes a
-folder in `bench-out/` that can replace `segflow/models/marks/weights/`.
+folder in `bench-out/` whose files can replace their namesakes in `segflow/models/marks/weights/`.
 """
 
 import argparse
@@ -15,9 +15,8 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from benchmarks.accuracy.autograd import Weights, fit_rows, save
+from benchmarks.accuracy.autograd import Weights, save
 from benchmarks.accuracy.episodes import episodes
-from benchmarks.accuracy.fit_outline import outline_rows
 from benchmarks.accuracy.fit_reach import fit
 from benchmarks.accuracy.lessons import Lesson, any_example, lessons_from
 from benchmarks.processes import OUT
@@ -35,7 +34,6 @@ SCHEDULE = {
     "all": {"track": (700, 4500, 0.0025), "deep": (70, 2200, 0.002)},
 }
 CORRECTIONS = {"track": 2600, "deep": 800}  # steps, on from the weights for first marks
-OUTLINE_EXAMPLES, OUTLINE_HIDDEN, OUTLINE_STEPS = 260, 20, 2500
 
 
 def first_weights(mosaic: Mosaic) -> Weights:
@@ -117,16 +115,6 @@ def main() -> None:
                 mosaic = lessons[model][0].mosaic
                 weights[f"{model}-corrections"] = widened(weights[model], mosaic, mosaic)
                 teach(f"{model}-corrections", lessons[model], CORRECTIONS[model], 0.003)
-        fixed = {
-            name: {key: values.detach().numpy() for key, values in one.items()}
-            for name, one in weights.items()
-        }
-        folders = clips + stills if stage == "all" else new
-        rows = np.concatenate(
-            [row for one in examples(folders, OUTLINE_EXAMPLES) for row in outline_rows(one, fixed, rng)]
-        )
-        weights["outline"] = Weights({"outline": (rows.shape[1] - 3, OUTLINE_HIDDEN, 1)})
-        fit_rows(rows, weights["outline"], "outline", OUTLINE_STEPS, rng)
         for name, parameters in weights.items():
             save(OUT / stage / f"{name}.npz", parameters)
 

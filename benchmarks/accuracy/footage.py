@@ -12,6 +12,7 @@ from benchmarks.accuracy.examples import Example, Rng, read_frame
 
 SIZE = 560, 400  # of made-up clips
 RIGID = 0.25  # the share of made-up clips in which nothing bends, so that the marked frame holds exactly
+POSTS = 0.25  # the share in which the object passes behind parts of the scenery
 VISIBLE = 300  # pixels of the object on the frame that a clip starts from
 
 Layer = Callable[[int], np.ndarray]
@@ -37,10 +38,11 @@ def staged(folders: Sequence[Path], length: int, rng: Rng) -> Iterator[Example]:
         ground, thing = _scenery(folders, length, rng), _thing(folders, length, rng)
         count = rng.choice([0, 1, 1, 2])
         others = [thing if rng.random() < 0.25 else _thing(folders, length, rng) for _ in range(count)]
-    size, sun = np.exp(rng.uniform(np.log(60), np.log(360))), _sun(rng)
+    size, sun = np.exp(rng.uniform(np.log(60), np.log(520))), _sun(rng)
     rigid = rng.random() < RIGID
     actors = [_Actor(layer, size * rng.uniform(0.6, 1.2), length, rigid, rng) for layer in (thing, *others)]
     order = sorted(range(len(actors)), key=lambda n: rng.random() + 0.2 * (n == 0))
+    posts = _posts(folders, length, rng) if rng.random() < POSTS else None
     fade, quality = rng.normal(0, 0.006), int(rng.integers(55, 95))
     for time in range(length):
         frame, truth = ground(time).copy(), np.zeros(SIZE[::-1], np.float32)
@@ -48,6 +50,9 @@ def staged(folders: Sequence[Path], length: int, rng: Rng) -> Iterator[Example]:
             colours, alpha = actors[n].pose(time)
             frame = cv2.blendLinear(colours, _shaded(frame, alpha, sun), alpha, 1 - alpha)
             truth = alpha if n == 0 else truth * (1 - alpha)
+        if posts:
+            colours, alpha = posts(time)
+            frame, truth = cv2.blendLinear(colours, frame, alpha, 1 - alpha), truth * (1 - alpha)
         frame = cv2.convertScaleAbs(frame, alpha=np.exp(fade * time))
         saved = cv2.imencode(".jpg", frame, [cv2.IMWRITE_JPEG_QUALITY, quality])[1]
         yield Example(cv2.imdecode(saved, cv2.IMREAD_COLOR), truth > 0.5)
@@ -154,6 +159,17 @@ def _thing(folders: Sequence[Path], length: int, rng: Rng) -> Layer:
         return np.dstack([_recoloured(part[..., :3].copy(), seed).frame, part[..., 3]])
 
     return cut_out
+
+
+def _posts(folders: Sequence[Path], length: int, rng: Rng) -> Callable[[int], tuple[np.ndarray, np.ndarray]]:
+    """Trunks, posts or branches in the foreground: their colours and alpha at each time."""
+    colours, alpha = _scenery(folders, length, rng)(0), np.zeros(SIZE[::-1], np.uint8)
+    count, slant = rng.choice([1, 2, 4, 8]), rng.choice([0.03, 0.1, 0.6]) * SIZE[1]
+    for x in rng.uniform(0, SIZE[0], count):
+        ends = [(int(x + rng.normal(0, slant)), y) for y in (0, SIZE[1])]
+        cv2.line(alpha, *ends, 255, int(rng.uniform(15, 90) / count) + 2, cv2.LINE_AA)
+    alpha, speed = cv2.GaussianBlur(alpha, (0, 0), rng.uniform(0.5, 2)) / np.float32(255), rng.normal(0, 14)
+    return lambda time: tuple(np.roll(layer, int(speed * time), axis=1) for layer in (colours, alpha))
 
 
 def _sun(rng: Rng) -> tuple[float, float, float, int]:

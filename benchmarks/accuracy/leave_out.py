@@ -71,7 +71,6 @@ def omissions() -> Iterator[tuple[str, AbstractContextManager]]:
     yield "look-alikes", patch.object(follower, "survey", lambda *_, **__: np.zeros((0, 3)))
     yield "leaps", patch.object(follower, "LEAP", np.inf)
     yield "surprise", patch.object(follower, "SURPRISING", np.inf)
-    yield "steadiness", patch.object(follower, "STEADY", 0.0)
     yield "bystanders", patch.object(follower, "shun_bystanders", lambda odds, *_: odds)
     yield "the fringe", patch.object(memory, "FRINGE", 0.0)
     yield "relearning", patch.object(sighting, "refresh_appearance", lambda appearance, *_: appearance)

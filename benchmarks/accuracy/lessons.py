@@ -41,7 +41,8 @@ class Attempt(NamedTuple):
 
 def any_example(folders: Sequence[Path], tracked: Sequence[tuple], rng: Rng) -> Example:
     """`tracked` holds a clip, a position, and the tracker's log-odds there as a patch."""
-    kind = rng.choice(list(KINDS), p=list(KINDS.values()))
+    shares = np.array([share * (kind != "tracked" or len(tracked) > 0) for kind, share in KINDS.items()])
+    kind = rng.choice(list(KINDS), p=shares / shares.sum())
     if kind in ("collage", "drawing"):
         return examples.snapshot(
             examples.collage(folders, rng) if kind == "collage" else examples.drawing(rng), rng
@@ -99,11 +100,8 @@ def first_marks(truth: Mask, whole: bool, tracked: Field | None, rng: Rng, width
     if kind == "trimap":
         band = rng.uniform(0.1, 0.8, 2) * person.depth_in(truth).max()
         seeds[person.depth_in(truth) > band[0]], seeds[distance_to(truth) > band[1] + 1] = 1, BACKGROUND
-    if kind == "ridges":  # along the middle of the object and of the background
-        for label in 1, BACKGROUND:
-            depth = person.depth_in(truth == label)
-            ridge = cv2.Laplacian(cv2.blur(depth, (5, 5)), cv2.CV_32F) < -0.2
-            seeds[ridge & (depth > rng.uniform(0.15, 0.4) * depth.max())] = label
+    if kind == "ridges":
+        seeds = ridges(truth, rng)
     if kind == "box":
         slack = rng.normal(0.05, 0.02, 4).clip(0) if rng.random() < 0.65 else rng.uniform(-0.02, 0.25, 4)
         left, top, right, bottom = person.loose_box(truth, slack)
@@ -119,6 +117,16 @@ def first_marks(truth: Mask, whole: bool, tracked: Field | None, rng: Rng, width
         y, x = np.unravel_index(rng.choice(np.flatnonzero(depth >= 0.3 * depth.max())), truth.shape)
         cv2.circle(seeds, (int(x), int(y)) if kind == "click" else person.middle(truth), width - 1, 1, -1)
     return Attempt(seeds)
+
+
+def ridges(truth: Mask, rng: Rng) -> Labels:
+    """Strokes along the middle of the object and of the background."""
+    seeds = person.blank(truth.shape)
+    for label in 1, BACKGROUND:
+        depth = person.depth_in(truth == label)
+        ridge = cv2.Laplacian(cv2.blur(depth, (5, 5)), cv2.CV_32F) < -0.2
+        seeds[ridge & (depth > rng.uniform(0.15, 0.4) * depth.max())] = label
+    return seeds
 
 
 def flawed(lesson: Lesson, rng: Rng) -> tuple[Field, Mask]:

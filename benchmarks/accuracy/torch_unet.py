@@ -8,22 +8,21 @@ import torch
 from torch.nn import functional
 
 from benchmarks.accuracy.examples import Rng
-from segflow.models.track.judge import fine_odds
-from segflow.models.unet import Layers
+from segflow.models.unet import Layers, fine_odds
 
-WIDTHS = 16, 24, 32, 48, 48  # channels at each size, from the full one down
 LAST = 8  # channels from which the answer is summed
 LEVELS = 32  # a sample holds bytes: this many for one usual size of a cue, and `FULL` for a true pixel
 FULL = 127
-BATCH, CROP = 6, 120
+BATCH_PIXELS = 90_000  # at most
 
 Tensors = dict[str, torch.Tensor]
 
 
-def fresh(cues: int, rng: Rng) -> Tensors:
-    shapes = {"in": (1, cues, WIDTHS[0])}
-    for level in range(1, len(WIDTHS)):
-        fine, coarse = WIDTHS[level - 1 : level + 1]
+def fresh(cues: int, widths: Sequence[int], rng: Rng) -> Tensors:
+    """`widths` are the channels at each size, from the full one down."""
+    shapes = {"in": (1, cues, widths[0])}
+    for level in range(1, len(widths)):
+        fine, coarse = widths[level - 1 : level + 1]
         shapes |= {
             f"down{level}": (3, fine, coarse),
             f"across{level}": (3, coarse, coarse),
@@ -50,7 +49,12 @@ def arrays(parameters: Tensors) -> dict[str, np.ndarray]:
     return {name: value.detach().numpy().copy() for name, value in parameters.items()}
 
 
-def fit(parameters: Tensors, samples: Sequence[Path], steps: int, rate: float, rng: Rng) -> float:
+def sample_of(inputs: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """Bytes of (rows, columns, a U-Net's inputs and then the truth)."""
+    return np.rint(np.dstack([LEVELS * inputs, FULL * truth])).astype(np.int8)
+
+
+def fit(parameters: Tensors, samples: Sequence[Path], steps: int, rate: float, crop: int, rng: Rng) -> float:
     """Change the `parameters` in place. Returns the mean loss of the last tenth of the steps."""
     for value in parameters.values():
         value.requires_grad_()
@@ -59,9 +63,8 @@ def fit(parameters: Tensors, samples: Sequence[Path], steps: int, rate: float, r
     for step in range(steps):
         done = step / steps
         optimiser.param_groups[0]["lr"] = rate * min(25 * done + 0.02, 1, 1.5 * (1 - done) + 0.01)
-        batch = _batch(
-            [np.load(samples[n], mmap_mode="r") for n in rng.integers(len(samples), size=BATCH)], rng
-        )
+        chosen = rng.integers(len(samples), size=round(BATCH_PIXELS / crop**2))
+        batch = _batch([np.load(samples[n], mmap_mode="r") for n in chosen], crop, rng)
         loss = _loss(fine_odds(parameters, batch[..., :-1] / LEVELS, LAYERS), batch[..., -1] / FULL)
         optimiser.zero_grad()
         loss.backward()
@@ -71,9 +74,9 @@ def fit(parameters: Tensors, samples: Sequence[Path], steps: int, rate: float, r
     return float(np.mean(losses[-(steps // 10 + 1) :]))
 
 
-def _batch(samples: Sequence[np.ndarray], rng: Rng) -> torch.Tensor:
+def _batch(samples: Sequence[np.ndarray], crop: int, rng: Rng) -> torch.Tensor:
     """Crops of one size, half of them mirrored. Where a sample is smaller, the truth is below zero."""
-    size = np.minimum(np.quantile([sample.shape[:2] for sample in samples], 0.6, axis=0), CROP) // 8 * 8
+    size = np.minimum(np.quantile([sample.shape[:2] for sample in samples], 0.6, axis=0), crop) // 8 * 8
     height, width = size.clip(16).astype(int)
     batch = np.zeros((len(samples), height, width, samples[0].shape[2]), np.int8)
     batch[..., -1] = -1

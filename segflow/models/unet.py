@@ -4,13 +4,18 @@ It is a U-Net (Ronneberger et al., 2015): the cues are halved in size several ti
 again, joined at each size with what was known there on the way down.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from segflow.models.perceptron import Array, Parameters
 from segflow.vision import convolution
+from segflow.vision.regions import Field
+
+ROUGH_SIZE = 4.0  # the usual size of rough log-odds
+LIMIT = 3.0  # usual sizes, beyond which a cue is clipped
 
 
 class Layers(NamedTuple):
@@ -19,6 +24,19 @@ class Layers(NamedTuple):
     convolve: Callable[..., Array] = convolution.convolve
     add_doubled: Callable[[Array, Array], Array] = convolution.add_doubled
     einsum: Callable[..., Array] = np.einsum
+
+
+def stack(rough: Field, cues: Sequence[Field], sizes: Sequence[float]) -> Field:
+    """What a U-Net sees: (rows, columns, cues), the rough odds first, each in units of its usual size."""
+    planes = np.array([rough, *cues], np.float32)
+    planes *= 1 / np.array([ROUGH_SIZE, *sizes], np.float32)[:, None, None]
+    planes.clip(-LIMIT, LIMIT, out=planes)
+    return cv2.transpose(planes.reshape(len(planes), -1)).reshape(*rough.shape, -1)
+
+
+def fine_odds(parameters: Parameters, inputs: Array, layers: Layers | None = None) -> Array:
+    """The U-Net's log-odds. It gives them as a change to the rough ones, which is easier to learn."""
+    return 2 * (inputs[..., 0] + unet(parameters, inputs, layers))
 
 
 def unet(parameters: Parameters, cues: Array, layers: Layers | None = None) -> Array:

@@ -8,7 +8,7 @@ TRACKING = {
     "depth": 1.1,
     "bulk": -1.9,
     "distance": -0.3,
-    "moves": 0.2,
+    "moves": 0.55,
     # They cannot tell the object from its shadow, which falls in the same patches.
     "shadow": -1.3,
     "seen_before": 0.95,

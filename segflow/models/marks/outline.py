@@ -1,65 +1,110 @@
-"""From the odds of superpixels to those of pixels."""
+"""From the odds of superpixels to those of pixels, by a U-Net."""
 
 import cv2
 import numpy as np
 
 from segflow.arrays import Frame
 from segflow.models.marks.reach import Hints
-from segflow.models.perceptron import Parameters, perceptron
-from segflow.threads import side_by_side
+from segflow.models.odds import Cues
+from segflow.models.perceptron import Parameters
+from segflow.models.unet import fine_odds, stack
+from segflow.threads import both
 from segflow.vision.features import describe, draw
-from segflow.vision.filters import blur, geodesic, planes, pool, sigmoid
+from segflow.vision.filters import blur, geodesic, planes, pool
 from segflow.vision.forest import grow, vote
 from segflow.vision.regions import Field, Mask, distance_to
 
 PIXELS = 52_000  # of the window
-TREES, SAMPLES = 6, 1500  # the latter of each side
-BAND = 14  # window pixels round the rough outline, or round a mark that it got wrong, that are decided anew
+TREES, SAMPLES = 5, 1500  # the latter of each side
+NEAR = 42  # window pixels round the rough outline in which the background's looks are learnt
 STRIDE = 1.0  # the Lab distance that a step of one pixel costs by itself
 
-
-def outline_cues(lab: Frame, rough: Field, hints: Hints) -> tuple[Mask, Field]:
-    """The pixels that are in question, and a row of cues for each."""
-    rough = np.clip(rough, -8, 8)
-    found, rng = (rough > 0) & ~hints.other | hints.own, np.random.default_rng(0)
-    depth, gap = distance_to(~found), distance_to(found)
-    open_ = (np.maximum(depth, gap) < BAND) | (abs(rough) < 3)
-    inside = hints.own | (found & (depth > min(1.5, depth.max() / 2)))
-    outside = hints.other | ((gap > 2) & (gap < 3 * BAND))
-
-    def by_looks() -> tuple[list[Field], list[Field]]:
-        features = describe(lab, found.astype(np.float32))
-        samples = draw(features, inside, SAMPLES, rng), draw(features, outside, 2 * SAMPLES, rng)
-        looks = rough / 2
-        looks[open_] = vote(grow(*samples, TREES, 0), features[open_.ravel()])
-        return [looks / 2], [pool(lab, looks) / 2, blur(looks, 5) / 2]
-
-    def by_place() -> tuple[list[Field], list[Field]]:
-        colours, chance = planes(np.asarray(cv2.GaussianBlur(lab, (3, 3), 0), np.uint8)), sigmoid(rough)
-        cores = hints.own | ((depth > 3) & (rough > 1.5)), hints.other | ((gap > 3) & (rough < -1.5))
-        shape = [2 * blur(chance, side) - 1 for side in (3, 7, 19)] + [np.tanh((depth - gap) / 6)]
-        ways = geodesic(colours, STRIDE, *cores, hints.own, hints.other)
-        return [pool(lab, rough) / 2, *shape], [distance_to(hints.own), distance_to(hints.other), *ways]
-
-    (looks, smoothed), ((pooled, *shape), distances) = side_by_side([by_looks, by_place])
-    cues = [rough / 4, *looks, pooled, *smoothed, *shape]
-    fields = [*cues, *distances]
-    if hints.tracked is not None:
-        fields += [hints.tracked, blur(sigmoid(hints.tracked), 7)]
-    rows = np.stack([field[open_] for field in fields]).astype(np.float32, copy=False)
-    plain, near, ways, tracked = np.split(rows, np.cumsum([len(cues), 2, 4]))
-    before = np.zeros((4, rows.shape[1]), np.float32)
-    if len(tracked):
-        before[:] = np.tanh(tracked[0] / 4), np.sign(tracked[0]), 2 * tracked[1] - 1, np.ones(rows.shape[1])
-    return open_, np.vstack(
-        [plain, 2 / (1 + near / 4), np.log1p(np.minimum(ways, 300) / 8) / 2 - 1, before]
-    ).T
+# The cues that the U-Net sees beside the rough odds, each with its usual size.
+SHOWN = {
+    "looks": 2.0,  # the vote of a forest that has learnt the two sides of the rough outline
+    "pooled": 2.0,  # the rough odds of like colours nearby
+    "lightness": 64.0,
+    "lighter": 1.0,  # than the surroundings
+    "tinted": 1.0,  # likewise, towards the object's hue
+    "edge": 1.0,
+    "way_in": 1.0,  # the change of colour on the way to what is surely object
+    "way_out": 1.0,  # or background
+    "way_own": 1.0,  # or to a mark
+    "way_other": 1.0,
+    "near_own": 1.0,
+    "near_other": 1.0,
+    "tracked": 1.0,  # the odds that the marks correct
+    "correcting": 1.0,  # there are such odds
+    "enclosed": 1.0,  # by a box or loop
+    "disputed": 1.0,  # near a correcting stroke, measured by how far that lies from the old outline
+}
 
 
 def refine(parameters: Parameters, lab: Frame, rough: Field, hints: Hints) -> Field:
     """The log-odds of each pixel of a window, given those of its superpixels."""
-    open_, cues = outline_cues(lab, rough, hints)
-    odds = rough.copy()
-    if len(cues):
-        odds[open_] = perceptron(parameters, "outline", cues)[:, 0]
-    return odds
+    return fine_odds(parameters, outline_cues(lab, rough, hints))
+
+
+def outline_cues(lab: Frame, rough: Field, hints: Hints) -> Field:
+    rough = np.clip(rough, -8, 8)
+    found = (rough > 0) & ~hints.other | hints.own
+    depth, gap = distance_to(~found), distance_to(found)
+
+    def by_looks() -> Cues:
+        inside = hints.own | (found & (depth > min(1.5, depth.max() / 2)))
+        outside, rng = hints.other | ((gap > 2) & (gap < NEAR)), np.random.default_rng(0)
+        features = describe(lab, found.astype(np.float32))
+        samples = draw(features, inside, SAMPLES, rng), draw(features, outside, 2 * SAMPLES, rng)
+        looks = vote(grow(*samples, TREES, 0), features).reshape(found.shape)
+        return {"looks": looks, **_of_picture(lab, inside, outside)}
+
+    def by_place() -> Cues:
+        colours = planes(np.asarray(cv2.GaussianBlur(lab, (3, 3), 0), np.uint8))
+        cores = hints.own | ((depth > 3) & (rough > 1.5)), hints.other | ((gap > 3) & (rough < -1.5))
+        ways = np.log(1 + geodesic(colours, STRIDE, *cores, hints.own, hints.other).clip(0, 300) / 8) / 2 - 1
+        named = dict(zip(("way_in", "way_out", "way_own", "way_other"), ways, strict=True))
+        return {"pooled": pool(lab, rough), **named, **_of_hints(hints)}
+
+    seen, placed = both(by_looks, by_place)
+    cues = seen | placed
+    return stack(rough, [cues[name] for name in SHOWN], list(SHOWN.values()))
+
+
+def _of_picture(lab: Frame, inside: Mask, outside: Mask) -> Cues:
+    light, red, yellow = planes(lab)
+    own, other = (np.array(cv2.mean(lab, side.view(np.uint8))) for side in (inside, outside))
+    hue = (own - other)[1:3]
+    hue = (hue / (np.hypot(*hue) + 0.5)).astype(np.float32)
+    tint = hue[0] * red + hue[1] * yellow
+    spans = cv2.morphologyEx(lab, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)).astype(np.float32)
+    return {
+        "lightness": light - 128,
+        "lighter": np.tanh((light - blur(light, 15)) / 40),
+        "tinted": np.tanh((tint - blur(tint, 15)) / 16),
+        "edge": np.log(1 + cv2.transform(spans, np.array([[1, 3, 3]], np.float32) / 16)) - 1,
+    }
+
+
+def _of_hints(hints: Hints) -> Cues:
+    none = np.zeros(hints.own.shape, np.float32)
+    return {
+        "near_own": 2 / (1 + distance_to(hints.own) / 6),
+        "near_other": 2 / (1 + distance_to(hints.other) / 6),
+        "tracked": none if hints.tracked is None else np.tanh(hints.tracked / 3) + np.sign(hints.tracked) / 2,
+        "correcting": none + (hints.tracked is not None),
+        "enclosed": none if hints.enclosure is None else np.where(hints.enclosure, none + 1, none - 1),
+        "disputed": none if hints.tracked is None else _disputed(hints.tracked > 0, hints.own, hints.other),
+    }
+
+
+def _disputed(held: Mask, own: Mask, other: Mask) -> Field:
+    """A stroke tends to lie in the middle of an error, so one that hugs the outline asks only for a trim."""
+    disputed = np.zeros(held.shape, np.float32)
+    for region, strokes, sign in (held, held & other, -1), (~held, ~held & own, 1):
+        if strokes.any():
+            distance, nearest = cv2.distanceTransformWithLabels(
+                (~strokes).view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_3, labelType=cv2.DIST_LABEL_PIXEL
+            )
+            depth = distance_to(~region)[strokes].take(np.asarray(nearest, np.intp) - 1)
+            disputed += region * (sign * 2.5 * depth / (depth + distance))
+    return disputed

@@ -42,6 +42,7 @@ class Reader:
             rough = rough._replace(odds=rough.odds + BOXED)
         local = shrink_hints(hints, rough.window)
         (window, odds), known = self.refine(rough, local), local.own
+        odds[local.own], odds[local.other] = CERTAIN, -CERTAIN
         if (inside := local.enclosure) is not None:
             odds[~inside & ~attached((odds > 0) & bool(known.any()), known & ~inside)] = -CERTAIN
             if not (known.any() or (odds > 0).any()):  # whatever is likeliest, since there is something
@@ -94,7 +95,6 @@ class Reader:
             rough.odds,
             local,
         )
-        odds[local.own], odds[local.other] = CERTAIN, -CERTAIN
         return Guess(window, odds)
 
     def prepare(self, box: Box | None = None) -> Study:

@@ -20,7 +20,8 @@ TREES = 8
 KEPT = 3000  # samples of each class kept from marked frames
 DRAWN = 2000  # samples of the object, of the old background and of the new one, for each tree
 DISOWNED = -1.0  # log-odds; an old sample that a correction puts below this was a mistake
-EARLIER = 0.4  # earlier marked frames' share of the object's samples; twice that after a glimpse
+EARLIER = 0.4  # earlier marked frames' share of the object's samples
+GLIMPSED = 0.3  # the share of a frame that shows a part of the object, times the size of that part
 POINTED_AT = 0.15  # and at most from parts that corrections added; twice that for the background
 RARE = 3e-5  # the share granted to a colour that was never seen
 
@@ -35,11 +36,15 @@ class Samples(NamedTuple):
     exact: bool  # the marks were a whole mask
 
     @classmethod
-    def of(cls, features: Features, inside: Mask, outside: Mask, mended: Mask, exact: bool) -> "Samples":
+    def of(
+        cls, features: Features, inside: Mask, outside: Mask, mended: Mask, exact: bool, shown: float
+    ) -> "Samples":
+        """`shown` is the share of the object that the frame shows."""
         rng = np.random.default_rng(0)
         sides = [draw(features, side, KEPT, rng) for side in (inside, outside)]
         # The larger the mistake beside the object, the more there is to learn from it.
-        counts = [int(KEPT * min(1.0, (side & mended).sum() / inside.sum())) for side in (inside, outside)]
+        whole = inside.sum() / shown
+        counts = [int(KEPT * min(1.0, (side & mended).sum() / whole)) for side in (inside, outside)]
         added, removed = (
             draw(features, side & mended, n, rng) for side, n in zip((inside, outside), counts, strict=True)
         )
@@ -55,8 +60,8 @@ class Appearance(NamedTuple):
     )
 
 
-def learn_appearance(lessons: Sequence[Samples], glimpse: bool = False) -> Appearance:
-    """Learn from marked frames, oldest first. The newest supplies most samples, unless it is a `glimpse`."""
+def learn_appearance(lessons: Sequence[Samples], shown: float = 1.0) -> Appearance:
+    """Learn from marked frames, oldest first. The newest supplies most samples, if all is `shown` there."""
     rng = np.random.default_rng(0)
     *earlier, newest = _revised(lessons)
     objects, others = newest.inside, newest.outside
@@ -64,10 +69,13 @@ def learn_appearance(lessons: Sequence[Samples], glimpse: bool = False) -> Appea
         forest = grow(objects[:DRAWN], others, TREES, seed=0)
         # What was only inferred gives way to the newest frame; what a person marked does not.
         kept = [
-            old.inside if old.exact or glimpse else old.inside[vote(forest, old.inside) > DISOWNED]
+            old.inside if old.exact or shown < 1 else old.inside[vote(forest, old.inside) > DISOWNED]
             for old in earlier
         ]
-        objects = _mixed(objects, kept, EARLIER * (1 + glimpse), rng)
+        objects = _mixed(objects, kept, EARLIER if shown == 1 else 1 - GLIMPSED * shown, rng)
+        others = _mixed(
+            others, [old.outside for old in earlier], 1 - shown, rng
+        )  # a scrap has little round it
     objects = _mixed(objects, [lesson.added for lesson in (*earlier, newest)], POINTED_AT, rng)
     others = _mixed(others, [lesson.removed for lesson in (*earlier, newest)], 2 * POINTED_AT, rng)
     forest = grow(objects[:DRAWN], draw(others, None, 2 * DRAWN, rng), TREES, seed=0)

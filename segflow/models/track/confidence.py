@@ -7,7 +7,7 @@ from segflow.arrays import Frame
 from segflow.models.odds import Cues
 from segflow.models.track.memory import Memory
 from segflow.models.track.sighting import Sighting
-from segflow.vision.filters import sigmoid
+from segflow.vision.filters import blur, sigmoid
 from segflow.vision.regions import Field, Mask
 
 DOUBTFUL = 0.79  # below this confidence, a person should look
@@ -37,7 +37,7 @@ def read_signs(memory: Memory, sighting: Sighting, cues: Cues, odds: Field) -> F
         [
             1 - clarity(odds),
             _edgeless(sighting.lab, mask),
-            min((cues["moves"].clip(0, 1) * ~mask).sum() / area, 1),
+            min(((2.7 * blur(cues["moves"], 9)).clip(0, 1) * ~mask).sum() / area, 1),
         ],
         np.float32,
     )

@@ -11,7 +11,7 @@ from segflow.models.track.appearance import colour_odds
 from segflow.models.track.memory import Memory
 from segflow.models.track.sighting import HALO, SURELY_BACKGROUND, WHOLE, Sighting
 from segflow.threads import both
-from segflow.vision.filters import blur, difference, look_up, pool
+from segflow.vision.filters import blur, difference, look_up
 from segflow.vision.motion import fetch
 from segflow.vision.regions import Field, Mask, distance_to
 
@@ -45,17 +45,17 @@ def _by_place(memory: Memory, sighting: Sighting) -> Cues:
         "shrunk": np.full_like(movement, np.clip(np.log(memory.area / memory.last.area), -0.5, 1)),
         "movement": movement,
         "distinct": np.full_like(movement, distinct),
-        "moves": distinct * pool(sighting.lab, 3 * movement),
+        "moves": distinct * movement,
         "uncovered": distinct * sighting.uncovered,
         **_against_backdrop(sighting, detail, away, distinct),
     }
 
 
 def _by_colour(memory: Memory, sighting: Sighting) -> Cues:
-    lab, inside = sighting.lab, sighting.carried > 0.5
+    lab = sighting.lab
     marked_lab = fetch(memory.marked.lab, sighting.to_marked, repeat=True)
     marked_mask = fetch(memory.marked.mask, sighting.to_marked)
-    colour, recent_colour = colour_odds(memory.appearance, sighting.features).reshape(2, *inside.shape)
+    colour, recent_colour = colour_odds(memory.appearance, sighting.features).reshape(2, *lab.shape[:2])
     return {
         "flow_error": np.log(1 + blur(difference(lab, sighting.previous), 3) / NOISE),
         "near_last": look_up(lab, sighting.previous, sighting.carried),
@@ -65,7 +65,7 @@ def _by_colour(memory: Memory, sighting: Sighting) -> Cues:
         "looks": sighting.looks,
         "colour": colour,
         "recent_colour": recent_colour,
-        **_of_picture(lab, inside),
+        **_of_picture(lab, sighting.carried > 0.5),
     }
 
 

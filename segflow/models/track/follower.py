@@ -33,7 +33,6 @@ CLEARLY = 1.4  # the factor by which one likeness must exceed another to count a
 LEAP = 0.5  # object sizes from the expected place: beyond this, the track may be on a look-alike
 UNSEEN = 0.3  # the confidence in an empty mask, since a track cannot tell a lost object from a hidden one
 SEARCHED = 0.9  # what is left of the confidence while a track is in doubt
-STEADY = 0.6  # the overlap of a mask with the one carried to it, below which it is not trusted
 
 
 class Track(NamedTuple):
@@ -68,11 +67,6 @@ class Estimate(NamedTuple):
     @property
     def merit(self) -> float:
         return self.likeness * min(self.area, DWINDLED)
-
-    @property
-    def steady(self) -> bool:
-        now, before = self.odds > 0, self.sighting.carried > 0.5
-        return bool(np.count_nonzero(now & before) >= STEADY * np.count_nonzero(now | before))
 
     @property
     def centre(self) -> Point:
@@ -220,8 +214,7 @@ class Follower:
         )
 
     def _absorb(self, estimate: Estimate, found: Mask) -> Memory:
-        trusted = estimate.typical and estimate.steady
-        memory = absorb(estimate.memory, estimate.sighting, found, estimate.odds, trusted)
+        memory = absorb(estimate.memory, estimate.sighting, found, estimate.odds, estimate.typical)
         states = {
             source.name: source.learn(
                 memory.sources[source.name], estimate.observations[source.name], memory.last, estimate.sound

@@ -7,15 +7,13 @@ import numpy as np
 
 from segflow.arrays import Frame
 from segflow.models.odds import Cues, Weights
-from segflow.models.perceptron import Array, Parameters, load_parameters
+from segflow.models.perceptron import Parameters, load_parameters
 from segflow.models.track.weights import SHOWN, TRACKING
-from segflow.models.unet import Layers, unet
+from segflow.models.unet import ROUGH_SIZE, fine_odds, stack
 from segflow.vision.filters import pool
 from segflow.vision.regions import Field
 
 OWN_SAY, NEIGHBOURS_SAY = 0.65, 0.6  # a pixel's rough odds, from its own and from its neighbours'
-ROUGH_SIZE = 4.0  # the usual size of the rough odds
-LIMIT = 3.0  # usual sizes, beyond which a cue is clipped
 CAUTION = 0.3  # the rough odds' share in the answer; alone, the U-Net now and then follows its own mistakes
 POSSIBLE = -1.5  # rough odds; the U-Net looks only at the box round pixels above this, and the last mask
 REACH = 10  # window pixels that are added round that box
@@ -44,10 +42,7 @@ class Judge(NamedTuple):
 
     def inputs(self, cues: Cues, rough: Field, part: tuple[slice, slice]) -> Field:
         """What the U-Net sees of a `part` of the window: (rows, columns, cues), the rough odds first."""
-        planes = np.array([rough[part], *(cues[name][part] for name in self.shown)], np.float32)
-        planes *= 1 / np.array([ROUGH_SIZE, *self.shown.values()], np.float32)[:, None, None]
-        planes.clip(-LIMIT, LIMIT, out=planes)
-        return cv2.transpose(planes.reshape(len(planes), -1)).reshape(*planes.shape[1:], -1)
+        return stack(rough[part], [cues[name][part] for name in self.shown], list(self.shown.values()))
 
 
 def load_judge(name: str, weights: Weights | None = None, shown: Weights | None = None) -> Judge:
@@ -62,8 +57,3 @@ def in_question(cues: Cues, rough: Field) -> tuple[slice, slice] | None:
     if not width:
         return None
     return np.s_[max(top - REACH, 0) : top + height + REACH, max(left - REACH, 0) : left + width + REACH]
-
-
-def fine_odds(parameters: Parameters, inputs: Array, layers: Layers | None = None) -> Array:
-    """The U-Net's log-odds. It gives them as a change to the rough ones, which is easier to learn."""
-    return 2 * (inputs[..., 0] + unet(parameters, inputs, layers))

@@ -91,7 +91,8 @@ def begin(picture: Picture, chance: Field, marks: Belief, before: Memory | None)
     checked = exact or (before is not None and not marks.fresh)
     if not checked and (beyond := outside & (distance_to(inside) > FRINGE * area**0.5 * window.zoom)).any():
         outside = beyond
-    anchor = Anchor(view, Samples.of(features, inside, outside, mended, exact), glimpse, checked)
+    shown = shown if glimpse else 1.0
+    anchor = Anchor(view, Samples.of(features, inside, outside, mended, exact, shown), glimpse, checked)
     anchors = [*before.anchors, anchor] if before else [anchor]
     if len(anchors) > ANCHORS:  # the oldest glimpse goes before any full view
         del anchors[next((n for n, old in enumerate(anchors[:-1]) if old.glimpse), 1)]
@@ -101,7 +102,7 @@ def begin(picture: Picture, chance: Field, marks: Belief, before: Memory | None)
         anchors=anchors,
         good=view,
         belief=mask,
-        appearance=learn_appearance([anchor.samples for anchor in anchors], glimpse),
+        appearance=learn_appearance([anchor.samples for anchor in anchors], shown),
         backdrop=Backdrop(view.lab.astype(np.float32), clear_of(mask).astype(np.float32), np.eye(3)),
         extent=extent,
         area=area,

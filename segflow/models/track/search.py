@@ -21,6 +21,7 @@ SCALES = (0.7, 1.0, 1.4)  # of the marked view, since the object may come back n
 MOST_MATCHES = 100
 SAME_PLACE = 0.75  # object sizes
 BETTER = 0.8  # a match that costs less than this share of another's is a different thing
+FADING = 0.2  # the rate at which a look-alike that has left, and so fits worse, turns into clutter
 STRIKING = 0.6  # of the clutter's cost
 
 LookAlikes = NDArray[np.float64]
@@ -55,14 +56,14 @@ def search(
     if not matches:
         return None, known
     centres, costs = np.array([m.centre for m in matches]), np.array([m.cost for m in matches])
-    moved, new = known.copy(), np.ones(len(matches), bool)
+    moved, new, clutter = known.copy(), np.ones(len(matches), bool), _clutter(costs)
     for row in moved:
         distance = np.hypot(*(centres - row[:2]).T)
         distance[costs < BETTER * row[2] - 1] = np.inf
         nearest = distance.argmin()
-        if distance[nearest] < SAME_PLACE * memory.good.area**0.5:
+        if followed := distance[nearest] < SAME_PLACE * memory.good.area**0.5:
             row[:2], new[nearest] = centres[nearest], False
-    clutter = _clutter(costs)
+        row[2] += FADING * max((costs[nearest] if followed else clutter) - row[2], 0)
     best = next((matches[index] for index in np.flatnonzero(new & (costs < BETTER * clutter))), None)
     return best and best._replace(striking=best.cost < STRIKING * clutter), moved
 
@@ -84,7 +85,7 @@ def _matches(picture: Picture, memory: Memory, toll: Toll) -> list[Match]:
     """The places that fit a remembered view better than their surroundings do, best first."""
     found = []
     cells = float(np.clip(memory.good.area**0.5 * FINEST / picture.size, CELLS / 3, CELLS))
-    earlier = (anchor.view for anchor in memory.anchors[:-1])
+    earlier = (anchor.view for anchor in memory.anchors[:-1] if not anchor.glimpse)  # a scrap fits anywhere
     for view in memory.good, *(memory.marked.scaled(scale) for scale in SCALES), *earlier:
         template = Template.of(view, cells)
         first = -template.centre

@@ -13,7 +13,7 @@ from segflow.vision.forest import Features, vote
 from segflow.vision.motion import fetch, fit_background, move, optical_flow, rough_flow
 from segflow.vision.regions import Field, Mask, distance_to
 from segflow.vision.view import View
-from segflow.vision.window import Matrix, Picture, Point, Window, box_of, translation, union, warp
+from segflow.vision.window import Picture, Point, Window, box_of, translation, union, warp
 
 HALO = 5  # window pixels round the object in which flow mixes its motion with the background's
 BELIEF_RATE = 0.3  # the newest frame's share in each running mean
@@ -56,24 +56,38 @@ def sight(picture: Picture, memory: Memory, shift: Point) -> Sighting:
     to_last = last.window.from_frame @ to_previous
     before, shifted = warp(last.lab, to_last, size, repeat=True), warp(last.mask, to_last, size)
 
-    def by_motion() -> tuple[Field, Field, Matrix, Field]:
-        away = distance_to(shifted > 0.5) > HALO
+    away = distance_to(shifted > 0.5) > HALO
+
+    def by_motion() -> Field:
         guess = move(grid, np.linalg.inv(to_previous) @ memory.backdrop.motion @ window.to_frame) - grid
-        guess *= away[..., None]
-        flow = optical_flow(lab, before, guess)
-        in_last = move(grid + flow, to_last)
-        # Flow added up over many frames drifts, so the map to the marked frame is matched against it afresh.
-        to_marked = fetch(last.to_marked, in_last, repeat=True)
-        correction = rough_flow(lab, fetch(memory.marked.lab, to_marked, repeat=True))
-        camera = fit_background(grid, grid + flow, away)
-        return flow, in_last, camera, fetch(to_marked, grid + correction, repeat=True)
+        return optical_flow(lab, before, guess * away[..., None])
 
     def by_looks() -> tuple[Features, Field]:
         features = describe(lab, (shifted > 0.5).astype(np.float32))
         return features, vote(memory.appearance.forest, features).reshape(shifted.shape)
 
-    (flow, in_last, camera, to_marked), (features, looks) = both(by_motion, by_looks)
-    behind = to_last @ camera
+    flow, appearance = both(by_motion, by_looks)
+    features, looks = appearance
+    in_last = move(grid + flow, to_last)
+
+    def of_object() -> Field:
+        # Flow added up over many frames drifts, so the map to the marked frame is matched against it afresh.
+        to_marked = fetch(last.to_marked, in_last, repeat=True)
+        correction = rough_flow(lab, fetch(memory.marked.lab, to_marked, repeat=True))
+        return fetch(to_marked, grid + correction, repeat=True)
+
+    def of_background() -> tuple[Field, Backdrop, Field]:
+        camera = fit_background(grid, grid + flow, away)
+        behind = to_last @ camera
+        backdrop = Backdrop(
+            lab=warp(memory.backdrop.lab, behind, size, repeat=True),
+            known=warp(memory.backdrop.known, behind, size),
+            motion=to_previous @ camera @ window.from_frame,
+        )
+        return grid + flow - move(grid, camera), backdrop, warp(last.mask, behind, size)
+
+    to_marked, background = both(of_object, of_background)
+    drift, backdrop, uncovered = background
     return Sighting(
         window=window,
         lab=lab,
@@ -82,17 +96,13 @@ def sight(picture: Picture, memory: Memory, shift: Point) -> Sighting:
         shift=shift,
         flow=flow,
         to_last=in_last,
-        drift=grid + flow - move(grid, camera),
+        drift=drift,
         previous=fetch(last.lab, in_last, repeat=True),
         carried=fetch(last.mask, in_last),
         belief=fetch(memory.belief, in_last),
         to_marked=to_marked,
-        backdrop=Backdrop(
-            lab=warp(memory.backdrop.lab, behind, size, repeat=True),
-            known=warp(memory.backdrop.known, behind, size),
-            motion=to_previous @ camera @ window.from_frame,
-        ),
-        uncovered=warp(last.mask, behind, size),
+        backdrop=backdrop,
+        uncovered=uncovered,
     )
 
 

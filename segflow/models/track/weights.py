@@ -16,7 +16,7 @@ TRACKING = {
     "looks": 0.5,  # the forest's vote
     "colour": 0.2,  # the same from colour alone
     # Motion. These fade as the object's motion nears the background's.
-    "moves": 0.5,  # with the object and not with the background
+    "moves": 1.35,  # with the object and not with the background
     "uncovered": -1.2,  # the object has just left this piece of background
     # The background as it was last seen here.
     "seen_before": 0.65,  # there is such a memory
@@ -35,7 +35,6 @@ SHOWN = {
     "marked": 1.0,
     "looks": 2.0,
     "colour": 3.0,
-    "moves": 2.0,
     "uncovered": 1.0,
     "seen_moving": 1.0,
     "changed": 1.0,
@@ -45,7 +44,7 @@ SHOWN = {
     "near_last": 3.0,  # the labels of like colours nearby on the last frame, which forgives a bad flow
     "near_marked": 3.0,  # and on the marked frame
     "recent_colour": 3.0,  # as `colour`, but for the object as it has lately looked
-    "movement": 1.0,  # as `moves`, for the pixel alone
+    "movement": 1.0,  # as `moves`, without the fading
     "distinct": 1.0,  # how far the object's motion differs from the background's
     "checked": 1.0,  # a person gave or corrected the marked frame's mask, so it has no slips to mend
     "lightness": 1.0,

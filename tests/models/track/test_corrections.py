@@ -1,15 +1,22 @@
 """A correction mends what it points at, keeps the rest, and works in both directions."""
 
+import cv2
 import numpy as np
 import pytest
 
 from segflow.models import create_model
 from segflow.models.base import Options, Prompt
+from segflow.models.graph import Marks
+from segflow.models.marks.corrections import mend
+from segflow.models.marks.reader import Reader
+from segflow.models.marks.scene import Scene
 from segflow.models.odds import Guess
+from segflow.models.track.appearance import KEPT, Samples, learn_appearance
 from segflow.models.track.beliefs import Belief, fuse
 from segflow.models.track.memory import ANCHORS
 from segflow.timeline.survey import outcome_of
-from segflow.vision.window import Window
+from segflow.vision.forest import vote
+from segflow.vision.window import Picture, Window
 from tests.models.scenes import BLUE, BROWN, ORANGE, Thing, blank, film, overlaps, run, strokes
 
 BODY = Thing(1, ORANGE, lambda t: (100 + 3 * t, 80), (36, 24))
@@ -69,6 +76,31 @@ def test_a_stroke_along_a_whole_region_removes_it():
     seeds[79:82, 82:137] = 0
     results = run(frames, {0: truths[0], 3: seeds})
     assert [bool(result.labels.any()) for result in results[2:]] == [True, False, False, False]
+
+
+def test_a_stroke_that_hugs_the_outline_trims_a_thin_part_and_does_not_remove_it():
+    limb = Thing(2, BLUE, lambda t: (165, 80), (36, 6), 2)
+    frames, truths = film([limb, BODY], 1)
+    truth = truths[0] > 0
+    fringe = np.roll(truths[0] == 2, 3, axis=0) & ~truth
+    tracked = cv2.blur(np.where(truth | fringe, np.float32(6), np.float32(-6)), (3, 3))
+    reader = Reader(Scene(Picture(frames[0]), (), None))
+    mask = mend(reader, tracked, Marks(np.zeros_like(truth), fringe)).patch.whole(truth.shape) > 0
+    assert mask[truths[0] == 2].mean() > 0.85
+    assert mask[fringe].mean() < 0.1
+
+
+def test_a_scrap_teaches_little_and_leaves_the_known_background_known():
+    def samples(inside, outside):
+        rows = [
+            np.random.default_rng(0).normal(level, 5, (KEPT, 3)).astype(np.uint8)
+            for level in (inside, outside)
+        ]
+        return Samples(*rows, rows[0][:0], rows[0][:0], exact=False)
+
+    whole, scrap = samples(40, 120), samples(120, 200)
+    assert vote(learn_appearance([whole, scrap], shown=0.03).forest, whole.outside).mean() < -2
+    assert vote(learn_appearance([whole, scrap], shown=1).forest, whole.outside).mean() > 2
 
 
 def test_a_stroke_on_a_half_hidden_object_does_not_make_it_forget_the_other_half():

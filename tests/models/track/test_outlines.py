@@ -10,6 +10,7 @@ from segflow.scoring.metrics import jaccard
 from tests.models.scenes import BROWN, run, texture
 
 SHAPE, LENGTH, SAND = (360, 480), 12, (190, 175, 140)
+FLOOR = 260  # the row at which the shadow starts
 
 
 def table(shift):
@@ -61,8 +62,8 @@ def test_a_slanting_outline_has_no_stair_steps(moved):
     mask, parts = moved
     outline = max(cv2.findContours(mask.view(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_NONE)[0], key=len)
     true = cv2.findContours(parts["truth"].view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0][0]
-    off = [cv2.pointPolygonTest(true, (int(x), int(y)), True) for x, y in outline[:, 0]]
-    assert np.mean(np.abs(off) > 1.1) < 0.02
+    off = [cv2.pointPolygonTest(true, (int(x), int(y)), True) for x, y in outline[:, 0] if y < FLOOR]
+    assert np.mean(np.abs(off) > 1.1) < 0.01
 
 
 def test_a_still_object_does_not_flicker():

@@ -176,6 +176,12 @@ def test_an_object_that_vanishes_at_once_is_not_swapped_for_a_twin_beside_it():
     assert overlaps(run(frames, truths[0]), truths).min() > 0.85
 
 
+def test_an_object_is_found_where_a_look_alike_once_was():
+    thing = Thing(1, ORANGE, lambda t: (50, 50) if t < 4 else (180, 110) if t >= 22 else None)
+    frames, truths = film([thing, Thing(0, ORANGE, lambda t: (180, 110) if t < 8 else None)], 26, pan=0)
+    assert overlaps(run(frames, truths[0]), truths)[-3:].min() > 0.85
+
+
 def test_an_empty_mask_says_that_the_object_is_gone(walk):
     frames, truths = walk
     results = run(frames[:9], {0: truths[0], 4: np.zeros_like(truths[0])})
