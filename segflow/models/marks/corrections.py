@@ -13,7 +13,7 @@ from segflow.vision.window import box_of, union, widen
 MARGIN = 0.35  # of the windows round an object and round its corrections, in object sizes
 STRUCK = 0.6  # a stroke that runs this share of a region's length, along its middle, strikes all of it out
 POINTED_AT = 2.0  # how much more the odds count in a region that a person has pointed at
-LOYALTY = 1.0  # log-odds for the side that a pixel was on: to mend too little is the lesser evil
+LOYALTY = 0.4  # the share of the old odds that is added to the new: to mend too little is the lesser evil
 CLOSER = 0.6  # corrections get a window of their own if it is at most this share of the object's
 
 
@@ -34,7 +34,7 @@ def mend(reader: Reader, tracked: Field, marks: Marks) -> Guess:
     local = shrink_hints(hints, window)
     before, strokes = window.shrink(tracked[window.slices]), Marks(local.own, local.other)
     rough[_struck_through(before > 0, strokes)] = -CERTAIN
-    odds = reader.refine(Guess(window, rough), local).odds + LOYALTY * np.sign(before)
+    odds = reader.refine(Guess(window, rough), local).odds + LOYALTY * before
     for side, certain in (marks.own, CERTAIN), (marks.other, -CERTAIN):  # a thin stroke must not widen
         odds[window.shrink(side[window.slices].astype(np.float32)) > 0.5] = certain
     kept = np.where((before > 0) == (odds > 0), odds, before)

@@ -63,8 +63,8 @@ def common_window(first: Window, second: Window) -> Window:
 
 
 def _expected_error(belief: Belief, rival: Belief) -> float:
-    shown = 1 - belief.confidence if belief.guess else UNSEEN_ERROR
-    error = 0.01 + shown * min(1, 0.4 + belief.age / 10) + DRIFT * float(np.log1p(belief.age))
+    shown = (1 - belief.confidence) * min(1, 0.4 + belief.age / 10) if belief.guess else UNSEEN_ERROR
+    error = 0.01 + shown + DRIFT * float(np.log1p(belief.age))
     if belief.broken and belief.guess:
         return error + (1 if rival.rival_strayed else BROKEN)
     # A track that arrives wrong at the next mark slipped on the way, the likelier the farther it has come.

@@ -27,6 +27,7 @@ LIKENESS_RATE = 0.1  # the newest sound frame's share in the usual likeness
 UNLIKE = -0.25  # below this, the region is not the object at all
 DWINDLED = 0.5  # of the area in full view: below this, a track is in doubt
 PART = 0.2  # of the same: this much is enough to pick the object up, if it looks right
+SCRAP = 0.1  # of the same: a correction that finds less than this tells nothing of the whole
 GONE = 0.02  # of the same
 SURPRISING = 3.0  # a mean `flow_error` that motion alone does not cause: a Lab distance of 57
 CLEARLY = 1.4  # the factor by which one likeness must exceed another to count as greater
@@ -106,16 +107,22 @@ class Follower:
         rival_strayed: bool,
     ) -> Track:
         """Begin on a marked frame, or add it to what was known `before`."""
-        if before and marks.sketchy and not (outlook and outlook.estimate and outlook.estimate.sound):
-            # A touch on a scrap of a lost object may find its surroundings. So it only says where to look.
-            return Track(relocate(picture, before.memory, chance > 0.5), rival_strayed, hidden=True)
+        found = chance > 0.5
+        if before and outlook and not (outlook.estimate and outlook.estimate.sound):
+            scrap = np.count_nonzero(found) < SCRAP * before.memory.good.area and marks.confidence < 1
+            if scrap and found[before.memory.last.window.slices].any():  # where it was expected: no news
+                went_on = self.advance(picture, before, outlook, found.view(np.uint8), 1, overruled=False)
+                return went_on._replace(rival_strayed=rival_strayed)
+            if marks.sketchy:  # a touch may find the surroundings, so it only says where to look
+                return Track(relocate(picture, before.memory, found), rival_strayed, hidden=True)
         memory = begin(picture, chance, marks, before.memory if before else None)
         anchor = memory.anchors[-1]
         if before and outlook and not anchor.samples.exact:
-            found = (chance > 0.5).view(np.uint8)
             overruled = agreement(outlook.belief(before).guess, marks.guess) < SAME
             if anchor.glimpse or not overruled:
-                memory = corrected(memory, self.advance(picture, before, outlook, found, 1, overruled).memory)
+                memory = corrected(
+                    memory, self.advance(picture, before, outlook, found.view(np.uint8), 1, overruled).memory
+                )
         if anchor.glimpse:
             return Track(memory, rival_strayed)
         states = {
