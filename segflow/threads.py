@@ -1,13 +1,17 @@
 """Work on several cores. Each task must stand alone, so that no result depends on their number."""
 
+import os
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 import cv2
 
 T = TypeVar("T")
 U = TypeVar("U")
+
+_own = threading.local()  # each caller of `both` keeps a thread, since starting one costs as much as a task
 
 
 def cores() -> int:
@@ -30,6 +34,11 @@ def both(first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]:
     """The results of two tasks of different kinds. The first runs in this thread."""
     if cores() < 2:
         return first(), second()
-    with ThreadPoolExecutor(1, "segflow-task") as pool:
-        other = pool.submit(second)
-        return first(), other.result()
+    if getattr(_own, "process", None) != os.getpid():  # a fork has the pool, but not its thread
+        _own.process, _own.pool = os.getpid(), ThreadPoolExecutor(1, "second-task")
+    other = _own.pool.submit(second)
+    try:
+        result = first()
+    finally:
+        wait([other])
+    return result, other.result()

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import threading
 from functools import partial
 
@@ -18,3 +20,17 @@ def test_tasks_do_run_at_the_same_time(monkeypatch):
     monkeypatch.setattr(threads, "cores", lambda: 2)
     meeting = threading.Barrier(2, timeout=60)
     assert sorted(threads.side_by_side([meeting.wait, meeting.wait])) == [0, 1]
+
+
+def test_both_can_be_nested_and_works_in_a_fork(monkeypatch):
+    monkeypatch.setattr(threads, "cores", lambda: 2)
+    inner = partial(threads.both, int, str)
+    assert threads.both(inner, inner) == ((0, ""), (0, ""))
+    with pytest.raises(ZeroDivisionError):
+        threads.both(int, partial(divmod, 1, 0))
+    script = (
+        "import os, signal; from segflow import threads; threads.cores = lambda: 2; threads.both(int, int)\n"
+        "if not os.fork(): signal.alarm(30); threads.both(int, int); os._exit(0)\n"
+        "raise SystemExit(os.wait()[1])"
+    )
+    assert subprocess.run([sys.executable, "-c", script], timeout=60).returncode == 0

@@ -7,15 +7,16 @@ again, joined at each size with what was known there on the way down.
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
+from segflow.jit import kernel
 from segflow.models.perceptron import Array, Parameters
 from segflow.vision import convolution
 from segflow.vision.regions import Field
 
 ROUGH_SIZE = 4.0  # the usual size of rough log-odds
 LIMIT = 3.0  # usual sizes, beyond which a cue is clipped
+BAND = 32  # rows that are stacked at a time, so that they stay in the cache
 
 
 class Layers(NamedTuple):
@@ -28,10 +29,24 @@ class Layers(NamedTuple):
 
 def stack(rough: Field, cues: Sequence[Field], sizes: Sequence[float]) -> Field:
     """What a U-Net sees: (rows, columns, cues), the rough odds first, each in units of its usual size."""
-    planes = np.array([rough, *cues], np.float32)
-    planes *= 1 / np.array([ROUGH_SIZE, *sizes], np.float32)[:, None, None]
-    planes.clip(-LIMIT, LIMIT, out=planes)
-    return cv2.transpose(planes.reshape(len(planes), -1)).reshape(*rough.shape, -1)
+    stacked = np.empty((*rough.shape, 1 + len(cues)), np.float32)
+    factors = 1 / np.array([ROUGH_SIZE, *sizes], np.float32)
+    for top in range(0, len(rough), BAND):
+        band = np.array([cue[top : top + BAND] for cue in (rough, *cues)], np.float32)
+        _interleave(band.reshape(len(band), -1), factors, stacked[top : top + BAND].reshape(-1, len(band)))
+    return stacked
+
+
+@kernel
+def _interleave(planes: Field, factors: Field, pixels: Field) -> None:
+    limit = np.float32(LIMIT)
+    for cue in range(len(planes)):
+        plane, factor = planes[cue], factors[cue]
+        for pixel in range(len(plane)):
+            plane[pixel] = min(max(plane[pixel] * factor, -limit), limit)
+    for pixel in range(len(pixels)):
+        for cue in range(len(planes)):
+            pixels[pixel, cue] = planes[cue, pixel]
 
 
 def fine_odds(parameters: Parameters, inputs: Array, layers: Layers | None = None) -> Array:

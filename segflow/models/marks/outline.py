@@ -49,21 +49,22 @@ def outline_cues(lab: Frame, rough: Field, hints: Hints) -> Field:
     rough = np.clip(rough, -8, 8)
     found = (rough > 0) & ~hints.other | hints.own
     depth, gap = distance_to(~found), distance_to(found)
+    inside = hints.own | (found & (depth > min(1.5, depth.max() / 2)))
+    outside = hints.other | ((gap > 2) & (gap < NEAR))
 
     def by_looks() -> Cues:
-        inside = hints.own | (found & (depth > min(1.5, depth.max() / 2)))
-        outside, rng = hints.other | ((gap > 2) & (gap < NEAR)), np.random.default_rng(0)
+        rng = np.random.default_rng(0)
         features = describe(lab, found.astype(np.float32))
         samples = draw(features, inside, SAMPLES, rng), draw(features, outside, 2 * SAMPLES, rng)
         looks = vote(grow(*samples, TREES, 0), features).reshape(found.shape)
-        return {"looks": looks, **_of_picture(lab, inside, outside)}
+        return {"looks": looks, **_of_hints(hints)}
 
     def by_place() -> Cues:
         colours = planes(np.asarray(cv2.GaussianBlur(lab, (3, 3), 0), np.uint8))
         cores = hints.own | ((depth > 3) & (rough > 1.5)), hints.other | ((gap > 3) & (rough < -1.5))
         ways = np.log(1 + geodesic(colours, STRIDE, *cores, hints.own, hints.other).clip(0, 300) / 8) / 2 - 1
         named = dict(zip(("way_in", "way_out", "way_own", "way_other"), ways, strict=True))
-        return {"pooled": pool(lab, rough), **named, **_of_hints(hints)}
+        return {"pooled": pool(lab, rough), **named, **_of_picture(lab, inside, outside)}
 
     seen, placed = both(by_looks, by_place)
     cues = seen | placed
