@@ -21,6 +21,7 @@ from tests.browser import chromium
 from tests.paint.helpers import painting
 
 STROKES = 6  # on each of the two frames, on the object and on the background in turn
+DRAWING = 150  # milliseconds for which the button is held: a quick dab
 CORRECTED = 4  # the position of the tracked frame
 CLIPS = 4  # spread over FOLDER
 
@@ -32,7 +33,7 @@ def time_strokes(painter, truth_file, random):
     places = {"left": depth > depth.max() / 2, "right": (gap > 20) & (gap < 40)}
     for button in list(places) * (STROKES // 2):
         y, x = random.choice(np.argwhere(places[button]))
-        painter.stroke((x - 4, y), (x + 4, y), button=button)
+        painter.stroke((x - 4, y), (x + 4, y), button=button, milliseconds=DRAWING)
         yield [float(number) for number in re.findall(r"([\d.]+) ms", painter.text("timing"))]
 
 

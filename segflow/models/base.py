@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from numpy.typing import NDArray
 
 from segflow.arrays import Frame, Labels, Rectangle
+from segflow.vision.regions import Mask
 
 State = dict[str, NDArray[Any]]
 """A model's memory as plain numeric arrays, fit for `numpy.savez` without pickles."""
@@ -86,8 +87,11 @@ class Model(Protocol):
         Further calls with the same frame object are warm-started from the last one.
         """
 
-    def prepare(self, frame: Frame, next_frames: Sequence[Frame]) -> None:
-        """Do ahead of time the work that any marks on this frame object would need."""
+    def prepare(self, frame: Frame, next_frames: Sequence[Frame], touch: Mask | None = None) -> None:
+        """Do ahead of time the work that any marks on this frame object would need.
+
+        `touch` is where a person has begun a stroke on an object.
+        """
 
     def beliefs(self) -> State:
         """What the model believes of the frame of its last `step`. They are no part of its `state`."""

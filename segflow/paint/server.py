@@ -162,6 +162,13 @@ def create_app(session: Session, offer: Offer, spell: Spell, token: str, port: i
         session.look_at(position)
         return labels(position)
 
+    @route(
+        "POST", f"touch/{position_rule}/<int(max={width}):x>/<int(max={height}):y>/<int(max={width}):radius>"
+    )
+    def touch(position: int, x: int, y: int, radius: int) -> dict[str, Any]:
+        session.expect_stroke(position, x, y, radius)
+        return {}
+
     @route("PUT", "tracking")
     def start_tracking() -> dict[str, Any]:
         nonlocal export

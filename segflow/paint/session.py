@@ -11,6 +11,9 @@ from functools import partial
 from time import perf_counter
 from typing import NamedTuple
 
+import cv2
+import numpy as np
+
 from segflow.arrays import Frame
 from segflow.media.frames import Frames
 from segflow.models import create_model
@@ -122,6 +125,18 @@ class Session:
                 is_bare = position in self.store and self.results.standings[position] == Standing.NONE
                 if is_bare or self._final_basis(focus) is not None:
                     self._preview(focus)
+
+    def expect_stroke(self, position: int, x: int, y: int, radius: int) -> None:
+        """Use the time in which the frame's first stroke is drawn, unless the model is busy."""
+        if not self._lock.acquire(blocking=False):
+            return
+        try:
+            if (focus := self._focus) and focus.position == position and position not in self.store:
+                touch = cv2.circle(np.zeros(focus.frame.shape[:2], np.uint8), (x, y), radius, [1], -1)
+                if touch.any():
+                    self.model.prepare(focus.frame, focus.next_frames, touch > 0)
+        finally:
+            self._lock.release()
 
     def set_span(self, start: int, stop: int) -> None:
         with self._interrupting():

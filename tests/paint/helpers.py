@@ -79,10 +79,11 @@ class Painter:
         scale = box["width"] / self.size[0]
         return box["x"] + (x + 0.5) * scale, box["y"] + (y + 0.5) * scale
 
-    def stroke(self, *points, button="left"):
+    def stroke(self, *points, button="left", milliseconds=0):
         first, *rest = (self.on_screen(*point) for point in points)
         self.page.mouse.move(*first)
         self.page.mouse.down(button=button)
+        self.page.wait_for_timeout(milliseconds)
         for point in rest:
             self.page.mouse.move(*point)
         self.page.mouse.up(button=button)

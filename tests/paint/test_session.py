@@ -1,11 +1,15 @@
 """Whatever is edited, in whatever order, final masks are those of a run."""
 
+from unittest.mock import patch
+
+import cv2
 import numpy as np
 import pytest
 
 from segflow.arrays import UNKNOWN
 from segflow.media.frames import open_frames
 from segflow.models.base import Options
+from segflow.models.marks import reader
 from segflow.paint.results import Standing
 from segflow.paint.session import Session
 from segflow.paint.store import SeedStore
@@ -134,3 +138,24 @@ def test_seeds_that_another_program_changes_are_taken_in(fish):
     (fish / "seeds/00006.png").write_bytes((fish / "truth/00000.png").read_bytes())
     track(session)
     assert np.array_equal(session.results.mask(6), truth(fish, 0))
+
+
+def test_a_stroke_that_was_expected_gives_the_same_mask_from_fewer_new_windows(fish, tmp_path):
+    frames, (y, x) = (
+        open_frames(fish / "frames"),
+        np.argwhere(truth(fish, 0) == 1).mean(axis=0).astype(int).tolist(),
+    )
+    seeds = cv2.circle(np.full(truth(fish, 0).shape, UNKNOWN, np.uint8), (x, y), 2, 1, -1)
+    masks, built = [], []
+    for expected in False, True:
+        session = Session(frames, SeedStore(tmp_path / str(expected), frames, Reading()), Options())
+        session.look_at(0)
+        if expected:
+            session.expect_stroke(0, x, y, 2)
+        with patch.object(reader, "build_mosaic", wraps=reader.build_mosaic) as build:
+            session.edit(0, FrameSeeds(seeds))
+        masks.append(session.results.mask(0))
+        built.append(build.call_count)
+    assert masks[0].any()
+    assert np.array_equal(*masks)
+    assert built[0] > built[1] == 0

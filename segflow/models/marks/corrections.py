@@ -24,7 +24,7 @@ def mend(reader: Reader, tracked: Field, marks: Marks) -> Guess:
     """
     held, hints = tracked > 0, Hints(*marks, tracked=tracked)
     disputed = (marks.own & ~held) | (marks.other & held)
-    margin = MARGIN * np.count_nonzero(held | marks.own) ** 0.5 + 8
+    margin = _margin(held | marks.own)
     wide, close = widen(union(box_of(held), box_of(disputed)), margin), widen(box_of(disputed), margin)
     guess = reader.look(wide, hints)
     window = reader.outline_window(union(box_of(held), guess.extent(marks.own | disputed)))
@@ -39,6 +39,16 @@ def mend(reader: Reader, tracked: Field, marks: Marks) -> Guess:
         odds[window.shrink(side[window.slices].astype(np.float32)) > 0.5] = certain
     kept = np.where((before > 0) == (odds > 0), odds, before)
     return Guess(window, np.where(_turned(before, odds, strokes), POINTED_AT * odds, kept))
+
+
+def prepare_mending(reader: Reader, held: Mask) -> None:
+    """Study the window that corrections within the object's box will need."""
+    if held.any():
+        reader.prepare(widen(box_of(held), _margin(held)))
+
+
+def _margin(region: Mask) -> float:
+    return float(MARGIN * np.count_nonzero(region) ** 0.5 + 8)
 
 
 def _turned(before: Field, after: Field, marks: Marks) -> Mask:

@@ -18,7 +18,9 @@ from segflow.errors import SegflowError
 from segflow.models.base import ObjectStats, Options, Prompt, Segmentation, State
 from segflow.models.cutting import cut_object
 from segflow.models.graph import CERTAIN, Marks, build_grid
+from segflow.models.marks.corrections import prepare_mending
 from segflow.models.marks.marking import Marking
+from segflow.models.marks.reach import Hints
 from segflow.models.marks.reader import Reader
 from segflow.models.marks.scene import Describer, Scene
 from segflow.models.odds import Guess
@@ -28,11 +30,12 @@ from segflow.models.track.confidence import DOUBTFUL
 from segflow.models.track.evidence import Evidence, from_marks, from_mask
 from segflow.models.track.follower import Follower, Outlook, Track
 from segflow.models.track.snapshot import pack, unpack
-from segflow.vision.regions import Field
+from segflow.vision.regions import Field, Mask
 from segflow.vision.window import Picture, Point
 
 Beliefs = dict[int, Belief]
 
+READIED = 3  # objects whose surroundings are studied before a correction comes
 LEANING = 0.1  # the log-odds of a pixel that the cut has put on the other side than its own odds would
 
 
@@ -100,11 +103,15 @@ class Tracker:
         self._previous, self._picture, self._reader, self._beliefs = picture, None, None, beliefs
         return replace(result, objects=tuple(objects))
 
-    def prepare(self, frame: Frame, next_frames: Sequence[Frame]) -> None:
+    def prepare(self, frame: Frame, next_frames: Sequence[Frame], touch: Mask | None = None) -> None:
         picture = self._take(frame)
-        self._reader_of(picture, next_frames).prepare()
-        for label in self._tracks:
-            self._follow(picture, label)
+        reader = self._reader_of(picture, next_frames)
+        reader.prepare()
+        if touch is not None and not self._tracks:
+            reader.estimate(Hints(touch, np.zeros_like(touch)))
+        beliefs = [self._follow(picture, label) for label in self._tracks]
+        for guess in [belief.guess for belief in beliefs if belief and belief.guess][:READIED]:
+            prepare_mending(reader, guess.patch.whole(frame.shape, -CERTAIN) > 0)
 
     def beliefs(self) -> State:
         return pack(self._beliefs, "beliefs")

@@ -9,6 +9,7 @@ import { History } from "./history.js";
 import { areEqual, compress, drawSegment, expand } from "./labels.js";
 
 const CLICK = 4; // screen pixels that a pointer may slip in a click
+const TOUCH_DELAY = 40; // milliseconds; a stroke that is over sooner has no time to spare
 const FOCUS_DELAY = 150; // milliseconds on a frame before the model gets ready for strokes there
 
 export class Editor extends EventTarget {
@@ -150,10 +151,23 @@ export class Editor extends EventTarget {
     const before = this.#marks();
     this.#stroke = { before, first: point, last: point, label, radius: size / 2, asBox, dragged: false };
     this.#stroke.memory = this.#remember(before); // now, while nobody waits for an outline
+    if (this.shown.standing === Standing.NONE && !asBox) this.#announce(this.#stroke);
     this.shown.seeds = before.seeds.slice();
     this.#tell("stroke");
     this.extendStroke(point);
     return true;
+  }
+
+  // The model can close in on the object while a frame's first stroke is being drawn. This only saves time.
+  #announce(stroke) {
+    const { first, radius, label } = stroke;
+    const { width, height } = this.stage;
+    const isInside = first.x >= 0 && first.y >= 0 && first.x < width && first.y < height;
+    if (!isInside || label === BACKGROUND || label === UNKNOWN) return;
+    setTimeout(() => {
+      if (this.#stroke !== stroke) return;
+      api.touch(this.shown.position, first.x, first.y, Math.min(radius, width)).catch(() => {});
+    }, TOUCH_DELAY);
   }
 
   extendStroke(point) {
