@@ -13,7 +13,7 @@ from segflow.vision.window import box_of, union, widen
 MARGIN = 0.35  # of the windows round an object and round its corrections, in object sizes
 STRUCK = 0.6  # a stroke that runs this share of a region's length, along its middle, strikes all of it out
 POINTED_AT = 2.0  # how much more the odds count in a region that a person has pointed at
-LOYALTY = 0.4  # the share of the old odds that is added to the new: to mend too little is the lesser evil
+LOYALTY = 0.25  # the share of the old odds that is added to the new: to mend too little is the lesser evil
 CLOSER = 0.6  # corrections get a window of their own if it is at most this share of the object's
 
 

@@ -23,7 +23,8 @@ MASK_PIXELS = 28_000  # the size at which a whole mask is compared with a track
 MENDED = 0.5  # the share of the expected error that a correction removes
 INTRODUCING = 0.3  # strokes of which this much lies on the tracked object describe it, and do not correct it
 SKETCHY = 0.4  # marks that span less than this share of what they find leave its extent to a guess
-CORE = 0.3  # of the greatest depth: from here inwards, what a loop finds serves as a stroke
+INSTEAD = 0.33  # of the tracked area: what is found elsewhere and is smaller is a part, not a replacement
+CORE = 0.3  # of the greatest depth: from here inwards, such a part serves as a stroke
 
 Settle = Callable[[Guess], Field]
 """Gives the log-odds over the whole frame, each on the side that the cut puts it."""
@@ -89,10 +90,12 @@ def from_marks(
         elsewhere = not (held & pointed).any() and distance_to(held)[pointed].min() > held.sum() ** 0.5
         if elsewhere or enclosure is not None:
             guess = reader.find(Hints(*marks, enclosure))
-            if elsewhere or label in marking.prompt.boxes or pointed[held].mean() > 0.5:
+            found = guess.patch.whole(held.shape) > 0
+            instead = elsewhere and found.sum() >= INSTEAD * held.sum()
+            if instead or label in marking.prompt.boxes or pointed[held].mean() > 0.5:
                 sketchy = _length(box_of(pointed)) < SKETCHY * _length(guess.extent(pointed))
                 return _marked(own, guess, clarity(guess.odds))._replace(fresh=True, sketchy=sketchy)
-            depth = distance_to(guess.patch.whole(held.shape) <= 0)  # a loop round a part that was missed
+            depth = distance_to(~found)  # a part that was missed, which lies apart or has a loop round it
             marks = Marks(marks.own | (depth > CORE * depth.max()), marks.other)
     confidence = 1 - (1 - MENDED) * (1 - before.confidence)
     if not (marks.own & ~held).any() and not (marks.other & held).any():

@@ -50,6 +50,13 @@ def test_each_stroke_turns_its_own_part_and_no_other(marked, expected):
     assert (results[3].labels[truths[3] == 1] == 1).mean() > 0.98
 
 
+def test_a_stroke_on_a_small_part_that_lies_apart_adds_it_and_keeps_the_rest():
+    frames, truths = film([HAT._replace(path=lambda t: (30 + 3 * t, 15), radii=(11, 9)), BODY], 7)
+    results = run(frames, {0: truths[0] == 1, 3: stroke_on(blank(), truths[3] == 2, 1)})
+    assert results[3].labels[truths[3] == 2].mean() > 0.8
+    assert all(results[n].labels[truths[n] == 1].mean() > 0.95 for n in (3, 6))
+
+
 def test_a_correction_mends_the_frames_before_it_unless_told_not_to():
     frames, truths = film([HAT._replace(label=1), BODY], 14)
     hat = film([HAT, BODY], 14)[1]
