@@ -12,7 +12,7 @@ demo: $(VENV)/demo.stamp
 	$(BIN)/segflow run examples/clip/frames --seeds examples/clip/seeds.png
 
 test: $(VENV)/dev.stamp
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
 
 lint: $(VENV)/dev.stamp
 	$(BIN)/ruff check .

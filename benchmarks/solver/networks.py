@@ -21,8 +21,9 @@ from ortools.graph.python.max_flow import SimpleMaxFlow
 
 from benchmarks.processes import OUT, show_table
 from benchmarks.solver.families import layered_network, perturbed, random_network
+from benchmarks.solver.kinds import max_flow_listed
 from benchmarks.solver.paper_clips import find_clips
-from segflow.flow import Network, max_flow, read_dimacs
+from segflow.flow import Network, read_dimacs
 
 REPEATS = 3
 CHANGED_SHARE, CHANGED_BY = 0.01, 0.1
@@ -49,9 +50,11 @@ def measure(network: Network) -> np.ndarray:
         return peer
 
     peer_ms, peer_value = best_ms(lambda peer: (peer.solve(*terminals), peer.optimal_flow())[1], fill_peer)
-    our_ms, before = best_ms(max_flow, lambda: Network(*arrays, *terminals))
+    our_ms, before = best_ms(max_flow_listed, lambda: Network(*arrays, *terminals))
     changed = perturbed(np.random.default_rng(1), network, CHANGED_SHARE, CHANGED_BY)
-    after = [best_ms(lambda p: max_flow(changed, p), lambda p=p: p) for p in (None, before, before.flow)]
+    after = [
+        best_ms(lambda p: max_flow_listed(changed, p), lambda p=p: p) for p in (None, before, before.flow)
+    ]
     if before.value != peer_value or len({solution.value for _, solution in after}) > 1:
         raise SystemExit(f"the solvers disagree on {network}")
     return np.array([peer_ms, our_ms, *(ms for ms, _ in after)])
