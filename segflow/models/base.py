@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+import numpy as np
 from numpy.typing import NDArray
 
 from segflow.arrays import Frame, Labels, Rectangle
-from segflow.vision.regions import Mask
 
 State = dict[str, NDArray[Any]]
 """A model's memory as plain numeric arrays, fit for `numpy.savez` without pickles."""
@@ -87,7 +87,9 @@ class Model(Protocol):
         Further calls with the same frame object are warm-started from the last one.
         """
 
-    def prepare(self, frame: Frame, next_frames: Sequence[Frame], touch: Mask | None = None) -> None:
+    def prepare(
+        self, frame: Frame, next_frames: Sequence[Frame], touch: NDArray[np.bool_] | None = None
+    ) -> None:
         """Do ahead of time the work that any marks on this frame object would need.
 
         `touch` is where a person has begun a stroke on an object.
