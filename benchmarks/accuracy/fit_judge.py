@@ -8,7 +8,6 @@ own mistakes believes them, and may run away over the background. `track` starts
 `track`'s parameters. The result, in `bench-out/`, can replace its namesake in `segflow/models/track/fitted/`.
 """
 
-import argparse
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -21,6 +20,7 @@ import torch
 from benchmarks.accuracy import footage, person, torch_unet
 from benchmarks.accuracy.autograd import save
 from benchmarks.accuracy.examples import Example, Rng
+from benchmarks.accuracy.fitting import fit_parser
 from benchmarks.processes import OUT
 from segflow.models import create_model
 from segflow.models.base import Options, Prompt
@@ -109,18 +109,10 @@ def starting_point(model: str, rng: Rng) -> torch_unet.Tensors:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("clips", type=Path)
-    parser.add_argument("stills", type=Path)
+    parser = fit_parser(__doc__)
     parser.add_argument("--model", choices=ROUNDS, default=Options.model)
-    parser.add_argument("--effort", type=float, default=1.0, help="a factor on the frames and the steps")
     arguments = parser.parse_args()
-    clips = sorted(path.parent for path in arguments.clips.glob("*/truth"))
-    stills = sorted(path.parent for path in arguments.stills.glob("*/truth.png"))
-    if not clips:
-        parser.error(f"no clip with frames/ and truth/ in {arguments.clips}")
+    clips, stills = arguments.clips, arguments.stills
     rng, count = np.random.default_rng(0), max(1, int(arguments.effort * FRAMES[arguments.model]))
     parameters, samples = starting_point(arguments.model, rng), []
     with tempfile.TemporaryDirectory() as folder:

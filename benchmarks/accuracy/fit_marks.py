@@ -8,7 +8,6 @@ weights can be scored on objects that they have not met. The second goes on with
 folder in `bench-out/` whose files can replace their namesakes in `segflow/models/marks/weights/`.
 """
 
-import argparse
 from itertools import islice
 from pathlib import Path
 
@@ -18,6 +17,7 @@ import torch
 from benchmarks.accuracy.autograd import Weights, save
 from benchmarks.accuracy.episodes import episodes
 from benchmarks.accuracy.fit_reach import fit
+from benchmarks.accuracy.fitting import fit_parser
 from benchmarks.accuracy.lessons import Lesson, any_example, lessons_from
 from benchmarks.processes import OUT
 from segflow.models.base import Options
@@ -69,18 +69,8 @@ def widened(weights: dict, plain: Mosaic, described: Mosaic) -> dict:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("clips", type=Path)
-    parser.add_argument("stills", type=Path)
-    parser.add_argument("--effort", type=float, default=1.0, help="scales the examples and steps")
-    arguments = parser.parse_args()
-    clips, stills = (
-        sorted(path.parent for path in root.glob("*/truth*")) for root in (arguments.clips, arguments.stills)
-    )
-    if min(len(clips), len(stills)) < 2:
-        parser.error("it needs two clips and two stills or more")
+    arguments = fit_parser(__doc__).parse_args()
+    clips, stills = arguments.clips, arguments.stills
     torch.manual_seed(0)
     torch.set_flush_denormal(True)
     rng, left_out = np.random.default_rng(0), clips[1::3] + stills[1::3]

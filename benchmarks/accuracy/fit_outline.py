@@ -7,7 +7,6 @@ of disk, and an hour of one core. The result, in `bench-out/`, can replace its n
 `segflow/models/marks/weights/`.
 """
 
-import argparse
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
@@ -19,6 +18,7 @@ import numpy as np
 from benchmarks.accuracy import footage, person, torch_unet
 from benchmarks.accuracy.autograd import save
 from benchmarks.accuracy.examples import Example, Rng
+from benchmarks.accuracy.fitting import fit_parser
 from benchmarks.accuracy.lessons import Attempt, any_example, first_marks, further_marks, ridges
 from benchmarks.processes import OUT
 from segflow.models import create_model
@@ -108,18 +108,8 @@ def collect(clips: Sequence[Path], stills: Sequence[Path], rng: Rng) -> Iterator
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("clips", type=Path)
-    parser.add_argument("stills", type=Path)
-    parser.add_argument("--effort", type=float, default=1.0, help="a factor on the samples and the steps")
-    arguments = parser.parse_args()
-    clips, stills = (
-        sorted(path.parent for path in root.glob("*/truth*")) for root in (arguments.clips, arguments.stills)
-    )
-    if not clips or not stills:
-        parser.error("it needs a clip and a still")
+    arguments = fit_parser(__doc__).parse_args()
+    clips, stills = arguments.clips, arguments.stills
     count, steps = (max(1, round(arguments.effort * number)) for number in (SAMPLES, STEPS))
     rng = np.random.default_rng(0)
     parameters = torch_unet.fresh(1 + len(outline.SHOWN), WIDTHS, rng)
