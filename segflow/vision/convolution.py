@@ -1,5 +1,6 @@
 """Convolutions of pictures with many channels. Unlike with BLAS, the rounding does not depend on threads."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
 from segflow.jit import kernel
+from segflow.threads import both
 from segflow.vision.regions import Field
 
 TILE = 8  # this many pixels by this many outputs are summed in the processor's registers
+SHARED = 8_000_000  # products; from here on, a second thread pays
 
 
 def convolve(picture: Field, weights: Field, bias: Field, stride: int = 1, floor: float = -np.inf) -> Field:
@@ -26,7 +29,11 @@ def convolve(picture: Field, weights: Field, bias: Field, stride: int = 1, floor
         raise ValueError(f"cannot convolve {picture.shape} with {weights.shape} and {bias.shape}")
     result = np.empty((-(-rows // stride), -(-columns // stride), outputs), np.float32)
     picture, weights, bias = (np.ascontiguousarray(part, np.float32) for part in (picture, weights, bias))
-    _convolve(picture, weights, bias, stride, floor, result)
+    work, half = partial(_convolve, picture, weights, bias, stride, floor), len(result) // 2
+    if result.size * side * side * inputs < SHARED:
+        work(result, 0)
+    else:
+        both(partial(work, result[:half], 0), partial(work, result[half:], half))
     return result
 
 
@@ -48,7 +55,10 @@ def add_doubled(fine: Field, coarse: Field) -> Field:
 
 
 @kernel
-def _convolve(picture: Field, weights: Field, bias: Field, stride: int, floor: float, result: Field) -> None:
+def _convolve(
+    picture: Field, weights: Field, bias: Field, stride: int, floor: float, result: Field, top: int
+) -> None:
+    """`result` holds the rows from `top` on."""
     rows, columns, inputs = picture.shape
     side, outputs, least = len(weights), len(bias), np.float32(floor)
     length, run, step = columns * inputs, side * inputs, stride * inputs
@@ -62,7 +72,7 @@ def _convolve(picture: Field, weights: Field, bias: Field, stride: int, floor: f
         for i in range(len(sums)):
             sums[i] = starts[i]
         for tap in range(side):
-            source = y * stride + tap - side // 2
+            source = (top + y) * stride + tap - side // 2
             if not 0 <= source < rows:
                 continue
             values = picture[source].reshape(-1)

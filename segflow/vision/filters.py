@@ -15,6 +15,7 @@ CHROMA = 2.0  # 8-bit Lab stretches lightness, and shading changes it, so a and 
 TURNS = 3  # sweeps along each axis: enough for paths that bend a few times
 POOL_RADIUS = 10  # window pixels
 POOL_SAMPLES = 32
+RUN = 512  # pixels that a kernel takes at a time, so that they stay in the cache
 POOL_COLOUR = 12.0  # the Lab distance at which a neighbour's weight has fallen to a quarter
 
 
@@ -48,7 +49,12 @@ def pool(lab: Frame, odds: Field) -> Field:
 
 def look_up(lab: Frame, known: Frame, chance: Field) -> Field:
     """For each pixel of `lab`, log-odds from the `chance` of nearby pixels of like colour in `known`."""
-    yes, total = _pool(planes(lab), planes(_bordered(known)), _bordered(chance), _spiral())
+    rows, columns = chance.shape
+    colours, width = planes(_bordered(known)), columns + 2 * POOL_RADIUS
+    own = colours if known is lab else planes(_bordered(lab))
+    sums = np.zeros((2, rows * width), np.float32)
+    _pool(own.reshape(3, -1), colours.reshape(3, -1), _bordered(chance).ravel(), [1, width] @ _spiral(), sums)
+    yes, total = sums.reshape(2, rows, width)[..., :columns]
     doubt = 0.03  # of one neighbour's weight; keeps the odds finite
     return np.log((yes + doubt) / (np.maximum(total - yes, 0) + doubt))
 
@@ -73,7 +79,7 @@ def geodesic(values: Field, stride: float, *sources: Mask) -> Field:
 
 @cache
 def _spiral() -> NDArray[np.int64]:
-    """Offsets into a bordered picture, along a sunflower's spiral, which covers a disc evenly."""
+    """Offsets into a bordered picture, along a sunflower's spiral, which covers a disc from its middle."""
     turn = np.arange(POOL_SAMPLES)
     spiral = POOL_RADIUS * (turn / turn[-1]) ** 0.75 * np.exp(1j * turn * np.pi * (3 - 5**0.5))
     return np.round([spiral.real, spiral.imag]).astype(np.int64) + POOL_RADIUS
@@ -85,23 +91,22 @@ def _bordered(image: NDArray[Any]) -> NDArray[Any]:
 
 
 @kernel
-def _pool(own: Field, colours: Field, chance: Field, offsets: NDArray[np.int64]) -> tuple[Field, Field]:
-    rows, columns = chance.shape[0] - 2 * POOL_RADIUS, chance.shape[1] - 2 * POOL_RADIUS
-    yes, total = np.zeros((rows, columns), np.float32), np.zeros((rows, columns), np.float32)
+def _pool(own: Field, colours: Field, chance: Field, offsets: NDArray[np.int64], sums: Field) -> None:
+    """The rows lie end to end, borders and all, since only long loops fill the processor's vectors."""
     falloff, one = np.float32(POOL_COLOUR**-2), np.float32(1)
-    for y in range(rows):
-        l0, a0, b0 = own[0, y], own[1, y], own[2, y]
-        row_yes, row_total = yes[y], total[y]
-        for k in range(POOL_SAMPLES):
-            y1, x1 = y + offsets[1, k], offsets[0, k]
-            l1, a1, b1, p = colours[0, y1, x1:], colours[1, y1, x1:], colours[2, y1, x1:], chance[y1, x1:]
-            for x in range(columns):
+    length = sums.shape[1] - 2 * POOL_RADIUS
+    for start in range(0, length, RUN):
+        here = start + offsets[0]
+        l0, a0, b0, yes, total = own[0, here:], own[1, here:], own[2, here:], sums[0, start:], sums[1, start:]
+        for offset in offsets:
+            there = start + offset
+            l1, a1, b1, p = colours[0, there:], colours[1, there:], colours[2, there:], chance[there:]
+            for x in range(min(RUN, length - start)):
                 dl, da, db = l0[x] - l1[x], a0[x] - a1[x], b0[x] - b1[x]
                 spread = one + falloff * (dl * dl + da * da + db * db)
                 weight = one / (spread * spread)
-                row_yes[x] += weight * p[x]
-                row_total[x] += weight
-    return yes, total
+                yes[x] += weight * p[x]
+                total[x] += weight
 
 
 @kernel

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from segflow.arrays import Frame
 from segflow.jit import kernel
-from segflow.vision.filters import blur, planes
+from segflow.vision.filters import RUN, blur, planes
 from segflow.vision.regions import Field
 from segflow.vision.view import View
 from segflow.vision.window import Box, Matrix, Picture, Point, translation, warp
@@ -68,9 +68,10 @@ class Template(NamedTuple):
             if toll
             else np.zeros_like(image[0])
         )
-        costs = np.zeros((rows, columns), np.float32)
-        _slide(image, extra, self.cells, self.colours, costs)
-        return costs / len(self.cells)
+        costs = np.zeros((rows, width), np.float32)
+        used = costs.ravel()[: costs.size - width + columns]
+        _slide(image.reshape(3, -1), extra.ravel(), self.cells @ [1, width], self.colours, used)
+        return costs[:, :columns] / len(self.cells)
 
 
 def locate(picture: Picture, view: View, expected: Point) -> Point:
@@ -88,13 +89,13 @@ def locate(picture: Picture, view: View, expected: Point) -> Point:
 
 @kernel
 def _slide(image: Field, extra: Field, cells: NDArray[np.int64], colours: Field, costs: Field) -> None:
-    for y in range(costs.shape[0]):
-        row = costs[y]
+    """The rows lie end to end, since only long loops fill the processor's vectors."""
+    for start in range(0, len(costs), RUN):
+        run = costs[start : start + RUN]
         for k in range(len(cells)):
-            y1, x1 = y + cells[k, 1], cells[k, 0]
-            l0, a0, b0 = colours[k, 0], colours[k, 1], colours[k, 2]
-            l1, a1, b1, toll = image[0, y1, x1:], image[1, y1, x1:], image[2, y1, x1:], extra[y1, x1:]
-            for x in range(len(row)):
-                row[x] += (
+            l0, a0, b0, there = colours[k, 0], colours[k, 1], colours[k, 2], start + cells[k]
+            l1, a1, b1, toll = image[0, there:], image[1, there:], image[2, there:], extra[there:]
+            for x in range(len(run)):
+                run[x] += (
                     min(abs(l1[x] - l0) + abs(a1[x] - a0) + abs(b1[x] - b0), np.float32(MISMATCH)) + toll[x]
                 )

@@ -16,11 +16,11 @@ SPACING = 8  # window pixels between the flow vectors that a fit looks at
 def optical_flow(now: Frame, before: Frame, guess: Field) -> Field:
     """For each pixel of `now`, the offset to where it was. `guess` is a candidate at every scale."""
     dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
-    dis.setFinestScale(1)  # half the size, with small patches: a third of the cost
-    dis.setPatchSize(6)
+    dis.setFinestScale(1)  # half the size, with close patches: a third of the cost
+    dis.setPatchSize(8)  # the one size for which OpenCV has vector code
     dis.setPatchStride(3)
-    dis.setGradientDescentIterations(12)
-    dis.setVariationalRefinementIterations(3)
+    dis.setGradientDescentIterations(8)
+    dis.setVariationalRefinementIterations(2)
     return np.asarray(dis.calc(cv2.extractChannel(now, 0), cv2.extractChannel(before, 0), guess))
 
 

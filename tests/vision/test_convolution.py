@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.ndimage import correlate
 
+from segflow.vision import convolution
 from segflow.vision.convolution import TILE, _convolve, add_doubled, convolve
 
 
@@ -43,8 +44,16 @@ def test_run_as_python_which_checks_every_index_it_gives_the_same(columns, strid
     layer = random_layer((3, columns, 2), 3, 2 * TILE)
     expected = plainly(*layer, stride, 0.0)
     result = np.empty_like(expected)
-    getattr(_convolve, "py_func", _convolve)(*layer, stride, 0.0, result)
+    getattr(_convolve, "py_func", _convolve)(*layer, stride, 0.0, result, 0)
     np.testing.assert_allclose(result, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("stride", [1, 2])
+def test_two_threads_give_the_very_same_sums(monkeypatch, stride):
+    layer = random_layer((11, 9, 3), 3, TILE)
+    alone = convolve(*layer, stride)
+    monkeypatch.setattr(convolution, "SHARED", 0)
+    assert np.array_equal(convolve(*layer, stride), alone)
 
 
 @pytest.mark.parametrize(("side", "outputs", "inputs"), [(2, TILE, 2), (3, TILE + 1, 2), (3, TILE, 1)])

@@ -44,6 +44,18 @@ def test_pooling_outvotes_a_speck_but_does_not_cross_a_colour_edge():
     assert np.array_equal(filters.pool(lab, speckled) > 0, odds > 0)
 
 
+def test_looking_up_is_a_weighted_mean_over_the_spiral():
+    rng = np.random.default_rng(0)
+    lab, known = rng.integers(100, 120, (2, 23, 37, 3), np.uint8)
+    chance, side = rng.random((23, 37), np.float32), filters.POOL_RADIUS
+    padded = np.pad(np.dstack([known, chance]), [(side, side), (side, side), (0, 0)], "symmetric")
+    near = np.array([padded[y : y + 23, x : x + 37] for x, y in filters._spiral().T])
+    distance = (((near[..., :3] - lab) * [1, filters.CHROMA, filters.CHROMA]) ** 2).sum(axis=3)
+    weight = (1 + distance / filters.POOL_COLOUR**2) ** -2
+    yes, no = ((weight * share).sum(axis=0) + 0.03 for share in (near[..., 3], 1 - near[..., 3]))
+    np.testing.assert_allclose(filters.look_up(lab, known, chance), np.log(yes / no), atol=1e-4)
+
+
 def test_edges_follow_grabcuts_formula():
     image = np.random.default_rng(0).integers(0, 60, (6, 8, 3), np.uint8)
     grid = graph.build_grid(image, np.zeros((6, 8), np.float32), 0.05, None)
