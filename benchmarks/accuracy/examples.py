@@ -104,6 +104,28 @@ def reframed(example: Example, rng: Rng) -> Example:
     return Example(alter(example.frame), truth, [alter(frame) for frame in example.next_frames], tracked)
 
 
+def wired(example: Example, rng: Rng) -> Example:
+    """With ropes that belong to the object, or stalks in front of it. The tracker has overlooked them."""
+    frame, truth, ropes = example.frame.copy(), example.truth.astype(np.uint8), rng.random() < 0.6
+    places, size = np.argwhere(example.truth)[:, ::-1], np.count_nonzero(example.truth) ** 0.5
+    colour = 0.7 * frame.reshape(-1, 3)[rng.integers(truth.size)] + rng.choice([-40, 0, 110])
+    heading, width = rng.uniform(0, 2 * np.pi), int(rng.integers(1, 3 + size // 120))
+    for start in rng.choice(places, rng.integers(1, 6)):
+        angles = heading + rng.normal(0, 0.25) + np.cumsum(rng.normal(0, 0.05, 8))
+        steps = size * rng.uniform(0.1, 0.3) * np.column_stack([np.cos(angles), np.sin(angles)])
+        line = [(start + np.cumsum(steps, axis=0) - steps[0]).astype(np.int32)]
+        cv2.polylines(frame, line, False, colour.clip(0, 255).tolist(), width, cv2.LINE_AA)
+        cv2.polylines(truth, line, False, int(ropes), width + int(rng.integers(2)))
+    frame = cv2.addWeighted(frame, strength := rng.uniform(0.35, 1), example.frame, 1 - strength, 0)
+    if ropes:
+        frame[example.truth] = example.frame[example.truth]
+    tracked = example.tracked
+    if tracked is None:
+        sides = np.where(example.truth, rng.uniform(2, 8), -rng.uniform(3, 8)).astype(np.float32)
+        tracked = cv2.GaussianBlur(sides, (0, 0), size / 80 + 0.5)
+    return Example(frame, truth > 0, example.next_frames, tracked)
+
+
 def collage(folders: Sequence[Path], rng: Rng) -> Stage:
     """Real objects, or real shapes filled with other scenery, pasted over a real picture. Twins occur."""
 

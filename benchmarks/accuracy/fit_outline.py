@@ -17,7 +17,7 @@ import numpy as np
 
 from benchmarks.accuracy import footage, person, torch_unet
 from benchmarks.accuracy.autograd import save
-from benchmarks.accuracy.examples import Example, Rng
+from benchmarks.accuracy.examples import Example, Rng, wired
 from benchmarks.accuracy.fitting import fit_parser
 from benchmarks.accuracy.lessons import Attempt, any_example, first_marks, further_marks, ridges
 from benchmarks.processes import OUT
@@ -37,6 +37,7 @@ WIDTHS, CROP = (16, 16, 24, 32, 32), 152
 SAMPLES, STEPS, RATE = 9000, 16_000, 3e-3
 TRIES, STAND_IN = 3, 0.3
 TRACKED = 0.25  # the share of the scenes that are tracked, each of which gives a few frames to correct
+WIRED = 0.15  # the share of the pictures that get ropes or stalks
 RIDGES = 0.2  # the share of first marks that run along the middle of every part
 HOPELESS = 0.4  # an estimate with a lower J needs another mark, not a better outline
 SMALLEST = 100  # pixels of an object
@@ -104,7 +105,7 @@ def collect(clips: Sequence[Path], stills: Sequence[Path], rng: Rng) -> Iterator
             tracked_examples(clips, stills, rng) if tracked else [any_example([*clips, *stills], [], rng)]
         ):
             if np.count_nonzero(one.truth) >= SMALLEST:
-                yield from samples_of(one, rng)
+                yield from samples_of(wired(one, rng) if rng.random() < WIRED else one, rng)
 
 
 def main() -> None:
