@@ -8,8 +8,8 @@ own mistakes believes them, and may run away over the background. `track` starts
 `track`'s parameters. The result, in `bench-out/`, can replace its namesake in `segflow/models/track/fitted/`.
 """
 
-import tempfile
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
@@ -18,10 +18,8 @@ import numpy as np
 import torch
 
 from benchmarks.accuracy import footage, person, torch_unet
-from benchmarks.accuracy.autograd import save
 from benchmarks.accuracy.examples import Example, Rng
 from benchmarks.accuracy.fitting import fit_parser
-from benchmarks.processes import OUT
 from segflow.models import create_model
 from segflow.models.base import Options, Prompt
 from segflow.models.perceptron import Parameters
@@ -73,13 +71,13 @@ def run(clip: Iterator[Example], model_name: str, rng: Rng) -> Iterator[np.ndarr
         with (
             patch.object(follower, "absorb", absorb),
             patch.object(follower, "measure", wraps=follower.measure) as measured,
-            patch.object(judge.Judge, "inputs", autospec=True, side_effect=judge.Judge.inputs) as shown,
+            patch.object(follower, "measure_closely", wraps=follower.measure_closely) as shown,
             patch.object(judge, "fine_odds", wraps=judge.fine_odds) as judged,
         ):
             lost += jaccard(model.step(frame, None).labels > 0, truth) < LOST
         if judged.called and judged.call_count == measured.call_count:
-            window, part = measured.call_args_list[0].args[1].window, shown.call_args_list[0].args[3]
-            label = window.shrink(truth[window.slices].astype(np.float32))[part]
+            seen, part = shown.call_args_list[0].args
+            label = seen.window.shrink(truth[seen.window.slices].astype(np.float32))[part]
             yield torch_unet.sample_of(judged.call_args_list[0].args[1], label)
         if lost == 3:
             return
@@ -114,18 +112,9 @@ def main() -> None:
     arguments = parser.parse_args()
     clips, stills = arguments.clips, arguments.stills
     rng, count = np.random.default_rng(0), max(1, int(arguments.effort * FRAMES[arguments.model]))
-    parameters, samples = starting_point(arguments.model, rng), []
-    with tempfile.TemporaryDirectory() as folder:
-        for number in range(1, ROUNDS[arguments.model] + 1):
-            source = collect(torch_unet.arrays(parameters), arguments.model, clips, stills, rng)
-            for _ in range(count):
-                samples.append(Path(folder) / f"{len(samples)}.npy")
-                np.save(samples[-1], next(source))
-            source.close()
-            loss = torch_unet.fit(parameters, samples, count, 3e-3 / number, CROP, rng)
-            print(f"round {number}: {len(samples)} frames, loss {loss:.3f}", flush=True)
-    OUT.mkdir(exist_ok=True)
-    save(OUT / f"{arguments.model}.npz", parameters)
+    model = arguments.model
+    source = partial(collect, model=model, clips=clips, stills=stills, rng=rng)
+    torch_unet.fit_in_rounds(model, starting_point(model, rng), source, ROUNDS[model], count, CROP, rng)
 
 
 if __name__ == "__main__":

@@ -13,10 +13,15 @@ from benchmarks.accuracy.examples import Example, Rng, read_frame
 SIZE = 560, 400  # of made-up clips
 RIGID = 0.25  # the share of made-up clips in which nothing bends, so that the marked frame holds exactly
 POSTS = 0.25  # the share in which the object passes behind parts of the scenery
+TWINS = 0.4  # of the further things in a crossing: the share that are the first one at another time
+WORN = 0.35  # and that are small and go along with it, like a bag
 VISIBLE = 300  # pixels of the object on the frame that a clip starts from
 
 Layer = Callable[[int], np.ndarray]
 """Gives a picture for each time: RGB for scenery, and RGBA for a thing."""
+
+Poses = Callable[[int], tuple[np.ndarray, np.ndarray]]
+"""Gives colours and alpha over the whole picture for each time."""
 
 
 def altered(folder: Path, length: int, rng: Rng) -> Iterator[Example]:
@@ -38,24 +43,56 @@ def staged(folders: Sequence[Path], length: int, rng: Rng) -> Iterator[Example]:
         ground, thing = _scenery(folders, length, rng), _thing(folders, length, rng)
         count = rng.choice([0, 1, 1, 2])
         others = [thing if rng.random() < 0.25 else _thing(folders, length, rng) for _ in range(count)]
-    size, sun = np.exp(rng.uniform(np.log(60), np.log(520))), _sun(rng)
-    rigid = rng.random() < RIGID
+    size, rigid = np.exp(rng.uniform(np.log(60), np.log(520))), rng.random() < RIGID
     actors = [_Actor(layer, size * rng.uniform(0.6, 1.2), length, rigid, rng) for layer in (thing, *others)]
     order = sorted(range(len(actors)), key=lambda n: rng.random() + 0.2 * (n == 0))
     posts = _posts(folders, length, rng) if rng.random() < POSTS else None
-    fade, quality = rng.normal(0, 0.006), int(rng.integers(55, 95))
+    for frame, labels, *_ in _filmed(ground, actors, order, posts, length, rng):
+        yield Example(frame, labels == 1)
+
+
+def crossing(folders: Sequence[Path], length: int, rng: Rng) -> Iterator[Example]:
+    """Things that pass or carry one another, and may be twins. The truth holds their ids."""
+    ground, thing = _scenery(folders, length, rng), _thing(folders, length, rng)
+    size, meeting = np.exp(rng.uniform(np.log(70), np.log(300))), np.array(SIZE) * rng.uniform(0.4, 0.6, 2)
+    actors = []
+    for number in range(rng.choice([2, 2, 3])):
+        layer, lead = thing, int(rng.integers(4, 30)) * number
+        if number and rng.random() > TWINS:
+            layer = _thing(folders, length, rng)
+        worn = number > 0 and rng.random() < WORN
+        own_size = size * (rng.uniform(0.2, 0.5) if worn else rng.uniform(0.7, 1.2))
+        actor = _Actor(lambda time, at=layer, lead=lead: at(time + lead), own_size, length, False, rng)
+        actor.growth, actor.place = 0.3 * actor.growth, meeting + size * rng.normal(0, 0.12, 2)
+        actor.velocity = size * rng.normal(0, [0.05, 0.01]) * (0.2 if worn else 1)
+        if worn:
+            actor.velocity += actors[0].velocity
+        actors.append(actor)
+    return _filmed(ground, actors, rng.permutation(len(actors)), None, length, rng)
+
+
+def _filmed(
+    ground: Layer,
+    actors: Sequence["_Actor"],
+    order: Sequence[int],
+    posts: Poses | None,
+    length: int,
+    rng: Rng,
+) -> Iterator[Example]:
+    """`order` lists the actors from the back to the front. The truth numbers them from 1."""
+    sun, fade, quality = _sun(rng), rng.normal(0, 0.006), int(rng.integers(55, 95))
     for time in range(length):
-        frame, truth = ground(time).copy(), np.zeros(SIZE[::-1], np.float32)
+        frame, truth = ground(time).copy(), np.zeros(SIZE[::-1], np.uint8)
         for n in order:
             colours, alpha = actors[n].pose(time)
             frame = cv2.blendLinear(colours, _shaded(frame, alpha, sun), alpha, 1 - alpha)
-            truth = alpha if n == 0 else truth * (1 - alpha)
+            truth[alpha > 0.5] = n + 1
         if posts:
             colours, alpha = posts(time)
-            frame, truth = cv2.blendLinear(colours, frame, alpha, 1 - alpha), truth * (1 - alpha)
+            frame, truth[alpha > 0.5] = cv2.blendLinear(colours, frame, alpha, 1 - alpha), 0
         frame = cv2.convertScaleAbs(frame, alpha=np.exp(fade * time))
         saved = cv2.imencode(".jpg", frame, [cv2.IMWRITE_JPEG_QUALITY, quality])[1]
-        yield Example(cv2.imdecode(saved, cv2.IMREAD_COLOR), truth > 0.5)
+        yield Example(cv2.imdecode(saved, cv2.IMREAD_COLOR), truth)
 
 
 def hardened(clip: Iterator[Example], rng: Rng) -> Iterator[Example]:
@@ -161,7 +198,7 @@ def _thing(folders: Sequence[Path], length: int, rng: Rng) -> Layer:
     return cut_out
 
 
-def _posts(folders: Sequence[Path], length: int, rng: Rng) -> Callable[[int], tuple[np.ndarray, np.ndarray]]:
+def _posts(folders: Sequence[Path], length: int, rng: Rng) -> Poses:
     """Trunks, posts or branches in the foreground: their colours and alpha at each time."""
     colours, alpha = _scenery(folders, length, rng)(0), np.zeros(SIZE[::-1], np.uint8)
     count, slant = rng.choice([1, 2, 4, 8]), rng.choice([0.03, 0.1, 0.6]) * SIZE[1]

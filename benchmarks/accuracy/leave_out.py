@@ -10,6 +10,7 @@ about the diagonal, played at twice the speed, and every second one nearly grey.
 import argparse
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
@@ -54,12 +55,16 @@ class Trial(NamedTuple):
         return float(np.mean([jaccard(model.step(frame, None).labels > 0, truth) for frame, truth in pairs]))
 
 
-def flattened(name: str) -> Callable[..., dict]:
-    def measure(*arguments: object) -> dict:
-        found = cues.measure(*arguments)
-        return found | {name: np.full_like(found[name], found[name].mean())}
+def flattened(name: str) -> AbstractContextManager:
+    def flatten(measure: Callable[..., dict], *arguments: object) -> dict:
+        found = measure(*arguments)
+        return found | ({name: np.full_like(found[name], found[name].mean())} if name in found else {})
 
-    return measure
+    return patch.multiple(
+        follower,
+        measure=partial(flatten, cues.measure),
+        measure_closely=partial(flatten, cues.measure_closely),
+    )
 
 
 def omissions() -> Iterator[tuple[str, AbstractContextManager]]:
@@ -76,7 +81,7 @@ def omissions() -> Iterator[tuple[str, AbstractContextManager]]:
     yield "relearning", patch.object(sighting, "refresh_appearance", lambda appearance, *_: appearance)
     for name in TRACKING | SHOWN:
         if name not in ("constant", "shrunk", "distinct", "checked"):  # those are flat already
-            yield name, patch.object(follower, "measure", flattened(name))
+            yield name, flattened(name)
 
 
 def main() -> None:

@@ -1,21 +1,28 @@
 """Fits a U-Net's parameters with torch."""
 
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import torch
 from torch.nn import functional
 
+from benchmarks.accuracy.autograd import save
 from benchmarks.accuracy.examples import Rng
+from benchmarks.processes import OUT
 from segflow.models.unet import Layers, fine_odds
 
 LAST = 8  # channels from which the answer is summed
 LEVELS = 32  # a sample holds bytes: this many for one usual size of a cue, and `FULL` for a true pixel
 FULL = 127
+TOLERANCE = 2  # pixels, beyond the width of the outlines themselves
 BATCH_PIXELS = 90_000  # at most
 
 Tensors = dict[str, torch.Tensor]
+Collect = Callable[[dict[str, np.ndarray]], Iterator[np.ndarray]]
 
 
 def fresh(cues: int, widths: Sequence[int], rng: Rng) -> Tensors:
@@ -54,6 +61,23 @@ def sample_of(inputs: np.ndarray, truth: np.ndarray) -> np.ndarray:
     return np.rint(np.dstack([LEVELS * inputs, FULL * truth])).astype(np.int8)
 
 
+def fit_in_rounds(
+    name: str, parameters: Tensors, collect: Collect, rounds: int, count: int, crop: int, rng: Rng
+) -> None:
+    """Each round adds `count` samples from runs with the parameters so far. Saves the result as `name`."""
+    samples = []
+    with tempfile.TemporaryDirectory() as folder:
+        for number in range(1, rounds + 1):
+            with closing(collect(arrays(parameters))) as source:
+                for sample in islice(source, count):
+                    samples.append(Path(folder) / f"{len(samples)}.npy")
+                    np.save(samples[-1], sample)
+            loss = fit(parameters, samples, count, 3e-3 / number, crop, rng)
+            print(f"round {number}: {len(samples)} samples, loss {loss:.3f}", flush=True)
+    OUT.mkdir(exist_ok=True)
+    save(OUT / f"{name}.npz", parameters)
+
+
 def fit(parameters: Tensors, samples: Sequence[Path], steps: int, rate: float, crop: int, rng: Rng) -> float:
     """Change the `parameters` in place. Returns the mean loss of the last tenth of the steps."""
     for value in parameters.values():
@@ -88,15 +112,28 @@ def _batch(samples: Sequence[np.ndarray], crop: int, rng: Rng) -> torch.Tensor:
 
 
 def _loss(odds: torch.Tensor, truth: torch.Tensor) -> torch.Tensor:
-    """Cross-entropy, which keeps the odds honest, plus a soft 1 - J. Small objects count in full."""
+    """Cross-entropy, which keeps the odds honest, plus soft 1 - J and 1 - F. Small objects count in full."""
     known, truth = truth >= 0, truth.clamp(min=0)
     chance = odds.sigmoid() * known
     entropy = functional.binary_cross_entropy_with_logits(odds, truth, reduction="none") * known
-    either = chance + truth - chance * truth
+    either, astray = chance + truth - chance * truth, _astray(chance, truth)
     entropy, wrong, either, area = (
         field.sum((1, 2)) for field in (entropy, either - chance * truth, either, truth)
     )
-    return (torch.log1p(entropy / (area + 1200)) + wrong / (either + 300)).mean()
+    return (torch.log1p(entropy / (area + 1200)) + wrong / (either + 300) + astray).mean()
+
+
+def _astray(chance: torch.Tensor, truth: torch.Tensor) -> torch.Tensor:
+    """The share of the two outlines that lies far from the other: specks, holes and lost thin parts."""
+
+    def widest(field: torch.Tensor, reach: int) -> torch.Tensor:
+        for _ in "xy":
+            field = functional.max_pool1d(field, 2 * reach + 1, 1, reach).transpose(1, 2).contiguous()
+        return field
+
+    found, true = (widest(field, 1) + widest(-field, 1) for field in (chance, (truth > 0.5).float()))
+    far = found * (1 - widest(true, TOLERANCE)) + true * (1 - widest(found, TOLERANCE))
+    return far.sum((1, 2)) / ((found + true).sum((1, 2)) + 300)
 
 
 def _convolve(

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-import numpy as np
 from numpy.typing import NDArray
 
 from segflow.arrays import Frame, Labels, Rectangle
@@ -87,12 +86,10 @@ class Model(Protocol):
         Further calls with the same frame object are warm-started from the last one.
         """
 
-    def prepare(
-        self, frame: Frame, next_frames: Sequence[Frame], touch: NDArray[np.bool_] | None = None
-    ) -> None:
+    def prepare(self, frame: Frame, next_frames: Sequence[Frame], expected: Prompt | None = None) -> None:
         """Do ahead of time the work that any marks on this frame object would need.
 
-        `touch` is where a person has begun a stroke on an object.
+        The `expected` prompt includes the start of a stroke that a person is still drawing.
         """
 
     def beliefs(self) -> State:

@@ -62,7 +62,7 @@ class Boundary:
             objects=tuple(self._cut(frame, marks, label, labels) for label in objects), labels=labels
         )
 
-    def prepare(self, frame: Frame, next_frames: Sequence[Frame], touch: Mask | None = None) -> None:
+    def prepare(self, frame: Frame, next_frames: Sequence[Frame], expected: Prompt | None = None) -> None:
         """All of the work depends on the seeds."""
 
     def beliefs(self) -> State:

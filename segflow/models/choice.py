@@ -8,7 +8,7 @@ import numpy as np
 from segflow.arrays import Frame, Labels, unknown_in
 from segflow.models.base import Model, Prompt, Segmentation, State
 from segflow.models.crowd.bodies import measure
-from segflow.vision.regions import Mask, object_ids
+from segflow.vision.regions import object_ids
 
 FEW, MANY = 3, 24  # objects: fewer than the first are never a crowd, and the second always are
 TINTED = 0.12  # the spread of colours across their main line, as a share of that along it
@@ -52,8 +52,8 @@ class Chooser:
         self._chosen = model
         return result
 
-    def prepare(self, frame: Frame, next_frames: Sequence[Frame], touch: Mask | None = None) -> None:
-        self._model.prepare(frame, next_frames, touch)
+    def prepare(self, frame: Frame, next_frames: Sequence[Frame], expected: Prompt | None = None) -> None:
+        self._model.prepare(frame, next_frames, expected)
 
     def beliefs(self) -> State:
         return self._model.beliefs()

@@ -10,6 +10,7 @@ from segflow.vision.window import Box, Window, box_of, union, warp
 
 Cues = dict[str, Field]
 Weights = dict[str, float]
+Part = tuple[slice, slice]  # of a window
 
 LINKED = -1.0  # log-odds above this join two parts of an object
 

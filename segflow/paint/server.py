@@ -162,11 +162,11 @@ def create_app(session: Session, offer: Offer, spell: Spell, token: str, port: i
         session.look_at(position)
         return labels(position)
 
-    @route(
-        "POST", f"touch/{position_rule}/<int(max={width}):x>/<int(max={height}):y>/<int(max={width}):radius>"
-    )
-    def touch(position: int, x: int, y: int, radius: int) -> dict[str, Any]:
-        session.expect_stroke(position, x, y, radius)
+    disc_rule = f"<int(max={width}):x>/<int(max={height}):y>/<int(max={width}):radius>"
+
+    @route("POST", f"touch/{position_rule}/<int(max={MAX_OBJECTS}):label>/{disc_rule}")
+    def touch(position: int, label: int, x: int, y: int, radius: int) -> dict[str, Any]:
+        session.expect_stroke(position, label, x, y, radius)
         return {}
 
     @route("PUT", "tracking")

@@ -17,7 +17,7 @@ import numpy as np
 from segflow.arrays import Frame
 from segflow.media.frames import Frames
 from segflow.models import create_model
-from segflow.models.base import Model, Options
+from segflow.models.base import Model, Options, Prompt
 from segflow.paint import order
 from segflow.paint.focus import Focus, approach, match_shown
 from segflow.paint.keeper import Keeper
@@ -126,15 +126,15 @@ class Session:
                 if is_bare or self._final_basis(focus) is not None:
                     self._preview(focus)
 
-    def expect_stroke(self, position: int, x: int, y: int, radius: int) -> None:
-        """Use the time in which the frame's first stroke is drawn, unless the model is busy."""
+    def expect_stroke(self, position: int, label: int, x: int, y: int, radius: int) -> None:
+        """Use the time in which a stroke on the first seeded frame is drawn, unless the model is busy."""
         if not self._lock.acquire(blocking=False):
             return
         try:
-            if (focus := self._focus) and focus.position == position and position not in self.store:
-                touch = cv2.circle(np.zeros(focus.frame.shape[:2], np.uint8), (x, y), radius, [1], -1)
-                if touch.any():
-                    self.model.prepare(focus.frame, focus.next_frames, touch > 0)
+            if (focus := self._focus) and focus.position == position and focus.origin == BLANK:
+                seeds = self.store.find(position) or FrameSeeds.blank(self.frames.size)
+                labels = cv2.circle(seeds.labels.copy(), (x, y), radius, [label], -1)
+                self.model.prepare(focus.frame, focus.next_frames, Prompt(np.asarray(labels), seeds.boxes))
         finally:
             self._lock.release()
 

@@ -151,7 +151,7 @@ def test_a_stroke_that_was_expected_gives_the_same_mask_from_fewer_new_windows(f
         session = Session(frames, SeedStore(tmp_path / str(expected), frames, Reading()), Options())
         session.look_at(0)
         if expected:
-            session.expect_stroke(0, x, y, 2)
+            session.expect_stroke(0, 1, x, y, 2)
         with patch.object(reader, "build_mosaic", wraps=reader.build_mosaic) as build:
             session.edit(0, FrameSeeds(seeds))
         masks.append(session.results.mask(0))

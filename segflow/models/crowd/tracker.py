@@ -17,7 +17,6 @@ from segflow.models.marks.reader import Reader
 from segflow.models.marks.scene import Describer, Scene
 from segflow.models.track.carry import Solved
 from segflow.models.track.snapshot import pack, unpack
-from segflow.vision.regions import Mask
 from segflow.vision.window import Picture
 
 SAME = 0.5  # two masks of an object that overlap less than this show different things
@@ -72,7 +71,7 @@ class CrowdTracker:
             result, objects=tuple(replace(one, build_ms=one.build_ms + share) for one in result.objects)
         )
 
-    def prepare(self, frame: Frame, next_frames: Sequence[Frame], touch: Mask | None = None) -> None:
+    def prepare(self, frame: Frame, next_frames: Sequence[Frame], expected: Prompt | None = None) -> None:
         self._arrive(frame)
 
     def beliefs(self) -> State:

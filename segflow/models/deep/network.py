@@ -13,7 +13,7 @@ from segflow.arrays import Frame
 from segflow.errors import SegflowError, import_extra
 from segflow.vision.regions import Field
 
-PATCHES = 500  # per picture; the cost grows a little faster than this
+PATCHES = 430  # per picture; the cost grows a little faster than this
 DEPTH = 10 / 12  # of the layers; the last ones serve classification and blur where things are
 MEAN = np.array([0.485, 0.456, 0.406], np.float32)  # ImageNet's colours, as in training
 SPREAD = np.array([0.229, 0.224, 0.225], np.float32)

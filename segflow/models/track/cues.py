@@ -6,13 +6,12 @@ import cv2
 import numpy as np
 
 from segflow.arrays import Frame
-from segflow.models.odds import Cues
+from segflow.models.odds import Cues, Part
 from segflow.models.track.appearance import colour_odds
 from segflow.models.track.memory import Memory
 from segflow.models.track.sighting import HALO, SURELY_BACKGROUND, WHOLE, Sighting
 from segflow.threads import both
 from segflow.vision.filters import blur, difference, look_up
-from segflow.vision.motion import fetch
 from segflow.vision.regions import Field, Mask, distance_to
 
 NOISE = 3.0  # Lab distance that compression and resampling alone cause
@@ -21,9 +20,19 @@ FAMILIAR = 1.7  # a region with less `flow_error` than this was in view on the l
 
 
 def measure(memory: Memory, sighting: Sighting) -> Cues:
-    """All cues. `weights` says what each one means."""
+    """The cues that the whole window needs. `weights` says what each one means."""
     placed, recalled = both(partial(_by_place, memory, sighting), partial(_by_colour, memory, sighting))
     return placed | recalled
+
+
+def measure_closely(sighting: Sighting, part: Part) -> Cues:
+    """The cues that only the U-Net needs, for a `part` of the window."""
+    lab = sighting.lab[part]
+    return {
+        "near_last": look_up(lab, sighting.previous[part], sighting.carried[part]),
+        "near_marked": look_up(lab, sighting.marked_lab[part], sighting.marked_mask[part]),
+        **_of_picture(lab, sighting.carried[part] > 0.5),
+    }
 
 
 def _by_place(memory: Memory, sighting: Sighting) -> Cues:
@@ -52,20 +61,15 @@ def _by_place(memory: Memory, sighting: Sighting) -> Cues:
 
 
 def _by_colour(memory: Memory, sighting: Sighting) -> Cues:
-    lab = sighting.lab
-    marked_lab = fetch(memory.marked.lab, sighting.to_marked, repeat=True)
-    marked_mask = fetch(memory.marked.mask, sighting.to_marked)
+    lab, marked_lab, marked_mask = sighting.lab, sighting.marked_lab, sighting.marked_mask
     colour, recent_colour = colour_odds(memory.appearance, sighting.features).reshape(2, *lab.shape[:2])
     return {
         "flow_error": np.log(1 + blur(difference(lab, sighting.previous), 3) / NOISE),
-        "near_last": look_up(lab, sighting.previous, sighting.carried),
         "marked": (2 * marked_mask - 1) * np.exp(blur(difference(lab, marked_lab), 9) / -MATCH),
-        "near_marked": look_up(lab, marked_lab, marked_mask),
         "checked": np.full_like(colour, memory.anchors[-1].checked),
         "looks": sighting.looks,
         "colour": colour,
         "recent_colour": recent_colour,
-        **_of_picture(lab, sighting.carried > 0.5),
     }
 
 

@@ -87,11 +87,11 @@ def from_marks(
     tracked = settle(before.guess) if before.guess else np.full(marks.own.shape, -CERTAIN, np.float32)
     held, pointed = tracked > 0, marks.own if enclosure is None else marks.own | enclosure
     if pointed.any():
-        elsewhere = not (held & pointed).any() and distance_to(held)[pointed].min() > held.sum() ** 0.5
+        elsewhere = not held.any() or _gap(held, pointed) > np.count_nonzero(held) ** 0.5
         if elsewhere or enclosure is not None:
             guess = reader.find(Hints(*marks, enclosure))
             found = guess.patch.whole(held.shape) > 0
-            instead = elsewhere and found.sum() >= INSTEAD * held.sum()
+            instead = elsewhere and np.count_nonzero(found) >= INSTEAD * np.count_nonzero(held)
             if instead or label in marking.prompt.boxes or pointed[held].mean() > 0.5:
                 sketchy = _length(box_of(pointed)) < SKETCHY * _length(guess.extent(pointed))
                 return _marked(own, guess, clarity(guess.odds))._replace(fresh=True, sketchy=sketchy)
@@ -103,6 +103,10 @@ def from_marks(
     guess = mend(reader, tracked, marks)
     mended = (guess.odds > 0) != (guess.window.shrink(tracked[guess.window.slices]) > 0)
     return _marked(own, guess, confidence)._replace(mended=mended)
+
+
+def _gap(first: Mask, second: Mask) -> float:
+    return 0.0 if (first & second).any() else float(distance_to(first)[second].min())
 
 
 def _length(box: Box) -> float:

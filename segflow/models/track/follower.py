@@ -1,6 +1,7 @@
 """Follows one object from frame to frame, through being hidden and coming back."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,8 @@ from segflow.models.odds import Guess
 from segflow.models.track.appearance import foreignness
 from segflow.models.track.beliefs import SAME, Belief, agreement
 from segflow.models.track.confidence import confidence, read_signs
-from segflow.models.track.cues import measure, shun_bystanders
-from segflow.models.track.judge import Judge, load_judge
+from segflow.models.track.cues import measure, measure_closely, shun_bystanders
+from segflow.models.track.judge import Hearing, Judge, load_judge
 from segflow.models.track.memory import Memory, begin, corrected, relocate, rewind
 from segflow.models.track.search import LookAlikes, is_look_alike, search, survey
 from segflow.models.track.sighting import Sighting, absorb, sight
@@ -43,6 +44,7 @@ class Track(NamedTuple):
     hidden: bool = False
     broken: bool = False  # as in a `Belief`
     look_alikes: LookAlikes | None = None  # followed while the track is in doubt
+    met: bool = False  # as in the last `Outlook`
 
 
 class Estimate(NamedTuple):
@@ -52,6 +54,7 @@ class Estimate(NamedTuple):
     sighting: Sighting
     observations: dict[str, Observation]
     odds: Field
+    hearing: Hearing | None
     area: float  # as a share of the area in full view
     likeness: float
     surprise: float  # the region's mean `flow_error` cue
@@ -79,6 +82,7 @@ class Outlook(NamedTuple):
     estimate: Estimate | None  # None while the object is not to be seen
     look_alikes: LookAlikes | None
     searched: bool  # the track was in doubt, so the whole frame was searched
+    met: bool = False  # another tracked object is beside it, and so may hide a part
 
     def belief(self, track: Track) -> Belief:
         estimate = self.estimate
@@ -155,7 +159,7 @@ class Follower:
         estimate = self._estimate(picture, memory, shift, in_doubt=track.hidden)
         seen = _believable(estimate, track)
         leapt = np.hypot(*(shift - expected)) > LEAP * memory.good.area**0.5
-        if seen and estimate.sound and not track.hidden and not leapt:
+        if seen and (estimate.sound or track.met) and not track.hidden and not leapt:
             return Outlook(estimate, None, False)
 
         known = track.look_alikes
@@ -175,7 +179,8 @@ class Follower:
         self, picture: Picture, track: Track, outlook: Outlook, labels: Labels, label: int, overruled: bool
     ) -> Track:
         """Take in the cut. If `overruled`, it shows where the other direction saw the object."""
-        track, estimate = track._replace(age=track.age + 1, look_alikes=outlook.look_alikes), outlook.estimate
+        track = track._replace(age=track.age + 1, look_alikes=outlook.look_alikes, met=outlook.met)
+        estimate = outlook.estimate
         if overruled and (found := labels == label).any():
             return track._replace(
                 memory=relocate(picture, track.memory, found), hidden=False, look_alikes=None
@@ -201,11 +206,12 @@ class Follower:
         }
         for observation in observations.values():
             cues |= observation.cues
-        odds = shun_bystanders(self._judge.odds(cues, sighting.lab), cues, memory, sighting)
+        odds, hearing = self._judge.odds(cues, sighting.lab, partial(measure_closely, sighting))
+        odds = shun_bystanders(odds, cues, memory, sighting)
         region = odds > 0
         area = np.count_nonzero(region) / sighting.window.zoom**2 / memory.good.area
         if not area:
-            return Estimate(memory, sighting, observations, odds, 0.0, -np.inf, np.inf)
+            return Estimate(memory, sighting, observations, odds, hearing, 0.0, -np.inf, np.inf)
         opinions = [cues["looks"], *(observation.likeness for observation in observations.values())]
         likeness = float(np.mean([opinion[region].mean() for opinion in opinions]))
         surprise = float(cues["flow_error"][region].mean())
@@ -214,6 +220,7 @@ class Follower:
             sighting,
             observations,
             odds,
+            hearing,
             area,
             likeness,
             surprise,

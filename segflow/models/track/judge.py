@@ -1,12 +1,13 @@
 """From the cues to the log-odds that each pixel is object: roughly by a weighted sum, finely by a U-Net."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from segflow.arrays import Frame
-from segflow.models.odds import Cues, Weights
+from segflow.models.odds import Cues, Part, Weights
 from segflow.models.perceptron import Parameters, load_parameters
 from segflow.models.track.weights import SHOWN, TRACKING
 from segflow.models.unet import ROUGH_SIZE, fine_odds, stack
@@ -19,19 +20,29 @@ POSSIBLE = -1.5  # rough odds; the U-Net looks only at the box round pixels abov
 REACH = 10  # window pixels that are added round that box
 
 
+class Hearing(NamedTuple):
+    """What the U-Net saw."""
+
+    part: Part
+    inputs: Field  # (rows, columns, cues), the rough odds first
+
+
 class Judge(NamedTuple):
     weights: Weights
     shown: Weights
     parameters: Parameters
 
-    def odds(self, cues: Cues, lab: Frame) -> Field:
+    def odds(self, cues: Cues, lab: Frame, closely: Callable[[Part], Cues]) -> tuple[Field, Hearing | None]:
+        """`closely` gives further cues for a part of the window."""
         odds = self.rough_odds(cues, lab)
-        if part := in_question(cues, odds):
-            inputs = self.inputs(cues, odds, part)
-            odds[part] = CAUTION * ROUGH_SIZE * inputs[..., 0] + (1 - CAUTION) * fine_odds(
-                self.parameters, inputs
-            )
-        return odds
+        if not (part := in_question(cues, odds)):
+            return odds, None
+        seen = {name: cue[part] for name, cue in cues.items()} | closely(part)
+        inputs = stack(odds[part], [seen[name] for name in self.shown], list(self.shown.values()))
+        odds[part] = CAUTION * ROUGH_SIZE * inputs[..., 0] + (1 - CAUTION) * fine_odds(
+            self.parameters, inputs
+        )
+        return odds, Hearing(part, inputs)
 
     def rough_odds(self, cues: Cues, lab: Frame) -> Field:
         """Add up the cues, then let neighbours of like colour have a say."""
@@ -40,10 +51,6 @@ class Judge(NamedTuple):
             total += weight * cues[name]
         return OWN_SAY * total + NEIGHBOURS_SAY * pool(lab, total)
 
-    def inputs(self, cues: Cues, rough: Field, part: tuple[slice, slice]) -> Field:
-        """What the U-Net sees of a `part` of the window: (rows, columns, cues), the rough odds first."""
-        return stack(rough[part], [cues[name][part] for name in self.shown], list(self.shown.values()))
-
 
 def load_judge(name: str, weights: Weights | None = None, shown: Weights | None = None) -> Judge:
     """The judge that was fitted under `name`, with the `weights` and `shown` cues of its further sources."""
@@ -51,7 +58,7 @@ def load_judge(name: str, weights: Weights | None = None, shown: Weights | None 
     return Judge(TRACKING | (weights or {}), SHOWN | (shown or {}), parameters)
 
 
-def in_question(cues: Cues, rough: Field) -> tuple[slice, slice] | None:
+def in_question(cues: Cues, rough: Field) -> Part | None:
     """The part of the window in which something may be object."""
     left, top, width, height = cv2.boundingRect(((rough > POSSIBLE) | (cues["carried"] > 0)).view(np.uint8))
     if not width:

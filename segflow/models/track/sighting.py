@@ -39,6 +39,8 @@ class Sighting(NamedTuple):
     carried: Field  # the last mask, likewise
     belief: Field
     to_marked: Field
+    marked_lab: Frame  # the marked frame, moved along that
+    marked_mask: Field
     backdrop: Backdrop
     uncovered: Field  # the last mask, moved with the background: where the object would have stayed
 
@@ -101,6 +103,8 @@ def sight(picture: Picture, memory: Memory, shift: Point) -> Sighting:
         carried=fetch(last.mask, in_last),
         belief=fetch(memory.belief, in_last),
         to_marked=to_marked,
+        marked_lab=fetch(memory.marked.lab, to_marked, repeat=True),
+        marked_mask=fetch(memory.marked.mask, to_marked),
         backdrop=backdrop,
         uncovered=uncovered,
     )

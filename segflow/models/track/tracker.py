@@ -29,8 +29,9 @@ from segflow.models.track.carry import Solved, carry
 from segflow.models.track.confidence import DOUBTFUL
 from segflow.models.track.evidence import Evidence, from_marks, from_mask
 from segflow.models.track.follower import Follower, Outlook, Track
+from segflow.models.track.rivals import arbitrate
 from segflow.models.track.snapshot import pack, unpack
-from segflow.vision.regions import Field, Mask
+from segflow.vision.regions import Field
 from segflow.vision.window import Picture, Point
 
 Beliefs = dict[int, Belief]
@@ -58,6 +59,7 @@ class Tracker:
         self._picture: Picture | None = None  # the frame in hand, and what is known of it
         self._reader: Reader | None = None
         self._outlooks: dict[int, Outlook] = {}
+        self._looking = 0.0  # the seconds that those took, until a result has counted them
         self._shifts: dict[int, Point] = {}  # motion that an entry of `_solved` has yet to follow
 
     def preview(self, frame: Frame, prompt: Prompt | None, opposite: State | None = None) -> Segmentation:
@@ -103,13 +105,14 @@ class Tracker:
         self._previous, self._picture, self._reader, self._beliefs = picture, None, None, beliefs
         return replace(result, objects=tuple(objects))
 
-    def prepare(self, frame: Frame, next_frames: Sequence[Frame], touch: Mask | None = None) -> None:
+    def prepare(self, frame: Frame, next_frames: Sequence[Frame], expected: Prompt | None = None) -> None:
         picture = self._take(frame)
         reader = self._reader_of(picture, next_frames)
         reader.prepare()
-        if touch is not None and not self._tracks:
-            reader.estimate(Hints(touch, np.zeros_like(touch)))
-        beliefs = [self._follow(picture, label) for label in self._tracks]
+        if expected and not self._tracks and not (marking := Marking.of(expected, picture)).whole:
+            for label in sorted(marking.objects)[:READIED]:
+                reader.estimate(Hints(*marking.marks(label), marking.enclosure(label)))
+        beliefs = [self._follow(label) for label in self._tracks]
         for guess in [belief.guess for belief in beliefs if belief and belief.guess][:READIED]:
             prepare_mending(reader, guess.patch.whole(frame.shape, -CERTAIN) > 0)
 
@@ -136,8 +139,20 @@ class Tracker:
         self._backwards, self._picture = bool(state["backwards"]), None
 
     def _take(self, frame: Frame) -> Picture:
+        """Look for the known objects on `frame`, unless it is the one in hand."""
         if self._picture is None or self._picture.frame is not frame:
-            self._picture, self._outlooks, self._shifts = Picture(frame), {}, {}
+            picture, started = Picture(frame), perf_counter()
+            self._outlooks = arbitrate(
+                {
+                    label: self._follower.look(picture, self._previous, track)
+                    for label, track in self._tracks.items()
+                    if track and self._previous
+                }
+            )
+            self._shifts = {
+                label: seen.estimate.sighting.shift for label, seen in self._outlooks.items() if seen.estimate
+            }
+            self._picture, self._looking = picture, perf_counter() - started
         return self._picture
 
     def _reader_of(self, picture: Picture, next_frames: Sequence[Frame]) -> Reader:
@@ -155,6 +170,9 @@ class Tracker:
             started = perf_counter()
             beliefs[label], evidence[label] = self._gather(picture, marking, label, others.get(label))
             seconds[label] = perf_counter() - started
+        for label in self._outlooks:
+            seconds[label] += self._looking / len(self._outlooks)
+        self._looking = 0.0
         labels = np.zeros(picture.frame.shape[:2], marking.labels.dtype if marking else self._dtype)
         objects = []
         waiting = sorted(evidence, key=lambda label: evidence[label].rank)
@@ -172,30 +190,23 @@ class Tracker:
         self, picture: Picture, marking: Marking | None, label: int, other: Belief | None
     ) -> tuple[Belief, Evidence]:
         if marking is None:
-            belief = fuse(self._follow(picture, label), other)
+            belief = fuse(self._follow(label), other)
             return belief, Evidence.of(belief.guess)
         strokes = marking.labels == label
         if marking.whole:
-            return from_mask(self._follow(picture, label), strokes), Evidence.of_mask(strokes)
+            return from_mask(self._follow(label), strokes), Evidence.of_mask(strokes)
         if other and other.marked and not self._backwards:  # settled with both directions in view
-            self._follow(picture, label)
             return other, Evidence.of(other.guess, strokes)
         reader, settle = (
             self._reader_of(picture, marking.prompt.next_frames),
             partial(self._settle, picture, label),
         )
-        belief = from_marks(self._follow(picture, label), other, marking, label, reader, settle)
+        belief = from_marks(self._follow(label), other, marking, label, reader, settle)
         return belief, Evidence.of(belief.guess, strokes)
 
-    def _follow(self, picture: Picture, label: int) -> Belief | None:
+    def _follow(self, label: int) -> Belief | None:
         track = self._tracks.get(label)
-        if track is None or self._previous is None:
-            return None
-        if label not in self._outlooks:
-            self._outlooks[label] = self._follower.look(picture, self._previous, track)
-            if estimate := self._outlooks[label].estimate:
-                self._shifts[label] = estimate.sighting.shift
-        return self._outlooks[label].belief(track)
+        return self._outlooks[label].belief(track) if track and label in self._outlooks else None
 
     def _settle(self, picture: Picture, label: int, guess: Guess) -> Field:
         """What a person saw before correcting it: the odds, on the sides of their own cut."""

@@ -51,7 +51,7 @@ export const api = {
   picture: askPicture,
   labels: (position) => askLabels("GET", `labels/${position}`),
   focus: (position) => askLabels("POST", `focus/${position}`),
-  touch: (position, ...disc) => ask("POST", `touch/${position}/${disc.map(Math.floor).join("/")}`),
+  touch: (position, label, ...disc) => ask("POST", `touch/${position}/${label}/${disc.map(Math.floor).join("/")}`),
   save: (position, { seeds, boxes, isUncut }, version) =>
     askLabels(
       "PUT",

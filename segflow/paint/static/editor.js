@@ -151,22 +151,22 @@ export class Editor extends EventTarget {
     const before = this.#marks();
     this.#stroke = { before, first: point, last: point, label, radius: size / 2, asBox, dragged: false };
     this.#stroke.memory = this.#remember(before); // now, while nobody waits for an outline
-    if (this.shown.standing === Standing.NONE && !asBox) this.#announce(this.#stroke);
+    if (!asBox) this.#announce(this.#stroke);
     this.shown.seeds = before.seeds.slice();
     this.#tell("stroke");
     this.extendStroke(point);
     return true;
   }
 
-  // The model can close in on the object while a frame's first stroke is being drawn. This only saves time.
+  // The model can close in on the object while a stroke is being drawn. This only saves time.
   #announce(stroke) {
     const { first, radius, label } = stroke;
     const { width, height } = this.stage;
     const isInside = first.x >= 0 && first.y >= 0 && first.x < width && first.y < height;
-    if (!isInside || label === BACKGROUND || label === UNKNOWN) return;
+    if (!isInside || label === UNKNOWN) return;
     setTimeout(() => {
       if (this.#stroke !== stroke) return;
-      api.touch(this.shown.position, first.x, first.y, Math.min(radius, width)).catch(() => {});
+      api.touch(this.shown.position, label, first.x, first.y, Math.min(radius, width)).catch(() => {});
     }, TOUCH_DELAY);
   }
 

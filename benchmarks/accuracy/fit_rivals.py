@@ -1,0 +1,73 @@
+"""Fits the U-Net that decides between tracked objects. It needs torch, 12 GB of disk, and an hour.
+
+    python -m benchmarks.accuracy.fit_rivals CLIPS STILLS
+
+The arguments and the rounds are as for `benchmarks.accuracy.fit_judge`. The footage is made-up crossings, and
+the fit starts from `track`'s U-Net. The result, in `bench-out/`, can replace `rivals.npz` in
+`segflow/models/track/fitted/`.
+"""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import torch
+
+from benchmarks.accuracy import footage, torch_unet
+from benchmarks.accuracy.examples import Example, Rng
+from benchmarks.accuracy.fit_judge import CROP, LOST
+from benchmarks.accuracy.fitting import fit_parser
+from segflow.models.base import Options, Prompt
+from segflow.models.perceptron import Parameters
+from segflow.models.track import judge, rivals
+from segflow.models.track.tracker import Tracker
+from segflow.scoring.metrics import jaccard
+from segflow.vision.window import warp
+
+ROUNDS, FRAMES, LENGTH = 3, 5000, 22
+VISIBLE = 80  # pixels that an object needs on the first frame, or else it is not marked
+
+
+def run(clip: Iterator[Example]) -> Iterator[np.ndarray]:
+    """A sample for each object that meets another, on each frame."""
+    (frame, truth, *_), tracker = next(clip), Tracker(Options())
+    marked = [label for label in range(1, truth.max() + 1) if np.count_nonzero(truth == label) > VISIBLE]
+    if len(marked) < 2:
+        return
+    tracker.step(frame, Prompt(truth * np.isin(truth, marked)))
+    lost = dict.fromkeys(marked, 0)
+    for frame, truth, *_ in clip:
+        with patch.object(rivals, "find_meetings", wraps=rivals.find_meetings) as spy:
+            labels = tracker.step(frame, None).labels
+        claims = spy.call_args.args[0]
+        for label, others in rivals.find_meetings(claims).items():
+            if lost[label] < 5:
+                inputs = rivals.contest(claims[label], [claims[other] for other in others])
+                own = warp((truth == label).astype(np.float32), claims[label].to_frame, inputs.shape[1::-1])
+                yield torch_unet.sample_of(inputs, own)
+            lost[label] += jaccard(labels == label, truth == label) < LOST
+
+
+def collect(parameters: Parameters, folders: Sequence[Path], rng: Rng) -> Iterator[np.ndarray]:
+    """Samples without end, from runs with these `parameters`."""
+    with patch.object(rivals, "load_parameters", return_value=parameters):
+        while True:
+            yield from run(footage.hardened(footage.crossing(folders, LENGTH, rng), rng))
+
+
+def starting_point() -> torch_unet.Tensors:
+    known = {name: torch.from_numpy(value) for name, value in judge.load_judge("track").parameters.items()}
+    return torch_unet.widened(known, rivals.INPUTS)
+
+
+def main() -> None:
+    arguments, rng = fit_parser(__doc__).parse_args(), np.random.default_rng(0)
+    folders, count = [*arguments.clips * 3, *arguments.stills], max(1, int(arguments.effort * FRAMES))
+    torch_unet.fit_in_rounds(
+        "rivals", starting_point(), lambda now: collect(now, folders, rng), ROUNDS, count, CROP, rng
+    )
+
+
+if __name__ == "__main__":
+    main()
