@@ -17,16 +17,19 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from benchmarks.accuracy.corrections import BAD, GOOD
-from benchmarks.accuracy.episodes import episodes
+from benchmarks.accuracy.episodes import episodes, hardened_episode
 from benchmarks.processes import show_table
 from segflow.models.track import confidence
 
 SHRINKAGE = 1e-4
+HARDENED = 5  # further runs on each clip; the U-Net knows the plain ones, and seldom fails there
 
 
 def sample(clip: Path) -> np.ndarray:
     """Rows of 1, the signs, and J."""
-    return np.array([[1, *seen.signs.ravel(), seen.j] for seen in episodes(clip)])
+    rng = np.random.default_rng(list(clip.name.encode()))
+    runs = [episodes(clip), *(hardened_episode(clip, rng) for _ in range(HARDENED))]
+    return np.array([[1, *seen.signs.ravel(), seen.j] for run in runs for seen in run])
 
 
 def fit(samples: Sequence[np.ndarray]) -> np.ndarray:
@@ -68,7 +71,7 @@ def main() -> None:
             f"{level:.2f}",
             *(f"{np.mean(judged[frames] < level):.0%}" for frames in (scores < BAD, scores > GOOD)),
         ]
-        for level in np.arange(0.72, 0.83, 0.02)
+        for level in np.arange(0.78, 0.89, 0.02)
     ]
     show_table(
         "fit-confidence-flags", ["Threshold", f"Flagged under J {BAD}", f"Flagged over J {GOOD}"], rows

@@ -18,6 +18,7 @@ import numpy as np
 import torch
 
 from benchmarks.accuracy import footage, person, torch_unet
+from benchmarks.accuracy.episodes import LOST, STARTED
 from benchmarks.accuracy.examples import Example, Rng
 from benchmarks.accuracy.fitting import fit_parser
 from segflow.models import create_model
@@ -34,8 +35,6 @@ FRAMES = {"track": 6000, "deep": 3000}  # new ones in each round
 REAL = 0.36  # the share of the runs that are on real clips, which are longer than the made-up ones
 SLIPPING = 0.15  # the share of the frames on which the tracker is made to remember a wrong mask
 STROKED = 0.55  # the share that start from strokes, and so from a mask with slips
-STARTED = 0.5  # the J that a run needs on its marked frame
-LOST = 0.3  # a run ends after three frames below this J
 
 
 def slipped(mask: Mask, rng: Rng) -> Mask:

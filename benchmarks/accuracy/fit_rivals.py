@@ -15,8 +15,9 @@ import numpy as np
 import torch
 
 from benchmarks.accuracy import footage, torch_unet
+from benchmarks.accuracy.episodes import LOST
 from benchmarks.accuracy.examples import Example, Rng
-from benchmarks.accuracy.fit_judge import CROP, LOST
+from benchmarks.accuracy.fit_judge import CROP
 from benchmarks.accuracy.fitting import fit_parser
 from segflow.models.base import Options, Prompt
 from segflow.models.perceptron import Parameters

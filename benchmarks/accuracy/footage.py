@@ -13,6 +13,7 @@ from benchmarks.accuracy.examples import Example, Rng, read_frame
 SIZE = 560, 400  # of made-up clips
 RIGID = 0.25  # the share of made-up clips in which nothing bends, so that the marked frame holds exactly
 POSTS = 0.25  # the share in which the object passes behind parts of the scenery
+PIERCED = 0.3  # the share of the things that get holes, since real truths mostly fill theirs
 TWINS = 0.4  # of the further things in a crossing: the share that are the first one at another time
 WORN = 0.35  # and that are small and go along with it, like a bag
 VISIBLE = 300  # pixels of the object on the frame that a clip starts from
@@ -116,6 +117,9 @@ class _Actor:
         self.tilt, self.streak = rng.normal(0, 10), 1 if rigid else rng.choice([1, 1, 3, 5])
         self.waves = rng.normal(0, size * rng.uniform(0, 0.05) * (not rigid), (2, 5, 7, 2)).astype(np.float32)
         self.pace = rng.uniform(0.1, 0.5)
+        solid = np.argwhere(first[..., 3] > 127)[:, ::-1] / first.shape[1::-1]
+        count = rng.integers(1, 4) if len(solid) and rng.random() < PIERCED else 0
+        self.holes = [(rng.choice(solid), rng.uniform(0.02, 0.08, 2)) for _ in range(count)]
 
     def pose(self, time: int) -> tuple[np.ndarray, np.ndarray]:
         """Colours and alpha over the whole picture."""
@@ -123,6 +127,12 @@ class _Actor:
         scale = self.scale * np.exp(self.growth * since)
         size = [max(3, round(side * scale)) for side in layer.shape[1::-1]]
         layer = cv2.resize(layer, size, interpolation=cv2.INTER_AREA)
+        alpha = layer[..., 3].copy()
+        for centre, radii in self.holes:
+            centre, radii = (
+                np.rint(part).astype(int).tolist() for part in (centre * size, radii * max(size))
+            )
+            cv2.ellipse(alpha, centre, radii, 0, 0, 360, 0, -1)
         moved = cv2.getRotationMatrix2D(np.array(size) / 2, self.tilt + since * self.spin, 1)
         moved[:, 2] += self.place + since * self.velocity - np.array(size) / 2
         bend = (
@@ -131,7 +141,7 @@ class _Actor:
         points = _GRID + cv2.resize(bend, SIZE, interpolation=cv2.INTER_CUBIC)
         points = cv2.transform(points, cv2.invertAffineTransform(moved))
         colours = cv2.remap(layer[..., :3], points, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-        alpha = cv2.GaussianBlur(cv2.remap(layer[..., 3], points, None, cv2.INTER_LINEAR), (3, 3), 0.7)
+        alpha = cv2.GaussianBlur(cv2.remap(alpha, points, None, cv2.INTER_LINEAR), (3, 3), 0.7)
         return cv2.blur(colours, (self.streak, 1)), cv2.blur(alpha, (self.streak, 1)) / np.float32(255)
 
 

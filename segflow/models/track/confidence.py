@@ -4,21 +4,20 @@ import cv2
 import numpy as np
 
 from segflow.arrays import Frame
-from segflow.models.odds import Cues
 from segflow.models.track.memory import Memory
 from segflow.models.track.sighting import Sighting
-from segflow.vision.filters import blur, sigmoid
+from segflow.vision.filters import sigmoid
 from segflow.vision.regions import Field, Mask
 
-DOUBTFUL = 0.79  # below this confidence, a person should look
+DOUBTFUL = 0.84  # below this confidence, a person should look
 LINGER = 0.15  # the newest frame's share in the running mean of the signs, since an error outlasts its cause
 FAINT = 50  # a sum of Sobel's responses: a step of about 12 Lab levels
-CONSTANT = 2.45
+CONSTANT = 3.0
 # In log-odds, for each sign now and for its running mean. `benchmarks.accuracy.fit_confidence` fits them.
 WEIGHTS = {
-    "unclear": (-3.1, -1.4),  # the odds are near even on many pixels
-    "edgeless": (-2.85, -2.6),  # the outline runs where the picture has no edge
-    "left_out": (-0.25, -0.7),  # something outside the mask moves with it
+    "unclear": (-5.2, -3.1),  # the odds are near even on many pixels
+    "edgeless": (-2.9, -1.9),  # the outline runs where the picture has no edge
+    "marks": (-1.6, -1.6),  # the mask on the last marked frame was in doubt itself
 }
 
 
@@ -29,18 +28,10 @@ def clarity(odds: Field) -> float:
     return kept / max(float(area + chance.sum() - kept), 1)
 
 
-def read_signs(memory: Memory, sighting: Sighting, cues: Cues, odds: Field) -> Field:
+def read_signs(memory: Memory, sighting: Sighting, odds: Field) -> Field:
     """The signs of `WEIGHTS`, and their running means: (signs, 2). The mask must not be empty."""
     mask = odds > 0
-    area = np.count_nonzero(mask)
-    now = np.array(
-        [
-            1 - clarity(odds),
-            _edgeless(sighting.lab, mask),
-            min(((2.7 * blur(cues["moves"], 9)).clip(0, 1) * ~mask).sum() / area, 1),
-        ],
-        np.float32,
-    )
+    now = np.array([1 - clarity(odds), _edgeless(sighting.lab, mask), memory.anchors[-1].doubt], np.float32)
     usual = now if memory.signs is None else memory.signs + LINGER * (now - memory.signs)
     return np.column_stack([now, usual])
 

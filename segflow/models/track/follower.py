@@ -224,7 +224,7 @@ class Follower:
             area,
             likeness,
             surprise,
-            read_signs(memory, sighting, cues, odds),
+            read_signs(memory, sighting, odds),
         )
 
     def _absorb(self, estimate: Estimate, found: Mask) -> Memory:

@@ -39,6 +39,7 @@ class Anchor(NamedTuple):
     samples: Samples
     glimpse: bool  # it shows too little of the object to match other frames against
     checked: bool  # a person gave the whole mask or corrected it, so what it leaves out is no slip
+    doubt: float  # the error to expect of its mask
 
 
 class Memory(NamedTuple):
@@ -92,7 +93,8 @@ def begin(picture: Picture, chance: Field, marks: Belief, before: Memory | None)
     if not checked and (beyond := outside & (distance_to(inside) > FRINGE * area**0.5 * window.zoom)).any():
         outside = beyond
     shown = shown if glimpse else 1.0
-    anchor = Anchor(view, Samples.of(features, inside, outside, mended, exact, shown), glimpse, checked)
+    samples = Samples.of(features, inside, outside, mended, exact, shown)
+    anchor = Anchor(view, samples, glimpse, checked, 1 - marks.confidence)
     anchors = [*before.anchors, anchor] if before else [anchor]
     if len(anchors) > ANCHORS:  # the oldest glimpse goes before any full view
         del anchors[next((n for n, old in enumerate(anchors[:-1]) if old.glimpse), 1)]

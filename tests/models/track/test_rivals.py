@@ -1,9 +1,8 @@
 from unittest.mock import patch
 
 import numpy as np
-import pytest
 
-from segflow.models.track import follower, rivals
+from segflow.models.track import follower, rivals, tracker
 from tests.models.scenes import BLUE, ORANGE, Thing, film, overlaps, run
 
 
@@ -14,11 +13,16 @@ def passing(colour, radii, lower):
     ]
 
 
-@pytest.mark.parametrize(("radii", "lower"), [((12, 10), 4), ((14, 30), 14)])
-def test_things_of_one_colour_keep_their_pixels_as_one_passes_over_the_other(radii, lower):
-    frames, truths = film(passing(ORANGE, radii, lower), 26)
-    results = run(frames, truths[0])
-    assert min(overlaps(results, truths, label).min() for label in (1, 2)) > 0.8
+def test_things_of_one_colour_lose_fewer_pixels_to_each_other_than_if_each_were_alone():
+    films = [film(passing(ORANGE, *second), 26) for second in (((12, 10), 4), ((14, 30), 14), ((20, 15), 10))]
+
+    def error():
+        runs = [(run(frames, truths[0]), truths) for frames, truths in films]
+        return 1 - np.mean([overlaps(*one, label) for one in runs for label in (1, 2)])
+
+    together = error()
+    with patch.object(tracker, "arbitrate", lambda outlooks: outlooks):
+        assert together < min(0.03, 0.8 * error())
 
 
 def test_exchanging_the_ids_exchanges_the_masks():
