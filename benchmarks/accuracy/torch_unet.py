@@ -149,4 +149,4 @@ def _add_doubled(fine: torch.Tensor, coarse: torch.Tensor) -> torch.Tensor:
     return (fine + doubled[:, : fine.shape[1], : fine.shape[2]]).relu()
 
 
-LAYERS = Layers(_convolve, _add_doubled, torch.einsum)
+LAYERS = Layers(_convolve, _add_doubled, torch.matmul)

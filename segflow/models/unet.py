@@ -24,7 +24,7 @@ class Layers(NamedTuple):
 
     convolve: Callable[..., Array] = convolution.convolve
     add_doubled: Callable[[Array, Array], Array] = convolution.add_doubled
-    einsum: Callable[..., Array] = np.einsum
+    project: Callable[[Array, Array], Array] = convolution.project
 
 
 def stack(rough: Field, cues: Sequence[Field], sizes: Sequence[float]) -> Field:
@@ -56,7 +56,7 @@ def fine_odds(parameters: Parameters, inputs: Array, layers: Layers | None = Non
 
 def unet(parameters: Parameters, cues: Array, layers: Layers | None = None) -> Array:
     """From (rows, columns, cues) to one number for each pixel."""
-    convolve, add_doubled, einsum = layers or Layers()
+    convolve, add_doubled, project = layers or Layers()
 
     def layer(name: str, values: Array, stride: int = 1, floor: float = 0.0) -> Array:
         return convolve(values, parameters[name], parameters[f"{name}.bias"], stride, floor)
@@ -67,4 +67,4 @@ def unet(parameters: Parameters, cues: Array, layers: Layers | None = None) -> A
     values = sizes.pop()
     while level := len(sizes):
         values = layer(f"join{level}", add_doubled(sizes.pop(), layer(f"up{level}", values, floor=-np.inf)))
-    return einsum("...c,c", values, parameters["out"]) + parameters["out.bias"]
+    return project(values, parameters["out"]) + parameters["out.bias"]

@@ -9,11 +9,12 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
-from segflow.jit import kernel
+from segflow.jit import kernel, unsigned
 from segflow.threads import both
 from segflow.vision.regions import Field
 
 TILE = 8  # this many pixels by this many outputs are summed in the processor's registers
+WIDE_TILES = (32, 16, TILE)  # outputs, where there are 32 registers of 16 numbers each
 SHARED = 8_000_000  # products; from here on, a second thread pays
 
 
@@ -39,18 +40,34 @@ def convolve(picture: Field, weights: Field, bias: Field, stride: int = 1, floor
 
 @kernel
 def add_doubled(fine: Field, coarse: Field) -> Field:
-    """The sum of `fine` and of `coarse` at twice its size, where that is above zero."""
+    """Turn `fine` into its sum with `coarse` at twice its size, where that is above zero."""
     rows, columns, channels = fine.shape
-    result, doubled = np.empty_like(fine), np.empty((columns, channels), np.float32)
-    added = doubled.reshape(-1)
+    added = np.empty((columns + 1) * channels, np.float32)
     for y in range(rows):
         if y % 2 == 0:
-            for x in range(columns):
+            values = coarse[y // 2].reshape(-1)
+            for start in range(0, columns * channels, 2 * channels):
                 for channel in range(channels):
-                    doubled[x, channel] = coarse[y // 2, x // 2, channel]
-        row, sums = fine[y].reshape(-1), result[y].reshape(-1)
+                    value = values[unsigned(start // 2 + channel)]
+                    added[unsigned(start + channel)] = added[unsigned(start + channels + channel)] = value
+        row = fine[y].reshape(-1)
         for i in range(len(row)):
-            sums[i] = max(row[i] + added[i], np.float32(0))
+            row[i] = max(row[i] + added[i], np.float32(0))
+    return fine
+
+
+@kernel
+def project(picture: Field, weights: Field) -> Field:
+    """The weighted sum of each pixel's `TILE` channels."""
+    if picture.shape[2] != TILE or len(weights) != TILE:
+        raise ValueError("cannot project this many channels")
+    result, values = np.empty(picture.shape[:2], np.float32), picture.reshape(-1)
+    sums = result.reshape(-1)
+    for pixel in range(len(sums)):
+        total = np.float32(0)
+        for channel in range(TILE):
+            total += values[TILE * pixel + channel] * weights[channel]
+        sums[pixel] = total
     return result
 
 
@@ -66,8 +83,9 @@ def _convolve(
     line, sums = np.zeros(width * step + run, np.float32), np.empty(width * outputs, np.float32)
     inner, factors = line[side // 2 * inputs :], weights.reshape(-1)
     starts = np.empty_like(sums)
-    for i in range(len(starts)):
-        starts[i] = bias[i % outputs]
+    for x in range(width):
+        for output in range(outputs):
+            starts[x * outputs + output] = bias[output]
     for y in range(len(result)):
         for i in range(len(sums)):
             sums[i] = starts[i]
@@ -79,24 +97,15 @@ def _convolve(
             for i in range(length):
                 inner[i] = values[i]
             for x in range(0, width, TILE):
-                for first in range(0, outputs, TILE):
-                    _add_tile(
-                        sums,
-                        x * outputs + first,
-                        line,
-                        x * step,
-                        factors,
-                        tap * run * outputs + first,
-                        outputs,
-                        step,
-                        run,
-                    )
+                _add_tiles(
+                    sums, x * outputs, line, x * step, factors, tap * run * outputs, outputs, step, run
+                )
         row = result[y].reshape(-1)
         for i in range(len(row)):
             row[i] = max(sums[i], least)
 
 
-def _add_tile(
+def _add_tiles(
     sums: Field,
     to: int,
     line: Field,
@@ -107,46 +116,59 @@ def _add_tile(
     step: int,
     run: int,
 ) -> None:
-    """Add to a tile of `sums` the products of `run` values for each pixel with their factors.
+    """Add to all `sums` of `TILE` pixels the products of `run` values for each pixel with their factors.
 
-    This states the meaning. In a kernel, `_write_tile` takes its place.
+    This states the meaning. In a kernel, `_write_tiles` takes its place.
     """
-    lanes, terms = np.arange(TILE), np.arange(run)
-    sums[to + outputs * lanes[:, None] + lanes] += (
-        line[start + step * lanes[:, None] + terms] @ factors[first + outputs * terms[:, None] + lanes]
+    pixels, lanes, terms = np.arange(TILE)[:, None], np.arange(outputs), np.arange(run)
+    sums[to + outputs * pixels + lanes] += (
+        line[start + step * pixels + terms] @ factors[first + outputs * terms[:, None] + lanes]
     )
 
 
-type_callable(_add_tile)(
+type_callable(_add_tiles)(
     lambda _: lambda sums, to, line, start, factors, first, outputs, step, run: types.none
 )
 
 
-@lower_builtin(_add_tile, *(types.Array, types.int64) * 3, *(types.int64,) * 3)
-def _write_tile(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """numba keeps no sums in vector registers by itself, which makes its own loops several times slower."""
-    vector, (outputs, step, run) = ir.VectorType(ir.FloatType(), TILE), values[6:]
+@lower_builtin(_add_tiles, *(types.Array, types.int64) * 3, *(types.int64,) * 3)
+def _write_tiles(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """numba keeps no sums in vector registers by itself, which makes its own loops several times slower.
+
+    Wider registers take more outputs at once. Each sum has the same terms in the same order with any.
+    """
+    outputs, step, run = values[6:]
     sums, line, factors = (
         builder.gep(context.make_array(signature.args[n])(context, builder, values[n]).data, [values[n + 1]])
         for n in (0, 2, 4)
     )
+    pixels, lane = [run.type(pixel) for pixel in range(TILE)], ir.IntType(32)
 
-    def at(base: Any, index: Any, gap: Any) -> Any:
-        return builder.gep(base, [builder.mul(index, gap)])
+    def write_tile(first: Any, width: int) -> None:
+        vector = ir.VectorType(ir.FloatType(), width)
 
-    def vector_at(base: Any, index: Any) -> Any:
-        return builder.bitcast(at(base, index, outputs), vector.as_pointer())
+        def vector_at(base: Any, index: Any) -> Any:
+            place = builder.gep(base, [builder.add(builder.mul(index, outputs), first)])
+            return builder.bitcast(place, vector.as_pointer())
 
-    pixels = [run.type(pixel) for pixel in range(TILE)]
-    totals = [cgutils.alloca_once_value(builder, builder.load(vector_at(sums, n), align=4)) for n in pixels]
-    with cgutils.for_range(builder, run) as loop:
-        row, lane = builder.load(vector_at(factors, loop.index), align=4), ir.IntType(32)
+        totals = [
+            cgutils.alloca_once_value(builder, builder.load(vector_at(sums, n), align=4)) for n in pixels
+        ]
+        with cgutils.for_range(builder, run) as loop:
+            row = builder.load(vector_at(factors, loop.index), align=4)
+            for pixel, total in zip(pixels, totals, strict=True):
+                value = builder.load(builder.gep(builder.gep(line, [builder.mul(pixel, step)]), [loop.index]))
+                alone = builder.insert_element(vector(None), value, lane(0))
+                spread = builder.shuffle_vector(alone, alone, ir.VectorType(lane, width)(None))
+                term = builder.fmul(spread, row, flags=["contract"])
+                builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
         for pixel, total in zip(pixels, totals, strict=True):
-            value = builder.load(builder.gep(at(line, pixel, step), [loop.index]))
-            alone = builder.insert_element(vector(None), value, lane(0))
-            spread = builder.shuffle_vector(alone, alone, ir.VectorType(lane, TILE)(None))
-            term = builder.fmul(spread, row, flags=["contract"])
-            builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
-    for pixel, total in zip(pixels, totals, strict=True):
-        builder.store(builder.load(total), vector_at(sums, pixel), align=4)
+            builder.store(builder.load(total), vector_at(sums, pixel), align=4)
+
+    done = run.type(0)
+    for width in WIDE_TILES if "+avx512f" in context.codegen().magic_tuple()[2] else (TILE,):
+        stop = builder.sub(outputs, builder.urem(builder.sub(outputs, done), run.type(width)))
+        with cgutils.for_range_slice(builder, done, stop, run.type(width)) as (first, _):
+            write_tile(first, width)
+        done = stop
     return context.get_dummy_value()

@@ -5,12 +5,12 @@ import numpy as np
 
 from segflow.arrays import Frame
 from segflow.vision.forest import Features
-from segflow.vision.regions import Field, Mask
+from segflow.vision.regions import Mask
 
 PLACE_LEVELS = 50  # feature levels per object size
 
 
-def describe(lab: Frame, mask: Field | None = None) -> Features:
+def describe(lab: Frame, mask: Mask | None = None) -> Features:
     """A row per pixel: colour at three scales, texture and, given a `mask`, the place relative to it."""
     light = cv2.extractChannel(lab, 0)
     slopes = [cv2.convertScaleAbs(cv2.Sobel(light, cv2.CV_16S, x, 1 - x), alpha=0.5) for x in (0, 1)]
@@ -19,7 +19,7 @@ def describe(lab: Frame, mask: Field | None = None) -> Features:
     layers += [cv2.blur(slope, (5, 5)) for slope in slopes]
     layers.append(cv2.blur(cv2.addWeighted(slopes[0], 0.5, slopes[1], 0.5, 0), (13, 13)))
     if mask is not None:
-        moments = cv2.moments(mask)
+        moments = cv2.moments(mask.view(np.uint8))
         area = max(moments["m00"], 1.0)
         unit = PLACE_LEVELS / area**0.5
         x = (np.arange(mask.shape[1], dtype=np.float32) - moments["m10"] / area) * unit

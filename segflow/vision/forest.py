@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from segflow.jit import inline, kernel
+from segflow.jit import inline, kernel, unsigned
 
 DEPTH = 10
 LEAVES = 1 << DEPTH
 TRIALS = 5  # random splits tried per node
 TRIAL_SAMPLES = 96  # a split is judged on this many of a node's samples at most
 SMALLEST_SPLIT = 8  # samples
+ABREAST = 8  # trees that vote at a time
 PRIOR = 0.5  # imagined samples of each class in every leaf
 
 Features = NDArray[np.uint8]
@@ -56,7 +57,17 @@ def renew(forest: Forest, young: Forest) -> Forest:
 
 def vote(forest: Forest, samples: Features) -> NDArray[np.float32]:
     """The log-odds of object for each row of `samples`."""
-    share = _vote(np.ascontiguousarray(samples), *forest)
+    trees, samples = len(forest.share), np.ascontiguousarray(samples)
+    filled = -(-trees // ABREAST) * ABREAST  # with trees that add nothing
+    tests, shares = np.zeros((filled, LEAVES, 2), np.uint8), np.zeros((filled, LEAVES), np.float32)
+    tests[:trees, :, 0], tests[:trees, :, 1], shares[:trees] = (
+        forest.feature,
+        forest.threshold,
+        forest.share / trees,
+    )
+    share = np.zeros(len(samples), np.float32)
+    for first in range(0, trees, ABREAST):
+        _vote(samples, tests[first : first + ABREAST].ravel(), shares[first : first + ABREAST].ravel(), share)
     return np.log(share / (1 - share))
 
 
@@ -119,23 +130,29 @@ def _grow(
         first[2 * node + 1], last[2 * node + 1] = middle, stop
 
 
+@inline
+def _descend(node: int, tree: int, tests: NDArray[np.uint8], values: NDArray[np.uint8], row: int) -> int:
+    """`tests` holds the feature and the threshold of each node of each tree. The sample starts at `row`."""
+    node += node
+    test = node + unsigned(2 * LEAVES * tree)
+    return node + unsigned(values[row + tests[test]] > tests[test + unsigned(1)])
+
+
 @kernel
 def _vote(
-    samples: Features, feature: NDArray[np.uint8], threshold: NDArray[np.uint8], share: NDArray[np.float32]
-) -> NDArray[np.float32]:
-    block = 256  # samples walk down together, a level at a time, so that their loads overlap
-    total = np.zeros(len(samples), np.float32)
-    nodes = np.empty(block, np.uint32)
-    weight = np.float32(1 / len(share))
-    for start in range(0, len(samples), block):
-        rows = samples[start : start + block]
-        for tree in range(len(share)):
-            columns, levels = feature[tree], threshold[tree]
-            nodes[:] = 1
-            for _ in range(DEPTH):
-                for i in range(len(rows)):
-                    node = nodes[i]
-                    nodes[i] = node + node + np.uint32(rows[i, columns[node]] > levels[node])
-            for i in range(len(rows)):
-                total[start + i] += weight * share[tree, nodes[i] - np.uint32(LEAVES)]
-    return total
+    samples: Features, tests: NDArray[np.uint8], shares: NDArray[np.float32], total: NDArray[np.float32]
+) -> None:
+    """Add the shares of `ABREAST` trees. A sample walks down all at once, so that their loads overlap."""
+    values = samples.reshape(-1)
+    for sample in range(len(samples)):
+        row = unsigned(sample * samples.shape[1])
+        a = b = c = d = e = f = g = h = unsigned(1)
+        for _ in range(DEPTH):
+            a, b = _descend(a, 0, tests, values, row), _descend(b, 1, tests, values, row)
+            c, d = _descend(c, 2, tests, values, row), _descend(d, 3, tests, values, row)
+            e, f = _descend(e, 4, tests, values, row), _descend(f, 5, tests, values, row)
+            g, h = _descend(g, 6, tests, values, row), _descend(h, 7, tests, values, row)
+        added = np.float32(0)
+        for tree, node in enumerate((a, b, c, d, e, f, g, h)):
+            added += shares[unsigned(tree * LEAVES) + node - unsigned(LEAVES)]
+        total[sample] += added

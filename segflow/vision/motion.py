@@ -10,17 +10,18 @@ from segflow.arrays import Frame
 from segflow.vision.regions import Field, Mask
 from segflow.vision.window import Matrix, translation
 
-SPACING = 8  # window pixels between the flow vectors that a fit looks at
+SPACING, FRAME_SPACING = 11, 8  # pixels between the flow vectors that a fit looks at
+FEW = 20  # vectors, below which they give only a shift
 
 
 def optical_flow(now: Frame, before: Frame, guess: Field) -> Field:
     """For each pixel of `now`, the offset to where it was. `guess` is a candidate at every scale."""
     dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
-    dis.setFinestScale(1)  # half the size, with close patches: a third of the cost
+    dis.setFinestScale(1)  # half the size: a third of the cost
     dis.setPatchSize(8)  # the one size for which OpenCV has vector code
-    dis.setPatchStride(3)
+    dis.setPatchStride(5)
     dis.setGradientDescentIterations(8)
-    dis.setVariationalRefinementIterations(2)
+    dis.setVariationalRefinementIterations(1)
     return np.asarray(dis.calc(cv2.extractChannel(now, 0), cv2.extractChannel(before, 0), guess))
 
 
@@ -28,17 +29,29 @@ def rough_flow(now: Frame, before: Frame) -> Field:
     """Optical flow at half the size and a tenth of the cost."""
     dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
     dis.setFinestScale(1)
+    dis.setPatchStride(6)
     return np.asarray(dis.calc(cv2.extractChannel(now, 0), cv2.extractChannel(before, 0), None))  # type: ignore[call-overload]
 
 
 def fit_background(grid: Field, origins: Field, background: Mask) -> Matrix:
-    """The homography that takes most of the `background` from `grid` to its `origins`."""
+    """The affine map that takes most of a window's `background` from `grid` to its `origins`."""
     sparse = np.s_[::SPACING, ::SPACING]
     now, before = grid[sparse][background[sparse]], origins[sparse][background[sparse]]
-    if len(now) < 20:
+    if len(now) < FEW:
         return translation(np.median(before - now, axis=0)) if len(now) else np.eye(3)
-    fit, _ = cv2.findHomography(now, before, cv2.RANSAC, 1.0, maxIters=100)
-    # No camera halves the area or tilts this far between two frames: such a fit has failed.
+    fit, _ = cv2.estimateAffine2D(now, before, ransacReprojThreshold=1.0, maxIters=100, refineIters=3)
+    return _if_plausible(None if fit is None else np.vstack([fit, [0, 0, 1]]), now, before)
+
+
+def _fit_camera(grid: Field, origins: Field) -> Matrix:
+    """The same for a whole frame, across which perspective matters: a homography."""
+    now, before = (points[::FRAME_SPACING, ::FRAME_SPACING].reshape(-1, 2) for points in (grid, origins))
+    fit = cv2.findHomography(now, before, cv2.RANSAC, 1.0, maxIters=100)[0] if len(now) >= FEW else None
+    return _if_plausible(fit, now, before)
+
+
+def _if_plausible(fit: NDArray[Any] | None, now: Field, before: Field) -> Matrix:
+    """No camera halves the area or tilts this far between two frames: such a fit has failed."""
     if fit is None or not 0.5 < np.linalg.det(fit[:2, :2]) < 2 or np.abs(fit[2, :2]).max() > 1e-3:
         return translation(np.median(before - now, axis=0))
     return np.asarray(fit, np.float64)
@@ -65,6 +78,4 @@ def motion_against_background(now: Frame, later: Frame) -> Field:
     dis.setVariationalRefinementIterations(2)
     flow = dis.calc(cv2.extractChannel(now, 0), cv2.extractChannel(later, 0), None)  # type: ignore[call-overload]
     grid = np.ascontiguousarray(np.indices(flow.shape[:2], np.float32)[::-1].transpose(1, 2, 0))
-    return np.asarray(
-        grid + flow - move(grid, fit_background(grid, grid + flow, np.ones(flow.shape[:2], bool)))
-    )
+    return np.asarray(grid + flow - move(grid, _fit_camera(grid, grid + flow)))

@@ -81,6 +81,13 @@ class Window(NamedTuple):
         blend = cv2.INTER_AREA if self.zoom < 0.5 else cv2.INTER_LINEAR
         return cv2.resize(patch, self.size, interpolation=blend)
 
+    def shrink_mask(self, mask: NDArray[np.bool_]) -> NDArray[np.float32]:
+        """The share of each window pixel that a mask of the window's frame pixels covers."""
+        levels: NDArray[Any] = mask.view(np.uint8) * np.uint8(255)
+        if self.zoom < 0.5:  # OpenCV's true areas are slow, unless they are whole pixels
+            levels = cv2.blur(levels, (int(1 / self.zoom) | 1,) * 2)
+        return cv2.resize(levels, self.size, interpolation=cv2.INTER_LINEAR) * np.float32(1 / 255)
+
     def shrink_marks(self, marks: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Marks that cover the frame, in window pixels. However thin a stroke is, it survives."""
         part: NDArray[Any] = marks[self.slices].view(np.uint8)
@@ -114,10 +121,18 @@ class Picture:
         step = abs(np.linalg.det(to_frame[:2, :2])) ** 0.5
         wanted = int(max(np.log2(step) + 0.25, 0))
         while len(self._levels) <= wanted and min(self._levels[-1].shape[:2]) >= 2 * SMALLEST_SIDE:
-            self._levels.append(cv2.pyrDown(self._levels[-1]))
+            self._levels.append(_halved(self._levels[-1]))
         level = min(wanted, len(self._levels) - 1)
-        rgb = warp(self._levels[level], np.diag([0.5**level, 0.5**level, 1]) @ to_frame, size, repeat=True)
+        scale, offset = 0.5**level, (0.5**level - 1) / 2
+        to_level = np.array([[scale, 0, offset], [0, scale, offset], [0, 0, 1]])
+        rgb = warp(self._levels[level], to_level @ to_frame, size, repeat=True)
         return cv2.cvtColor(rgb, cv2.COLOR_RGB2Lab).astype(np.uint8, copy=False)
+
+
+def _halved(image: NDArray[Any]) -> NDArray[Any]:
+    """The means of squares of four pixels, at a fifth of the cost of a Gaussian pyramid."""
+    rows, columns = image.shape[0] // 2, image.shape[1] // 2
+    return cv2.resize(image[: 2 * rows, : 2 * columns], (columns, rows), interpolation=cv2.INTER_AREA)
 
 
 def warp(

@@ -54,7 +54,7 @@ def outline_cues(lab: Frame, rough: Field, hints: Hints) -> Field:
 
     def by_looks() -> Cues:
         rng = np.random.default_rng(0)
-        features = describe(lab, found.astype(np.float32))
+        features = describe(lab, found)
         samples = draw(features, inside, SAMPLES, rng), draw(features, outside, 2 * SAMPLES, rng)
         looks = vote(grow(*samples, TREES, 0), features).reshape(found.shape)
         return {"looks": looks, **_of_hints(hints)}

@@ -5,13 +5,14 @@ something else. Background samples are renewed, since the object moves into new 
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
 from segflow.arrays import Frame
+from segflow.jit import kernel
 from segflow.vision.features import draw
 from segflow.vision.forest import Features, Forest, grow, renew, vote
 from segflow.vision.regions import Field, Mask
@@ -136,11 +137,14 @@ def foreignness(appearance: Appearance, lab: Frame) -> Field:
     return (everywhere / (everywhere + appearance.colours[0])).take(_bins(pixels)).reshape(lab.shape[:2])
 
 
-def _bins(features: Features) -> NDArray[np.integer[Any]]:
+@kernel
+def _bins(features: Features) -> NDArray[np.intp]:
     """Bins of 4 levels for a and b, over the range that real colours take, and of 16 for lightness."""
-    light = features[:, 0]
-    red, yellow = ((np.clip(features[:, axis].astype(np.uint16), 64, 191) - 64) >> 2 for axis in (1, 2))
-    return (red << 9) | (yellow << 4) | (light >> 4)
+    bins = np.empty(len(features), np.intp)
+    for row in range(len(features)):
+        red, yellow = min(max(features[row, 1], 64), 191) - 64, min(max(features[row, 2], 64), 191) - 64
+        bins[row] = (red >> 2) << 9 | (yellow >> 2) << 4 | features[row, 0] >> 4
+    return bins
 
 
 def _histogram(samples: Features) -> Field:

@@ -77,6 +77,8 @@ def shun_bystanders(odds: Field, cues: Cues, memory: Memory, sighting: Sighting)
     """Rule out neighbours that look and move like the object, and so have nearly every cue on their side."""
     leaning = odds > 0
     count, labels = cv2.connectedComponents(leaning.view(np.uint8))
+    if count == 2 and sighting.carried.sum(where=leaning) >= 0.5:  # as on most frames
+        return odds
     parts = np.asarray(labels, np.intp)[leaning]
     areas = np.bincount(parts, minlength=count)
     carried, errors, marked = (
@@ -111,9 +113,10 @@ def _movement(drift: Field, core: Mask, away: Mask) -> tuple[Field, float]:
 
 def _against_backdrop(sighting: Sighting, detail: Field, away: Mask, distinct: float) -> Cues:
     known = sighting.backdrop.known
-    light, red, yellow = cv2.split(cv2.blur(sighting.lab - sighting.backdrop.lab, (3, 3)))
+    lab = sighting.lab.astype(np.float32)
+    light, red, yellow = cv2.split(cv2.blur(lab - sighting.backdrop.lab, (3, 3)))
     tint = np.abs(red) + np.abs(yellow)
-    change = blur(difference(sighting.lab.astype(np.float32), sighting.backdrop.lab), 3) + NOISE
+    change = blur(difference(lab, sighting.backdrop.lab), 3) + NOISE
     usual = 2 * max(_typical(change, away & (known > 0.5)), NOISE)
     return {
         "seen_before": known,

@@ -15,7 +15,7 @@ from segflow.vision.filters import pool
 from segflow.vision.regions import Field
 
 OWN_SAY, NEIGHBOURS_SAY = 0.65, 0.6  # a pixel's rough odds, from its own and from its neighbours'
-CAUTION = 0.3  # the rough odds' share in the answer; alone, the U-Net now and then follows its own mistakes
+CAUTION = 0.2  # the rough odds' share in the answer; alone, the U-Net now and then follows its own mistakes
 POSSIBLE = -1.5  # rough odds; the U-Net looks only at the box round pixels above this, and the last mask
 REACH = 10  # window pixels that are added round that box
 
@@ -39,16 +39,15 @@ class Judge(NamedTuple):
             return odds, None
         seen = {name: cue[part] for name, cue in cues.items()} | closely(part)
         inputs = stack(odds[part], [seen[name] for name in self.shown], list(self.shown.values()))
-        odds[part] = CAUTION * ROUGH_SIZE * inputs[..., 0] + (1 - CAUTION) * fine_odds(
-            self.parameters, inputs
-        )
+        fine = fine_odds(self.parameters, inputs)
+        odds[part] = CAUTION * ROUGH_SIZE * inputs[..., 0] + (1 - CAUTION) * fine
         return odds, Hearing(part, inputs)
 
     def rough_odds(self, cues: Cues, lab: Frame) -> Field:
         """Add up the cues, then let neighbours of like colour have a say."""
         total = np.zeros(lab.shape[:2], np.float32)
         for name, weight in self.weights.items():
-            total += weight * cues[name]
+            cv2.scaleAdd(cues[name], weight, total, total)
         return OWN_SAY * total + NEIGHBOURS_SAY * pool(lab, total)
 
 

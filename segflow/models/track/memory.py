@@ -14,7 +14,7 @@ from segflow.vision.regions import Field, Mask, distance_to
 from segflow.vision.view import View
 from segflow.vision.window import Box, Matrix, Picture, Point, Window, box_of, translation, warp, widen
 
-WINDOW_PIXELS = 28_000
+WINDOW_PIXELS = 40_000
 MARGIN_PER_SIZE = 0.55  # the window's margin: room for a limb to swing, and background to learn from
 MARGIN_PER_PICTURE = 0.016
 ANCHORS = 6  # the marked frames that a track remembers: its first, and the latest ones
@@ -82,7 +82,7 @@ def begin(picture: Picture, chance: Field, marks: Belief, before: Memory | None)
     mask = window.shrink(chance[window.slices])
     view = View(window, picture.sample(window.to_frame, window.size), mask, window.grid)
     inside, outside = mask >= min(1 - SURE, mask.max()), mask <= SURE
-    features = describe(view.lab, (mask > 0.5).astype(np.float32))
+    features = describe(view.lab, mask > 0.5)
     mended = np.zeros_like(inside)
     if marks.guess and marks.mended is not None:
         mended = marks.guess._replace(odds=marks.mended.astype(np.float32)).within(window, 0) > 0.5

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from segflow.arrays import Frame
@@ -19,6 +20,7 @@ HALO = 5  # window pixels round the object in which flow mixes its motion with t
 BELIEF_RATE = 0.3  # the newest frame's share in each running mean
 EXTENT_RATE = 0.2
 AREA_RATE = 0.1
+TURNS = 2  # learning the looks and matching the marked frame take turns; more often is no better
 BACKDROP_FADE = 0.97  # per frame unseen, as errors in the camera's motion add up
 SURELY_BACKGROUND = -2.0  # log-odds; a missed part of the object must not be learnt as background
 WHOLE = 0.9  # of the usual area: an object this large is taken to be in full view
@@ -62,31 +64,34 @@ def sight(picture: Picture, memory: Memory, shift: Point) -> Sighting:
 
     def by_motion() -> Field:
         guess = move(grid, np.linalg.inv(to_previous) @ memory.backdrop.motion @ window.to_frame) - grid
-        return optical_flow(lab, before, guess * away[..., None])
+        return optical_flow(lab, before, cv2.copyTo(guess, away.view(np.uint8)))
 
     def by_looks() -> tuple[Features, Field]:
-        features = describe(lab, (shifted > 0.5).astype(np.float32))
+        features = describe(lab, shifted > 0.5)
         return features, vote(memory.appearance.forest, features).reshape(shifted.shape)
 
     flow, appearance = both(by_motion, by_looks)
     features, looks = appearance
-    in_last = move(grid + flow, to_last)
+    origins = grid + flow
+    in_last = move(origins, to_last)
 
     def of_object() -> Field:
         # Flow added up over many frames drifts, so the map to the marked frame is matched against it afresh.
         to_marked = fetch(last.to_marked, in_last, repeat=True)
+        if memory.age % TURNS == 0:
+            return to_marked
         correction = rough_flow(lab, fetch(memory.marked.lab, to_marked, repeat=True))
         return fetch(to_marked, grid + correction, repeat=True)
 
     def of_background() -> tuple[Field, Backdrop, Field]:
-        camera = fit_background(grid, grid + flow, away)
+        camera = fit_background(grid, origins, away)
         behind = to_last @ camera
         backdrop = Backdrop(
             lab=warp(memory.backdrop.lab, behind, size, repeat=True),
             known=warp(memory.backdrop.known, behind, size),
             motion=to_previous @ camera @ window.from_frame,
         )
-        return grid + flow - move(grid, camera), backdrop, warp(last.mask, behind, size)
+        return origins - move(grid, camera), backdrop, warp(last.mask, behind, size)
 
     to_marked, background = both(of_object, of_background)
     drift, backdrop, uncovered = background
@@ -116,22 +121,22 @@ def absorb(memory: Memory, sighting: Sighting, found: Mask, odds: Field, trusted
     Only a `trusted` sighting may serve to find the object again.
     """
     window, backdrop = sighting.window, sighting.backdrop
-    view = View(window, sighting.lab, window.shrink(found.astype(np.float32)), sighting.to_marked)
+    view = View(window, sighting.lab, window.shrink_mask(found), sighting.to_marked)
     area, clear = float(np.count_nonzero(found)), clear_of(view.mask) & (odds < SURELY_BACKGROUND)
     flow = sighting.flow.reshape(-1, 2)[np.flatnonzero(view.mask >= 0.5 * view.mask.max())[::5]]
     velocity = sighting.shift - np.median(flow, axis=0) / window.zoom
     box = box_of(found) + np.array([window.left, window.top] * 2)
-    rate = clear * (1 - 0.5 * backdrop.known)
+    rate, appearance = clear * (1 - 0.5 * backdrop.known), memory.appearance
+    if memory.age % TURNS == 0:
+        appearance = refresh_appearance(appearance, sighting.features, view.mask > 0.5, clear, memory.age + 1)
     return memory._replace(
         age=memory.age + 1,
         last=view,
         good=view if trusted and area >= WHOLE * memory.area else memory.good,
         belief=sighting.belief + BELIEF_RATE * (view.mask - sighting.belief),
-        appearance=refresh_appearance(
-            memory.appearance, sighting.features, view.mask > 0.5, clear, memory.age + 1
-        ),
+        appearance=appearance,
         backdrop=backdrop._replace(
-            lab=backdrop.lab + rate[..., None] * (sighting.lab - backdrop.lab),
+            lab=cv2.blendLinear(sighting.lab.astype(np.float32), backdrop.lab, rate, 1 - rate),
             known=np.maximum(clear, BACKDROP_FADE * backdrop.known),
         ),
         extent=(1 - EXTENT_RATE) * (memory.extent + np.tile(velocity, 2)) + EXTENT_RATE * box,
