@@ -37,6 +37,7 @@ def segment(
     verify: bool = False,
     sigma: float = Options.sigma,
     weights: str = Options.weights,
+    sam: str = Options.sam,
     device: str = Options.device,
 ) -> Iterator[Segmentation]:
     """Follow the marked objects through `frames`, and yield each frame's segmentation in frame order.
@@ -63,7 +64,9 @@ def segment(
         raise SegflowError("no object is marked: give seeds, boxes or points")
     if not 0 < sigma < math.inf:
         raise SegflowError(f"sigma must be a positive number of grey levels, not {sigma}")
-    options = Options(model=model, cold=cold, verify=verify, sigma=sigma, weights=weights, device=device)
+    options = Options(
+        model=model, cold=cold, verify=verify, sigma=sigma, weights=weights, sam=sam, device=device
+    )
     if not isinstance(frames, Iterable) or isinstance(frames, str):
         raise SegflowError(f"frames must be a sequence of arrays, not {type(frames).__name__}")
     follower = create_model(options)

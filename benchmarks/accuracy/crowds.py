@@ -1,13 +1,14 @@
 """Many objects at once: J for each object of the first mask, on the frames where it exists.
 
-    python -m benchmarks.accuracy.crowds [FOLDER] [--model M] [--clips NAME ...]
+    python -m benchmarks.accuracy.crowds [FOLDER] [--model M] [--clips NAME ...] [--crossings CLIPS]
 
 FOLDER holds clips, each with `frames/` and `truth/`. Rendered cells are scored too: see `examples.cells`.
 "Still" is the score of leaving the first mask in place. To score release 0.1.0, put its `segflow` folder
-first on the path.
+first on the path. With CLIPS, as for `benchmarks.accuracy.clips`, their objects are pasted over one another.
 """
 
 import argparse
+from itertools import islice
 from pathlib import Path
 from time import perf_counter
 
@@ -15,10 +16,12 @@ import numpy as np
 from PIL import Image
 
 import segflow
+from benchmarks.accuracy import footage
 from benchmarks.processes import show_table
 from examples.cells import CULTURES, render_cells
 
 SIZE, FRAMES, SEEDS = (512, 512), 40, (0, 1)  # of the rendered clips
+CROSSINGS, LENGTH, VISIBLE = 30, 22, 300  # scenes, their frames, and the pixels of each object at first
 
 
 def object_scores(masks, truths):
@@ -49,6 +52,15 @@ def clips(folder, names):
             yield f"{name} {seed}", *render_cells(culture, SIZE, FRAMES, seed)
 
 
+def crossings(folder):
+    """Scenes in which two or three objects cross, and all can be seen at first."""
+    rng, folders = np.random.default_rng(15), sorted(path.parent for path in folder.glob("*/truth"))
+    while True:
+        frames, truths, *_ = zip(*footage.crossing(folders, LENGTH, rng), strict=True)
+        if np.bincount(truths[0].ravel(), minlength=max(3, np.max(truths) + 1)).min() >= VISIBLE:
+            yield frames, truths
+
+
 def follow(frames, first, model="track"):
     """The masks, and the median milliseconds for a frame."""
     masks, times = [], [perf_counter()]
@@ -60,18 +72,28 @@ def follow(frames, first, model="track"):
     return masks, 1000 * np.median(np.diff(times))
 
 
+def score(scenes, model):
+    """A row of the table, over all the objects of some scenes."""
+    scores, still, times = [], [], []
+    for frames, truths in scenes:
+        masks, milliseconds = follow(frames, truths[0], model)
+        scores.extend(object_scores(masks, truths))
+        still.extend(object_scores([truths[0]] * len(truths), truths))
+        times.append(milliseconds)
+    return [str(len(scores)), f"{np.mean(scores):.3f}", f"{np.mean(still):.3f}", f"{np.mean(times):.0f}"]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", nargs="?", type=Path)
     parser.add_argument("--model", default="track")
     parser.add_argument("--clips", nargs="+", help="default: all")
+    parser.add_argument("--crossings", type=Path, metavar="CLIPS")
     arguments, rows = parser.parse_args(), []
     for name, frames, truths in clips(arguments.folder, arguments.clips):
-        masks, milliseconds = follow(frames, truths[0], arguments.model)
-        scores, still = object_scores(masks, truths), object_scores([truths[0]] * len(truths), truths)
-        rows.append(
-            [name, str(len(scores)), f"{scores.mean():.3f}", f"{still.mean():.3f}", f"{milliseconds:.0f}"]
-        )
+        rows.append([name, *score([(frames, truths)], arguments.model)])
+    if arguments.crossings:
+        rows.append(["crossings", *score(islice(crossings(arguments.crossings), CROSSINGS), arguments.model)])
     show_table("crowds", ["Clip", "Objects", "J", "Still", "ms a frame"], rows)
 
 

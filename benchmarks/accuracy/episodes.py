@@ -8,6 +8,7 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.accuracy import examples, footage, person
+from benchmarks.accuracy.lessons import ridges
 from segflow.media.frames import open_frames
 from segflow.media.seeds import open_seeds
 from segflow.models import create_model
@@ -55,6 +56,8 @@ def hardened_episode(clip: Path, rng: examples.Rng) -> Iterator[Sighted]:
         return
     seeds, lost = person.blank(truth.shape), 0
     person.rough_strokes(seeds, truth, rng, thorough=rng.random() < 0.8)
+    if rng.random() < 0.5 and ((along := ridges(truth, rng)) == 1).any():
+        seeds = along
     if jaccard(model.step(frame, Prompt(seeds)).labels > 0, truth) < STARTED:
         return
     for position, (frame, truth, *_) in enumerate(frames, 1):

@@ -1,11 +1,12 @@
 """Fits the tracker's U-Net to the tracker's own runs. It needs torch, 20 GB of disk, and an hour of one core.
 
-    python -m benchmarks.accuracy.fit_judge CLIPS STILLS [--model deep]
+    python -m benchmarks.accuracy.fit_judge CLIPS STILLS [--model deep|sam]
 
 CLIPS is as for `benchmarks.accuracy.clips`, and STILLS as for `benchmarks.accuracy.marks`. Each round tracks
 new footage with the last round's parameters, and fits to all the frames so far. A U-Net that has not met its
-own mistakes believes them, and may run away over the background. `track` starts from nothing, and `deep` from
-`track`'s parameters. The result, in `bench-out/`, can replace its namesake in `segflow/models/track/fitted/`.
+own mistakes believes them, and may run away over the background. `track` starts from nothing, and the two
+kinds of `deep`, without and with SAM 2, from `track`'s parameters. The result, in `bench-out/`,
+can replace its namesake in `segflow/models/track/fitted/`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,6 +24,7 @@ from benchmarks.accuracy.examples import Example, Rng
 from benchmarks.accuracy.fitting import fit_parser
 from segflow.models import create_model
 from segflow.models.base import Options, Prompt
+from segflow.models.deep.weights import SAM_SHOWN, SHOWN
 from segflow.models.perceptron import Parameters
 from segflow.models.track import follower, judge, sighting
 from segflow.models.track.memory import Memory
@@ -30,8 +32,9 @@ from segflow.scoring.metrics import jaccard
 from segflow.vision.regions import Mask
 
 WIDTHS, CROP = (16, 24, 32, 48, 48), 120
-ROUNDS = {"track": 4, "deep": 1}
-FRAMES = {"track": 6000, "deep": 3000}  # new ones in each round
+ROUNDS = {"track": 4, "deep": 1, "sam": 2}
+FRAMES = {"track": 6000, "deep": 3000, "sam": 4000}  # new ones in each round
+OPTIONS = {"track": Options(), "deep": Options(model="deep", sam="none"), "sam": Options(model="deep")}
 REAL = 0.36  # the share of the runs that are on real clips, which are longer than the made-up ones
 SLIPPING = 0.15  # the share of the frames on which the tracker is made to remember a wrong mask
 STROKED = 0.55  # the share that start from strokes, and so from a mask with slips
@@ -52,7 +55,7 @@ def slipped(mask: Mask, rng: Rng) -> Mask:
 
 def run(clip: Iterator[Example], model_name: str, rng: Rng) -> Iterator[np.ndarray]:
     """A sample of each tracked frame."""
-    first, model = next(clip), create_model(Options(model=model_name))
+    first, model = next(clip), create_model(OPTIONS[model_name])
     if np.count_nonzero(first.truth) < footage.VISIBLE:
         return
     seeds = first.truth.astype(np.uint8)
@@ -99,10 +102,8 @@ def starting_point(model: str, rng: Rng) -> torch_unet.Tensors:
     track = judge.load_judge("track")
     if model == "track":
         return torch_unet.fresh(1 + len(track.shown), WIDTHS, rng)
-    from segflow.models.deep.weights import SHOWN
-
     known = {name: torch.from_numpy(value) for name, value in track.parameters.items()}
-    return torch_unet.widened(known, 1 + len(track.shown) + len(SHOWN))
+    return torch_unet.widened(known, 1 + len(track.shown) + len(SAM_SHOWN if model == "sam" else SHOWN))
 
 
 def main() -> None:

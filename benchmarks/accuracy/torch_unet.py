@@ -23,6 +23,8 @@ BATCH_PIXELS = 90_000  # at most
 
 Tensors = dict[str, torch.Tensor]
 Collect = Callable[[dict[str, np.ndarray]], Iterator[np.ndarray]]
+Loss = Callable[[torch.Tensor, torch.Tensor, torch.Tensor], torch.Tensor]
+"""Takes a batch's odds, its truth, which is below zero where unknown, and its inputs."""
 
 
 def fresh(cues: int, widths: Sequence[int], rng: Rng) -> Tensors:
@@ -62,7 +64,14 @@ def sample_of(inputs: np.ndarray, truth: np.ndarray) -> np.ndarray:
 
 
 def fit_in_rounds(
-    name: str, parameters: Tensors, collect: Collect, rounds: int, count: int, crop: int, rng: Rng
+    name: str,
+    parameters: Tensors,
+    collect: Collect,
+    rounds: int,
+    count: int,
+    crop: int,
+    rng: Rng,
+    loss: Loss | None = None,
 ) -> None:
     """Each round adds `count` samples from runs with the parameters so far. Saves the result as `name`."""
     samples = []
@@ -72,13 +81,21 @@ def fit_in_rounds(
                 for sample in islice(source, count):
                     samples.append(Path(folder) / f"{len(samples)}.npy")
                     np.save(samples[-1], sample)
-            loss = fit(parameters, samples, count, 3e-3 / number, crop, rng)
-            print(f"round {number}: {len(samples)} samples, loss {loss:.3f}", flush=True)
+            left = fit(parameters, samples, count, 3e-3 / number, crop, rng, loss)
+            print(f"round {number}: {len(samples)} samples, loss {left:.3f}", flush=True)
     OUT.mkdir(exist_ok=True)
     save(OUT / f"{name}.npz", parameters)
 
 
-def fit(parameters: Tensors, samples: Sequence[Path], steps: int, rate: float, crop: int, rng: Rng) -> float:
+def fit(
+    parameters: Tensors,
+    samples: Sequence[Path],
+    steps: int,
+    rate: float,
+    crop: int,
+    rng: Rng,
+    loss: Loss | None = None,
+) -> float:
     """Change the `parameters` in place. Returns the mean loss of the last tenth of the steps."""
     for value in parameters.values():
         value.requires_grad_()
@@ -89,12 +106,14 @@ def fit(parameters: Tensors, samples: Sequence[Path], steps: int, rate: float, c
         optimiser.param_groups[0]["lr"] = rate * min(25 * done + 0.02, 1, 1.5 * (1 - done) + 0.01)
         chosen = rng.integers(len(samples), size=round(BATCH_PIXELS / crop**2))
         batch = _batch([np.load(samples[n], mmap_mode="r") for n in chosen], crop, rng)
-        loss = _loss(fine_odds(parameters, batch[..., :-1] / LEVELS, LAYERS), batch[..., -1] / FULL)
+        inputs, truth = batch[..., :-1] / LEVELS, batch[..., -1] / FULL
+        odds = fine_odds(parameters, inputs, LAYERS)
+        cost = loss(odds, truth, inputs) if loss else _loss(odds, truth)
         optimiser.zero_grad()
-        loss.backward()
+        cost.backward()
         torch.nn.utils.clip_grad_norm_(parameters.values(), 0.5)
         optimiser.step()
-        losses.append(loss.item())
+        losses.append(cost.item())
     return float(np.mean(losses[-(steps // 10 + 1) :]))
 
 

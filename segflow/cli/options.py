@@ -95,7 +95,8 @@ model_options = _group(
         default=Options.sigma,
         help="boundary: the contrast, in grey levels, that makes an edge.",
     ),
-    click.option("--weights", metavar="NAME|DIR", default=Options.weights, help="deep: the network."),
+    click.option("--weights", metavar="NAME|DIR", default=Options.weights, help="deep: the DINOv2 network."),
+    click.option("--sam", metavar="NAME|DIR|none", default=Options.sam, help="deep: the SAM 2 network."),
     click.option("--device", default=Options.device, help="deep: the torch device."),
 )
 """Gives the command `options`, an `Options`."""

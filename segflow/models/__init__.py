@@ -21,17 +21,11 @@ def _tracker(options: Options) -> Model:
     from segflow.models.choice import Chooser
     from segflow.models.crowd.tracker import CrowdTracker
     from segflow.models.track.follower import Follower
-    from segflow.models.track.judge import load_judge
     from segflow.models.track.tracker import Tracker
 
     follower, describer = Follower(), None
     if options.model == "deep":
-        from segflow.models.deep import weights
-        from segflow.models.deep.describer import PatchDescriber
-        from segflow.models.deep.network import load_network
-        from segflow.models.deep.source import PatchVotes
+        from segflow.models.deep.parts import deep_parts
 
-        network = load_network(options.weights, options.device)
-        follower = Follower([PatchVotes(network)], load_judge("deep", weights.TRACKING, weights.SHOWN))
-        describer = PatchDescriber(network)
+        follower, describer = deep_parts(options)
     return Chooser(Tracker(options, follower, describer), CrowdTracker(options, describer))

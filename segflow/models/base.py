@@ -21,6 +21,7 @@ class Options:
     verify: bool = False
     sigma: float = 60.0  # grey levels; `boundary` only
     weights: str = "facebook/dinov2-small"  # `deep` only
+    sam: str = "facebook/sam2.1-hiera-tiny"  # `deep` only; or "none"
     device: str = "cpu"  # `deep` only
 
 

@@ -50,6 +50,13 @@ def attached(mask: Mask, strokes: Mask) -> Mask:
     return keep.take(np.asarray(parts, np.intp))
 
 
+def large_parts(mask: Mask, share: float) -> Mask:
+    """The connected parts of `mask` that have more than this share of the largest one's area."""
+    _, parts, stats, _ = cv2.connectedComponentsWithStats(mask.view(np.uint8))
+    areas = np.append(0, stats[1:, 4])
+    return (areas > share * areas.max()).take(np.asarray(parts, np.intp))
+
+
 def overlap(first: Mask, second: Mask) -> float:
     """Intersection over union; 1 when both are empty."""
     either = np.count_nonzero(first | second)

@@ -30,7 +30,7 @@ def random_layer(shape, side, outputs):
 @given(
     shape=st.tuples(st.integers(1, 7), st.integers(1, 35), st.integers(1, 5)),
     side=st.sampled_from([1, 3, 5]),
-    outputs=st.sampled_from([TILE, 3 * TILE]),
+    outputs=st.sampled_from([TILE, 3 * TILE, 7 * TILE, 8 * TILE]),
     stride=st.integers(1, 3),
     floor=st.sampled_from([0.0, -np.inf]),
 )

@@ -41,7 +41,6 @@ class PatchVotes:
     """A `Source` whose state is a `Bank`."""
 
     name = "bank"
-    say = 2.0
 
     def __init__(self, network: Network) -> None:
         self._network = network

@@ -23,3 +23,14 @@ SHOWN = {
     "central": 0.5,  # the patch is like the picture's main subject
     "stale": 1.0,  # the votes come from the frame before
 }
+
+# The same for SAM 2.
+SAM_TRACKING = {"outlined_now": 0.6, "outlined": 0.05}
+
+SAM_SHOWN = {
+    "outlined": 4.0,  # its last log-odds, carried along the flow
+    "outlined_now": 4.0,  # the same, fading fast with their age
+    "outlined_nearby": 4.0,  # among neighbours of like colour
+    "stale": 2.0,  # that age, in frames
+    "expected": 0.15,  # the error that it expects of itself
+}

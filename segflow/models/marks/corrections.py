@@ -1,20 +1,47 @@
 """A correction mends the error that it points at, all of it, and keeps the rest."""
 
-import cv2
+from collections.abc import Callable
+
 import numpy as np
 
 from segflow.models.graph import CERTAIN, Marks
+from segflow.models.marks.disputes import dispute_cues
 from segflow.models.marks.reach import Hints
 from segflow.models.marks.reader import Reader, shrink_hints
 from segflow.models.odds import Guess
-from segflow.vision.regions import Field, Mask, attached, distance_to
+from segflow.models.unet import fine_odds
+from segflow.vision.regions import Field, Mask, attached, distance_to, large_parts
 from segflow.vision.window import box_of, union, widen
 
 MARGIN = 0.35  # of the windows round an object and round its corrections, in object sizes
-STRUCK = 0.6  # a stroke that runs this share of a region's length, along its middle, strikes all of it out
 POINTED_AT = 2.0  # how much more the odds count in a region that a person has pointed at
 LOYALTY = 0.25  # the share of the old odds that is added to the new: to mend too little is the lesser evil
 CLOSER = 0.6  # corrections get a window of their own if it is at most this share of the object's
+MINOR = 0.2  # of the largest stroke of its colour: a smaller one corrects what the larger ones select
+APART = 0.5  # object sizes from that: farther off, it marks another thing, and corrects nothing
+
+Settle = Callable[[Guess], Field]
+"""Gives the log-odds over the whole frame, each on the side that the cut puts it."""
+
+
+def find_and_mend(reader: Reader, marks: Marks, enclosure: Mask | None, settle: Settle) -> Guess:
+    """Find an object that has no track. Marks have no order, so their sizes tell which ones are corrections.
+
+    A further small stroke then leaves the rest of the answer as it was.
+    """
+    main = main_strokes(marks)
+    guess = reader.find(Hints(*main, enclosure))
+    own, other = marks.own & ~main.own, marks.other & ~main.other
+    if not (own.any() or other.any()):
+        return guess
+    held = (found := settle(guess)) > 0
+    if (missed := own & ~held).any() and distance_to(held)[missed].max() > APART * held.sum() ** 0.5:
+        return reader.find(Hints(*marks, enclosure))
+    return mend(reader, found, marks) if missed.any() or (other & held).any() else guess
+
+
+def main_strokes(marks: Marks) -> Marks:
+    return Marks(*(large_parts(side, MINOR) for side in marks))
 
 
 def mend(reader: Reader, tracked: Field, marks: Marks) -> Guess:
@@ -31,12 +58,13 @@ def mend(reader: Reader, tracked: Field, marks: Marks) -> Guess:
     rough = guess.within(window, -CERTAIN)
     if np.prod(close[2:] - close[:2]) < CLOSER * np.prod(wide[2:] - wide[:2]):
         rough = (rough + reader.look(close, hints).within(window, rough)) / 2
-    local = shrink_hints(hints, window)
-    before, strokes = window.shrink(tracked[window.slices]), Marks(local.own, local.other)
-    rough[_struck_through(before > 0, strokes)] = -CERTAIN
-    odds = reader.refine(Guess(window, rough), local).odds + LOYALTY * before
-    for side, certain in (marks.own, CERTAIN), (marks.other, -CERTAIN):  # a thin stroke must not widen
-        odds[window.shrink(side[window.slices].astype(np.float32)) > 0.5] = certain
+    local, before = shrink_hints(hints, window), window.shrink(tracked[window.slices])
+    strokes = Marks(local.own, local.other)
+    own, other = (window.shrink(side[window.slices].astype(np.float32)) for side in marks)
+    lab = reader.scene.picture.sample(window.to_frame, window.size)
+    inputs = dispute_cues(lab, rough, before, strokes, own - other)
+    odds = fine_odds(reader.weights("disputes"), inputs) + LOYALTY * before
+    odds[own > 0.5], odds[other > 0.5] = CERTAIN, -CERTAIN  # a thin stroke must not widen
     kept = np.where((before > 0) == (odds > 0), odds, before)
     return Guess(window, np.where(_turned(before, odds, strokes), POINTED_AT * odds, kept))
 
@@ -55,17 +83,3 @@ def _turned(before: Field, after: Field, marks: Marks) -> Mask:
     """The regions that have changed sides and hold a stroke that asks for it."""
     was, now = before > 0, after > 0
     return attached(now & ~was, marks.own) | attached(was & ~now, marks.other)
-
-
-def _struck_through(held: Mask, marks: Marks) -> Mask:
-    """The separate regions that a background stroke calls wrong as a whole, however much they stand out."""
-    struck = np.zeros_like(held)
-    _, parts = cv2.connectedComponents(held.view(np.uint8))
-    for part in np.setdiff1d(parts[marks.other & held], parts[marks.own]):
-        region = parts == part
-        depth, stroke = distance_to(~region), marks.other & region
-        length, whole = (max(cv2.boundingRect(mask.view(np.uint8))[2:]) for mask in (stroke, region))
-        covered = distance_to(stroke)[region] < 1.3 * np.median(depth[stroke]) + 1
-        if length > STRUCK * (whole - depth.max()) and covered.mean() > STRUCK:
-            struck |= region
-    return struck

@@ -33,10 +33,7 @@ SHOWN = {
     "way_other": 1.0,
     "near_own": 1.0,
     "near_other": 1.0,
-    "tracked": 1.0,  # the odds that the marks correct
-    "correcting": 1.0,  # there are such odds
     "enclosed": 1.0,  # by a box or loop
-    "disputed": 1.0,  # near a correcting stroke, measured by how far that lies from the old outline
 }
 
 
@@ -46,7 +43,12 @@ def refine(parameters: Parameters, lab: Frame, rough: Field, hints: Hints) -> Fi
 
 
 def outline_cues(lab: Frame, rough: Field, hints: Hints) -> Field:
-    rough = np.clip(rough, -8, 8)
+    cues = measure(lab, rough, hints)
+    return stack(rough.clip(-8, 8), [cues[name] for name in SHOWN], list(SHOWN.values()))
+
+
+def measure(lab: Frame, rough: Field, hints: Hints) -> Cues:
+    rough = rough.clip(-8, 8)
     found = (rough > 0) & ~hints.other | hints.own
     depth, gap = distance_to(~found), distance_to(found)
     inside = hints.own | (found & (depth > min(1.5, depth.max() / 2)))
@@ -67,8 +69,7 @@ def outline_cues(lab: Frame, rough: Field, hints: Hints) -> Field:
         return {"pooled": pool(lab, rough), **named, **_of_picture(lab, inside, outside)}
 
     seen, placed = both(by_looks, by_place)
-    cues = seen | placed
-    return stack(rough, [cues[name] for name in SHOWN], list(SHOWN.values()))
+    return seen | placed
 
 
 def _of_picture(lab: Frame, inside: Mask, outside: Mask) -> Cues:
@@ -91,21 +92,5 @@ def _of_hints(hints: Hints) -> Cues:
     return {
         "near_own": 2 / (1 + distance_to(hints.own) / 6),
         "near_other": 2 / (1 + distance_to(hints.other) / 6),
-        "tracked": none if hints.tracked is None else np.tanh(hints.tracked / 3) + np.sign(hints.tracked) / 2,
-        "correcting": none + (hints.tracked is not None),
         "enclosed": none if hints.enclosure is None else np.where(hints.enclosure, none + 1, none - 1),
-        "disputed": none if hints.tracked is None else _disputed(hints.tracked > 0, hints.own, hints.other),
     }
-
-
-def _disputed(held: Mask, own: Mask, other: Mask) -> Field:
-    """A stroke tends to lie in the middle of an error, so one that hugs the outline asks only for a trim."""
-    disputed = np.zeros(held.shape, np.float32)
-    for region, strokes, sign in (held, held & other, -1), (~held, ~held & own, 1):
-        if strokes.any():
-            distance, nearest = cv2.distanceTransformWithLabels(
-                (~strokes).view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_3, labelType=cv2.DIST_LABEL_PIXEL
-            )
-            depth = distance_to(~region)[strokes].take(np.asarray(nearest, np.intp) - 1)
-            disputed += region * (sign * 2.5 * depth / (depth + distance))
-    return disputed

@@ -14,7 +14,7 @@ from segflow.models.marks.scene import Scene
 from segflow.models.marks.study import Study
 from segflow.models.odds import LINKED, Guess
 from segflow.models.perceptron import Parameters, load_parameters
-from segflow.vision.regions import Mask, attached
+from segflow.vision.regions import Mask, attached, large_parts
 from segflow.vision.window import Box, Window, box_of, widen
 
 LOOKS = 4  # at most, each in a window fitted to the last one's estimate
@@ -32,7 +32,7 @@ class Reader:
 
     def __init__(self, scene: Scene, weights: Callable[[str], Parameters] | None = None) -> None:
         """`weights` gives fitted parameters by the name of their file."""
-        self.scene, self._weights = scene, weights or partial(load_parameters, f"{__package__}.weights")
+        self.scene, self.weights = scene, weights or partial(load_parameters, f"{__package__}.weights")
         self._recent: dict[Window, Study] = {}  # the last used last
 
     def find(self, hints: Hints) -> Guess:
@@ -47,7 +47,7 @@ class Reader:
             odds[~inside & ~attached((odds > 0) & bool(known.any()), known & ~inside)] = -CERTAIN
             if not (known.any() or (odds > 0).any()):  # whatever is likeliest, since there is something
                 odds[inside] += 0.5 - np.quantile(odds[inside], 0.8)
-            known |= _main_parts(odds > 0)
+            known |= large_parts(odds > 0, MAIN)
         odds[(odds > 0) & ~attached(odds > LINKED, known)] = LOOK_ALIKE
         return Guess(window, odds)
 
@@ -90,7 +90,7 @@ class Reader:
         """From the odds of superpixels to those of pixels. The hints are in the window's pixels."""
         window = rough.window
         odds = outline.refine(
-            self._weights("outline"),
+            self.weights("outline"),
             self.scene.picture.sample(window.to_frame, window.size),
             rough.odds,
             local,
@@ -102,7 +102,7 @@ class Reader:
         box = self.scene.box if box is None else _rounded(box)
         key = Window.around(box, self.scene.shape, 1)
         known = self._recent.pop(key, None)
-        self._recent[key] = known or Study(build_mosaic(self.scene, box), self.scene.kind, self._weights)
+        self._recent[key] = known or Study(build_mosaic(self.scene, box), self.scene.kind, self.weights)
         if len(self._recent) > KEPT:
             del self._recent[next(iter(self._recent))]
         return self._recent[key]
@@ -128,12 +128,6 @@ def shrink_hints(hints: Hints, window: Window) -> Hints:
 def _is_box(mask: Mask) -> bool:
     left, top, width, height = cv2.boundingRect(mask.view(np.uint8))
     return bool(mask[top : top + height, left : left + width].all())
-
-
-def _main_parts(mask: Mask) -> Mask:
-    _, parts, stats, _ = cv2.connectedComponentsWithStats(mask.view(np.uint8))
-    areas = np.append(0, stats[1:, 4])
-    return (areas > MAIN * areas.max()).take(np.asarray(parts, np.intp))
 
 
 def _with_margin(box: Box, share: float) -> Box:

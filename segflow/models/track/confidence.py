@@ -4,20 +4,25 @@ import cv2
 import numpy as np
 
 from segflow.arrays import Frame
+from segflow.models.odds import Cues, Part
 from segflow.models.track.memory import Memory
 from segflow.models.track.sighting import Sighting
 from segflow.vision.filters import sigmoid
 from segflow.vision.regions import Field, Mask
 
-DOUBTFUL = 0.84  # below this confidence, a person should look
+DOUBTFUL = 0.85  # below this confidence, a person should look
 LINGER = 0.15  # the newest frame's share in the running mean of the signs, since an error outlasts its cause
 FAINT = 50  # a sum of Sobel's responses: a step of about 12 Lab levels
-CONSTANT = 3.0
+PERHAPS = -2.5  # log-odds above which a pixel outside the mask may yet be object
+CONSTANT = 3.1
 # In log-odds, for each sign now and for its running mean. `benchmarks.accuracy.fit_confidence` fits them.
 WEIGHTS = {
-    "unclear": (-5.2, -3.1),  # the odds are near even on many pixels
-    "edgeless": (-2.9, -1.9),  # the outline runs where the picture has no edge
-    "marks": (-1.6, -1.6),  # the mask on the last marked frame was in doubt itself
+    "unclear": (-2.3, -1.6),  # the odds are near even on many pixels
+    "edgeless": (-2.1, -0.3),  # the outline runs where the picture has no edge
+    "marks": (-0.9, -0.9),  # the mask on the last marked frame was in doubt itself
+    "left_out": (-1.6, -1.7),  # regions beyond the outline may be object too
+    "unchanged": (-0.26, -0.3),  # the mask does not stand out from the remembered background
+    "disowned": (-0.7, -0.7),  # parts of it match the marked frame's background
 }
 
 
@@ -28,10 +33,20 @@ def clarity(odds: Field) -> float:
     return kept / max(float(area + chance.sum() - kept), 1)
 
 
-def read_signs(memory: Memory, sighting: Sighting, odds: Field) -> Field:
-    """The signs of `WEIGHTS`, and their running means: (signs, 2). The mask must not be empty."""
+def read_signs(memory: Memory, sighting: Sighting, cues: Cues, odds: Field, part: Part) -> Field:
+    """The signs of `WEIGHTS`, and their running means: (signs, 2). The mask, not empty, lies in `part`."""
+    odds = odds[part]
     mask = odds > 0
-    now = np.array([1 - clarity(odds), _edgeless(sighting.lab, mask), memory.anchors[-1].doubt], np.float32)
+    beside = cv2.dilate(mask.view(np.uint8), cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (5, 5)))
+    signs = {
+        "unclear": 1 - clarity(odds),
+        "edgeless": _edgeless(sighting.lab[part], mask),
+        "marks": memory.anchors[-1].doubt,
+        "left_out": min(np.count_nonzero((odds > PERHAPS) & (beside == 0)) / np.count_nonzero(mask), 1),
+        "unchanged": 1 - np.tanh(cues["changed"][part][mask]).mean(),
+        "disowned": np.maximum(-np.tanh(cues["marked"][part][mask]), 0).mean(),
+    }
+    now = np.array([signs[name] for name in WEIGHTS], np.float32)
     usual = now if memory.signs is None else memory.signs + LINGER * (now - memory.signs)
     return np.column_stack([now, usual])
 

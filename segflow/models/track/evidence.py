@@ -1,14 +1,13 @@
 """What speaks for one object on one frame: its track, a person's marks, or both."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from segflow.models.graph import CERTAIN, Marks
-from segflow.models.marks.corrections import mend
+from segflow.models.marks.corrections import Settle, find_and_mend, mend
 from segflow.models.marks.marking import Marking
-from segflow.models.marks.reach import Hints
 from segflow.models.marks.reader import Reader
 from segflow.models.odds import Guess
 from segflow.models.track.beliefs import SAME, Belief, agreement, fuse
@@ -25,9 +24,6 @@ INTRODUCING = 0.3  # strokes of which this much lies on the tracked object descr
 SKETCHY = 0.4  # marks that span less than this share of what they find leave its extent to a guess
 INSTEAD = 0.33  # of the tracked area: what is found elsewhere and is smaller is a part, not a replacement
 CORE = 0.3  # of the greatest depth: from here inwards, such a part serves as a stroke
-
-Settle = Callable[[Guess], Field]
-"""Gives the log-odds over the whole frame, each on the side that the cut puts it."""
 
 _NOWHERE = Patch(0, 0, np.full((1, 1), -CERTAIN, np.float32))
 
@@ -89,7 +85,7 @@ def from_marks(
     if pointed.any():
         elsewhere = not held.any() or _gap(held, pointed) > np.count_nonzero(held) ** 0.5
         if elsewhere or enclosure is not None:
-            guess = reader.find(Hints(*marks, enclosure))
+            guess = find_and_mend(reader, marks, enclosure, settle)
             found = guess.patch.whole(held.shape) > 0
             instead = elsewhere and np.count_nonzero(found) >= INSTEAD * np.count_nonzero(held)
             if instead or label in marking.prompt.boxes or pointed[held].mean() > 0.5:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from segflow.arrays import Frame, Labels
+from segflow.errors import SegflowError
 from segflow.models.odds import Guess
 from segflow.models.track.appearance import foreignness
 from segflow.models.track.beliefs import SAME, Belief, agreement
@@ -30,10 +31,12 @@ DWINDLED = 0.5  # of the area in full view: below this, a track is in doubt
 PART = 0.2  # of the same: this much is enough to pick the object up, if it looks right
 SCRAP = 0.1  # of the same: a correction that finds less than this tells nothing of the whole
 GONE = 0.02  # of the same
+SWOLLEN = 1.8  # of the same: so sudden a growth is a run over the background, unless it looks right
 SURPRISING = 3.0  # a mean `flow_error` that motion alone does not cause: a Lab distance of 57
 CLEARLY = 1.4  # the factor by which one likeness must exceed another to count as greater
 LEAP = 0.5  # object sizes from the expected place: beyond this, the track may be on a look-alike
 UNSEEN = 0.3  # the confidence in an empty mask, since a track cannot tell a lost object from a hidden one
+SOURCE_SAY = 2.0  # in the search for a lost object, where colour has a say of 1
 SEARCHED = 0.9  # what is left of the confidence while a track is in doubt
 
 
@@ -117,7 +120,7 @@ class Follower:
             if scrap and found[before.memory.last.window.slices].any():  # where it was expected: no news
                 went_on = self.advance(picture, before, outlook, found.view(np.uint8), 1, overruled=False)
                 return went_on._replace(rival_strayed=rival_strayed)
-            if marks.sketchy:  # a touch may find the surroundings, so it only says where to look
+            if scrap or marks.sketchy:  # either may find the surroundings, so it only says where to look
                 return Track(relocate(picture, before.memory, found), rival_strayed, hidden=True)
         memory = begin(picture, chance, marks, before.memory if before else None)
         anchor = memory.anchors[-1]
@@ -145,6 +148,14 @@ class Follower:
             hidden=True,
             look_alikes=self._survey(picture, track.memory, visible=False),
         )
+
+    def check(self, track: Track) -> None:
+        """A track from a snapshot must have had the same sources."""
+        if track.memory.sources.keys() != {source.name for source in self._sources}:
+            raise SegflowError(
+                "the run was begun with other networks than have been loaded now; "
+                "make those available again, or start again with --overwrite"
+            )
 
     def turn(self, track: Track) -> Track:
         memory = track.memory
@@ -210,7 +221,7 @@ class Follower:
         odds = shun_bystanders(odds, cues, memory, sighting)
         region = odds > 0
         area = np.count_nonzero(region) / sighting.window.zoom**2 / memory.good.area
-        if not area:
+        if not area or hearing is None:
             return Estimate(memory, sighting, observations, odds, hearing, 0.0, -np.inf, np.inf)
         opinions = [cues["looks"], *(observation.likeness for observation in observations.values())]
         likeness = float(np.mean([opinion[region].mean() for opinion in opinions]))
@@ -224,7 +235,7 @@ class Follower:
             area,
             likeness,
             surprise,
-            read_signs(memory, sighting, odds),
+            read_signs(memory, sighting, cues, odds, hearing.part),
         )
 
     def _absorb(self, estimate: Estimate, found: Mask) -> Memory:
@@ -238,11 +249,15 @@ class Follower:
         return memory._replace(sources=states, signs=None if estimate.signs is None else estimate.signs[:, 1])
 
     def _toll(self, picture: Picture, memory: Memory) -> Toll:
-        tolls = [(source.say, source.toll(picture, memory.sources[source.name])) for source in self._sources]
+        tolls = [
+            own for source in self._sources if (own := source.toll(picture, memory.sources[source.name]))
+        ]
 
         def toll(lab: Frame, to_frame: Matrix) -> Field:
-            total = foreignness(memory.appearance, lab) + sum(say * own(lab, to_frame) for say, own in tolls)
-            return total / (1 + sum(say for say, _ in tolls))
+            total = foreignness(memory.appearance, lab) + SOURCE_SAY * sum(
+                own(lab, to_frame) for own in tolls
+            )
+            return total / (1 + SOURCE_SAY * len(tolls))
 
         return toll
 
@@ -253,7 +268,7 @@ class Follower:
 def _believable(estimate: Estimate, track: Track) -> bool:
     """Whether the estimate shows the object at all, and not whatever has taken its place."""
     usual = track.memory.likeness
-    replaced = estimate.surprise > SURPRISING and not estimate.typical
+    replaced = (estimate.surprise > SURPRISING or estimate.area > SWOLLEN) and not estimate.typical
     return (
         estimate.area >= GONE
         and estimate.likeness >= (ALIKE * usual if track.hidden else UNLIKE)

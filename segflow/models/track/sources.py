@@ -23,7 +23,6 @@ class Source(Protocol):
     """Further cues. What a source remembers of an object is a `State`, which the track keeps for it."""
 
     name: str
-    say: float  # in the search for a lost object, where colour has a say of 1
 
     def begin(self, picture: Picture, view: View, before: State | None) -> State:
         """Learn the object from a marked frame, and add that to what earlier ones taught."""
@@ -36,5 +35,5 @@ class Source(Protocol):
     def learn(self, state: State, observation: Observation, view: View, sound: bool) -> State:
         """Take in the answer. Unless it is `sound`, it may show something else."""
 
-    def toll(self, picture: Picture, state: State) -> Toll:
-        """How unlike the object each place in the picture is."""
+    def toll(self, picture: Picture, state: State) -> Toll | None:
+        """How unlike the object each place in the picture is, if the source can tell."""

@@ -18,7 +18,7 @@ from segflow.errors import SegflowError
 from segflow.models.base import ObjectStats, Options, Prompt, Segmentation, State
 from segflow.models.cutting import cut_object
 from segflow.models.graph import CERTAIN, Marks, build_grid
-from segflow.models.marks.corrections import prepare_mending
+from segflow.models.marks.corrections import main_strokes, prepare_mending
 from segflow.models.marks.marking import Marking
 from segflow.models.marks.reach import Hints
 from segflow.models.marks.reader import Reader
@@ -111,7 +111,7 @@ class Tracker:
         reader.prepare()
         if expected and not self._tracks and not (marking := Marking.of(expected, picture)).whole:
             for label in sorted(marking.objects)[:READIED]:
-                reader.estimate(Hints(*marking.marks(label), marking.enclosure(label)))
+                reader.estimate(Hints(*main_strokes(marking.marks(label)), marking.enclosure(label)))
         beliefs = [self._follow(label) for label in self._tracks]
         for guess in [belief.guess for belief in beliefs if belief and belief.guess][:READIED]:
             prepare_mending(reader, guess.patch.whole(frame.shape, -CERTAIN) > 0)
@@ -135,6 +135,8 @@ class Tracker:
     def restore(self, state: State) -> None:
         tracks, self._dtype = unpack(dict[str, Track], state, "tracks"), state["objects"].dtype
         self._tracks = {label: tracks.get(str(label)) for label in state["objects"].tolist()}
+        for track in tracks.values():
+            self._follower.check(track)
         self._previous = Picture(state["previous"]) if "previous" in state else None
         self._backwards, self._picture = bool(state["backwards"]), None
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from examples.render import render, write_clip
+from segflow.errors import SegflowError
 from segflow.models import create_model
 from segflow.models.base import Options, Prompt
 from tests.models.scenes import BROWN, ORANGE, Thing, blank, film, overlaps, run, strokes
@@ -40,30 +41,65 @@ def striped(frames, truths):
     return frames, truths
 
 
-def test_an_object_is_followed_through_an_occlusion_among_its_own_colours(torch):
+@pytest.mark.parametrize("sam", [Options.sam, "none"])
+def test_an_object_is_followed_through_an_occlusion_among_its_own_colours(torch, sam):
     wall = Thing(0, BROWN, lambda t: (120, 60), (34, 55), 3)
     decoy = Thing(0, ORANGE, lambda t: (150 - 3 * t, 135), texture=4)
     things = [Thing(1, ORANGE, lambda t: (40 + 8 * t, 60)), decoy, wall]
     frames, truths = striped(*film(things, 22, ground=ORANGE, pan=0))
-    scores = overlaps(run(frames, truths[0], model="deep", verify=True), truths)
+    scores = overlaps(run(frames, truths[0], model="deep", sam=sam, verify=True), truths)
     assert not truths[10].any()
     assert scores[:4].min() > 0.85
     assert scores[10] == 1
     assert scores[-4:].min() > 0.8
 
 
-def test_memory_is_bounded_and_a_restored_state_goes_on_unchanged(torch):
-    frames, truths = film([Thing(1, ORANGE, lambda t: (40 + 5 * t, 60))], 15)
-    model, rows = create_model(Options(model="deep")), []
+@pytest.mark.parametrize(("sam", "kept"), [(Options.sam, "sam.recent"), ("none", "bank.features")])
+def test_memory_is_bounded_and_a_restored_state_goes_on_unchanged(torch, sam, kept):
+    frames, truths = film([Thing(1, ORANGE, lambda t: (40 + 5 * t, 60))], 13)
+    model, rows = create_model(Options(model="deep", sam=sam)), []
     for index, frame in enumerate(frames):
         before = model.state()
         result = model.step(frame, None if index else Prompt(strokes(truths[0])))
-        rows.append(len(model.state()["tracks.1.memory.sources.bank.features"]))
+        rows.append(len(model.state()[f"tracks.1.memory.sources.{kept}"]))
     assert rows[0] < rows[-5] == rows[-1]
     assert overlaps([result], truths[-1:]) > 0.9
-    resumed = create_model(Options(model="deep", cold=True))
+    resumed = create_model(Options(model="deep", sam=sam, cold=True))
     resumed.restore(before)
     assert np.array_equal(resumed.step(frames[-1], None).labels, result.labels)
+    with pytest.raises(SegflowError, match="begun with other networks"):
+        create_model(Options(model="deep", sam=Options.sam if sam == "none" else "none")).restore(before)
+
+
+def test_sam_answers_as_it_does_in_transformers_own_session(torch):
+    from transformers import Sam2VideoInferenceSession
+
+    from segflow.models.deep import loading, network, sam
+
+    frames, truths = zip(*render((sam.SIDE, sam.SIDE), 2), strict=True)
+    _, model = loading.load(sam.SAM2, Options.sam, "cpu")
+    ours, mask = sam.Sam(torch, model), (truths[0] > 0).astype(np.float32)
+    memory, pointer = ours.learn(frames[0], mask)
+    outline = ours.outline(frames[1], [memory], [], pointer[None], np.array([1]))
+
+    session = Sam2VideoInferenceSession(dtype=torch.float32)
+    session.add_mask_inputs(session.obj_id_to_idx(1), 0, torch.tensor(mask)[None, None])
+    session.obj_with_new_inputs = [1]
+    for frame in frames:
+        pixels = torch.tensor(network.pixels_of(frame, mask.shape)).permute(2, 0, 1)
+        theirs = model(session, frame=pixels).pred_masks[0, 0].numpy()
+    assert np.abs(outline.odds - theirs).max() < 0.2
+    assert (theirs > 0).mean() == pytest.approx(mask.mean(), rel=0.2)
+
+
+def test_with_only_dinov2_at_hand_it_says_so_and_goes_on_without_a_download(
+    saved_weights, monkeypatch, caplog
+):
+    monkeypatch.setattr(Options, "sam", "segflow/not-in-the-cache")
+    frames, truths = film([Thing(1, ORANGE, lambda t: (40 + 5 * t, 60))], 3)
+    results = run(frames, truths[0], model="deep", weights=str(saved_weights), sam=Options.sam)
+    assert "Going on without SAM 2" in caplog.text and "Downloading" not in caplog.text
+    assert overlaps(results, truths).min() > 0.9
 
 
 def test_a_frame_is_embedded_once_for_all_its_marks_and_one_click_finds_the_fish(torch, monkeypatch):
@@ -90,6 +126,7 @@ def test_a_correction_is_followed_both_ways(torch):
 
 
 def test_batch_and_a_resumed_run_match_a_run_with_weights_from_a_folder(saved_weights, tmp_path):
+    create_model(Options(model="deep"))  # SAM 2 is then in the cache
     clip = write_clip(tmp_path / "clips" / "fish", (160, 90), 13)
     succeed(*run_of(clip, "--model", "deep", "--weights", saved_weights, out=tmp_path / "whole"))
     succeed("batch", clip.parent, "--model", "deep", "--out", tmp_path / "batch", "--jobs", 1)
@@ -116,6 +153,8 @@ def test_unusable_weights_and_devices_get_one_line(torch, fish, saved_weights, t
     assert "model.safetensors" in refused("--weights", pickled)
     (pickled / "config.json").write_text(json.dumps({"model_type": "bert"}))
     assert "needs a DINOv2 model" in refused("--weights", pickled)
+    assert "--sam a folder" in refused("--sam", tmp_path / "nowhere")
+    assert "--sam needs a SAM 2 model" in refused("--sam", saved_weights)
     assert not (fish / "out" / "masks").exists()
 
 

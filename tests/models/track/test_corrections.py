@@ -97,6 +97,40 @@ def test_a_stroke_that_hugs_the_outline_trims_a_thin_part_and_does_not_remove_it
     assert mask[fringe].mean() < 0.1
 
 
+def test_a_small_stroke_on_the_first_frame_mends_its_part_and_leaves_the_rest_as_it_was():
+    frames, truths = film([HAT, TAIL, SHOE, BODY], 1)
+    seeds = blank()
+    seeds[74:87, 72:129], seeds[[5, 6, 7, 150, 151, 152], 10:230] = 1, 0
+    before = run(frames, seeds)[0].labels
+    wanted = 1 - shares(before, truths[0])[3]
+    after = run(frames, stroke_on(seeds, truths[0] == 4, wanted))[0].labels
+    assert shares(after, truths[0]) == [*shares(before, truths[0])[:3], wanted]
+    assert np.count_nonzero((before != after)[:95]) < 25
+
+
+def test_a_stroke_on_a_rope_adds_the_rope_and_not_the_ground_beside_it():
+    frames, truths = film([BODY], 2)
+    ends = (130, 70), (215, 25)
+    rope = cv2.line(np.zeros_like(truths[0]), *ends, 1, 2) > truths[1]
+    frames[1][rope] = 30
+    seeds = cv2.line(blank(), *ends, 1, 1)
+    mask = run(frames, {0: truths[0], 1: seeds})[1].labels > 0
+    assert mask[rope].mean() > 0.6
+    assert np.count_nonzero(mask & ~rope & (truths[1] == 0)) < rope.sum()
+
+
+def test_a_scrap_that_is_marked_far_from_the_track_teaches_nothing():
+    thing = BODY._replace(path=lambda t: (60, 50) if t < 2 else None)
+    frames, truths = film([thing, Thing(2, BLUE, lambda t: (190, 120), (9, 6), 2)], 4)
+    model = create_model(Options())
+    model.step(frames[0], Prompt((truths[0] == 1).view(np.uint8)))
+    for frame in frames[1:3]:
+        model.step(frame, None)
+    result = model.step(frames[3], Prompt(stroke_on(blank(), truths[3] == 2, 1)))
+    assert result.labels[truths[3] == 2].mean() > 0.8
+    assert not any(".anchors.1." in name for name in model.state())
+
+
 def test_a_scrap_teaches_little_and_leaves_the_known_background_known():
     def samples(inside, outside):
         rows = [

@@ -1,0 +1,40 @@
+"""Puts `deep` together from the networks that are to be had."""
+
+import logging
+from functools import lru_cache
+
+from segflow.errors import SegflowError
+from segflow.models.base import Options
+from segflow.models.deep import weights
+from segflow.models.deep.describer import PatchDescriber
+from segflow.models.deep.loading import is_on_hub
+from segflow.models.deep.network import load_network
+from segflow.models.deep.outlines import SamOutlines
+from segflow.models.deep.sam import Sam, load_sam
+from segflow.models.deep.source import PatchVotes
+from segflow.models.track.follower import Follower
+from segflow.models.track.judge import load_judge
+
+_log = logging.getLogger(__name__)
+
+
+def deep_parts(options: Options) -> tuple[Follower, PatchDescriber]:
+    """DINOv2 reads the marks. SAM 2 helps to follow the objects, or else DINOv2 does that too."""
+    network = load_network(options.weights, options.device)
+    if sam := _sam(options.sam, options.device, is_on_hub(options.weights)):
+        follower = Follower([SamOutlines(sam)], load_judge("sam", weights.SAM_TRACKING, weights.SAM_SHOWN))
+    else:
+        follower = Follower([PatchVotes(network)], load_judge("deep", weights.TRACKING, weights.SHOWN))
+    return follower, PatchDescriber(network)
+
+
+@lru_cache(maxsize=1)
+def _sam(name: str, device: str, online: bool) -> Sam | None:
+    """Whoever has only DINOv2, in a folder or in the cache, can still run `deep` without a connection."""
+    if name != Options.sam:
+        return None if name == "none" else load_sam(name, device, download=True)
+    try:
+        return load_sam(name, device, download=online)
+    except SegflowError as error:
+        _log.warning("%s. Going on without SAM 2; --sam none does so without trying.", error)
+        return None
