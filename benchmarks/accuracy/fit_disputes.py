@@ -46,7 +46,7 @@ def samples_of(example: Example, rng: Rng) -> Iterator[np.ndarray]:
         for _ in range(1 + (rng.random() < AGAIN)):
             point_at_errors(seeds, seen, truth, rng)
             marks = Marks(seeds == 1, seeds == BACKGROUND)
-            if not (marks.own & ~held | marks.other & held).any():
+            if not marks.dispute(held):
                 break
             with patch.object(corrections, "fine_odds", wraps=corrections.fine_odds) as spy:
                 guess = corrections.mend(reader, example.tracked, marks)

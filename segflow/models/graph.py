@@ -26,6 +26,9 @@ class Marks(NamedTuple):
     own: Mask
     other: Mask
 
+    def dispute(self, mask: Mask) -> bool:
+        return bool((self.own & ~mask).any() or (self.other & mask).any())
+
 
 def build_grid(image: Frame, odds: Field, zoom: float, marks: Marks | None) -> Grid:
     """The graph for `image` and its log-odds, where a window pixel is `1 / zoom` pixels wide."""

@@ -37,7 +37,7 @@ def find_and_mend(reader: Reader, marks: Marks, enclosure: Mask | None, settle: 
     held = (found := settle(guess)) > 0
     if (missed := own & ~held).any() and distance_to(held)[missed].max() > APART * held.sum() ** 0.5:
         return reader.find(Hints(*marks, enclosure))
-    return mend(reader, found, marks) if missed.any() or (other & held).any() else guess
+    return mend(reader, found, marks) if Marks(own, other).dispute(held) else guess
 
 
 def main_strokes(marks: Marks) -> Marks:

@@ -10,7 +10,7 @@ from segflow.vision.regions import Mask, overlap
 from segflow.vision.window import Window, union
 
 DRIFT = 0.04  # the J that a track loses with each e-fold of its age, beyond what its confidence shows
-SHARPNESS = 2.0  # a direction's say falls with this power of its expected error
+SHARPNESS = 1.5  # a direction's say falls with this power of its expected error
 SAME = 0.3  # two masks that overlap less than this show different things, and cannot be blended
 DISCORD = 0.35  # how much of the disagreement between the directions comes off the confidence
 UNSEEN_ERROR = 0.65  # what is expected of a track that sees no object, where the other direction sees one
@@ -30,6 +30,7 @@ class Belief(NamedTuple):
     sketchy: bool = False  # and they cover little of what was found, so most of that is a guess
     strayed: bool = False  # they show that this direction was on something else
     mended: Mask | None = None  # the window pixels that they turned
+    unmended: Guess | None = None  # what they corrected
 
 
 def agreement(first: Guess | None, second: Guess | None) -> float:

@@ -79,8 +79,7 @@ def from_marks(
         if held is None or enclosure is not None or held[marks.own].mean() > INTRODUCING:
             return _marked(own, other.guess, other.confidence)._replace(fresh=True, sketchy=other.sketchy)
         other = None
-    before = fuse(own, other)
-    tracked = settle(before.guess) if before.guess else np.full(marks.own.shape, -CERTAIN, np.float32)
+    before, tracked = _as_seen(own, other, marks, settle)
     held, pointed = tracked > 0, marks.own if enclosure is None else marks.own | enclosure
     if pointed.any():
         elsewhere = not held.any() or _gap(held, pointed) > np.count_nonzero(held) ** 0.5
@@ -94,11 +93,25 @@ def from_marks(
             depth = distance_to(~found)  # a part that was missed, which lies apart or has a loop round it
             marks = Marks(marks.own | (depth > CORE * depth.max()), marks.other)
     confidence = 1 - (1 - MENDED) * (1 - before.confidence)
-    if not (marks.own & ~held).any() and not (marks.other & held).any():
+    if not marks.dispute(held):
         return _marked(own, before.guess, confidence) if pointed.any() or (other and other.marked) else before
     guess = mend(reader, tracked, marks)
     mended = (guess.odds > 0) != (guess.window.shrink(tracked[guess.window.slices]) > 0)
-    return _marked(own, guess, confidence)._replace(mended=mended)
+    return _marked(own, guess, confidence)._replace(mended=mended, unmended=before.guess)
+
+
+def _as_seen(own: Belief | None, other: Belief | None, marks: Marks, settle: Settle) -> tuple[Belief, Field]:
+    """What the person corrected, with its settled odds.
+
+    They drew on the answer of both directions. The first sweep had only one, and may have misread them.
+    """
+    if other and other.unmended:
+        doubt = (1 - other.confidence) / (1 - MENDED)
+        seen = fuse(own, other._replace(guess=other.unmended, confidence=1 - doubt))
+        if seen.guess and marks.dispute((odds := settle(seen.guess)) > 0):
+            return seen, odds
+    seen = fuse(own, other)
+    return seen, settle(seen.guess) if seen.guess else np.full(marks.own.shape, -CERTAIN, np.float32)
 
 
 def _gap(first: Mask, second: Mask) -> float:
