@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segflow.arrays import Frame
-from segflow.jit import kernel
+from segflow.jit import kernel, unsigned
 from segflow.vision.regions import Field, Mask
 
 CHROMA = 2.0  # 8-bit Lab stretches lightness, and shading changes it, so a and b count more
@@ -24,10 +24,16 @@ def blur(field: NDArray[Any], side: int) -> Field:
     return np.asarray(cv2.blur(field, (side, side)), np.float32)
 
 
+@kernel
 def planes(lab: Frame) -> Field:
     """Lab as (3, rows, columns), weighted so that distances can be taken as they are."""
-    stacked = np.array(cv2.split(lab), np.float32)
-    stacked[1:] *= CHROMA
+    stacked = np.empty((3, lab.shape[0], lab.shape[1]), np.float32)
+    light, red, yellow = stacked[0].reshape(-1), stacked[1].reshape(-1), stacked[2].reshape(-1)
+    values, chroma = np.ascontiguousarray(lab).reshape(-1), np.float32(CHROMA)
+    for pixel in range(len(light)):
+        light[pixel] = values[unsigned(3 * pixel)]
+        red[pixel] = chroma * values[unsigned(3 * pixel + 1)]
+        yellow[pixel] = chroma * values[unsigned(3 * pixel + 2)]
     return stacked
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import cv2
 import numpy as np
 
 from segflow.models.graph import CERTAIN, Marks
@@ -17,6 +18,7 @@ MARGIN = 0.35  # of the windows round an object and round its corrections, in ob
 POINTED_AT = 2.0  # how much more the odds count in a region that a person has pointed at
 LOYALTY = 0.25  # the share of the old odds that is added to the new: to mend too little is the lesser evil
 CLOSER = 0.6  # corrections get a window of their own if it is at most this share of the object's
+STRUCK, CRUMB = 0.75, 0.06  # shares of a region: once it loses the first, pieces under the second go too
 MINOR = 0.2  # of the largest stroke of its colour: a smaller one corrects what the larger ones select
 APART = 0.5  # object sizes from that: farther off, it marks another thing, and corrects nothing
 
@@ -65,6 +67,7 @@ def mend(reader: Reader, tracked: Field, marks: Marks) -> Guess:
     inputs = dispute_cues(lab, rough, before, strokes, own - other)
     odds = fine_odds(reader.weights("disputes"), inputs) + LOYALTY * before
     odds[own > 0.5], odds[other > 0.5] = CERTAIN, -CERTAIN  # a thin stroke must not widen
+    odds[_crumbs(before > 0, _turned(before, odds, strokes), strokes.own)] = -CERTAIN
     kept = np.where((before > 0) == (odds > 0), odds, before)
     return Guess(window, np.where(_turned(before, odds, strokes), POINTED_AT * odds, kept))
 
@@ -83,3 +86,14 @@ def _turned(before: Field, after: Field, marks: Marks) -> Mask:
     """The regions that have changed sides and hold a stroke that asks for it."""
     was, now = before > 0, after > 0
     return attached(now & ~was, marks.own) | attached(was & ~now, marks.other)
+
+
+def _crumbs(held: Mask, turned: Mask, own: Mask) -> Mask:
+    """The small, unmarked pieces that are left of a separate region that was struck out."""
+    regions, pieces = (
+        np.asarray(cv2.connectedComponents(mask.view(np.uint8))[1], np.intp)
+        for mask in (held, held & ~turned)
+    )
+    whole, lost = (np.bincount(regions.ravel(), weights.ravel()).take(regions) for weights in (held, turned))
+    small = np.bincount(pieces.ravel()).take(pieces) < CRUMB * whole
+    return np.asarray((pieces > 0) & small & (lost > STRUCK * whole) & ~attached(pieces > 0, own))

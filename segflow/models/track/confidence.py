@@ -38,13 +38,15 @@ def read_signs(memory: Memory, sighting: Sighting, cues: Cues, odds: Field, part
     odds = odds[part]
     mask = odds > 0
     beside = cv2.dilate(mask.view(np.uint8), cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (5, 5)))
+    sparse = np.flatnonzero(mask)[::5]
+    changed, marked = (np.tanh(cues[name][part].take(sparse)) for name in ("changed", "marked"))
     signs = {
         "unclear": 1 - clarity(odds),
         "edgeless": _edgeless(sighting.lab[part], mask),
         "marks": memory.anchors[-1].doubt,
         "left_out": min(np.count_nonzero((odds > PERHAPS) & (beside == 0)) / np.count_nonzero(mask), 1),
-        "unchanged": 1 - np.tanh(cues["changed"][part][mask]).mean(),
-        "disowned": np.maximum(-np.tanh(cues["marked"][part][mask]), 0).mean(),
+        "unchanged": 1 - changed.mean(),
+        "disowned": np.maximum(-marked, 0).mean(),
     }
     now = np.array([signs[name] for name in WEIGHTS], np.float32)
     usual = now if memory.signs is None else memory.signs + LINGER * (now - memory.signs)

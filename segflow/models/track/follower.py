@@ -198,7 +198,7 @@ class Follower:
             )
         if estimate is None or not (found := labels[estimate.sighting.window.slices] == label).any():
             return track._replace(hidden=True)
-        memory = self._absorb(estimate, found)
+        memory = self._absorb(estimate, found, (labels[estimate.sighting.window.slices] != 0) & ~found)
         if estimate.memory is not track.memory or track.hidden:  # a jump in time, which is no motion
             track = track._replace(broken=True)
             at_rest = memory.backdrop._replace(motion=np.eye(3))
@@ -238,8 +238,8 @@ class Follower:
             read_signs(memory, sighting, cues, odds, hearing.part),
         )
 
-    def _absorb(self, estimate: Estimate, found: Mask) -> Memory:
-        memory = absorb(estimate.memory, estimate.sighting, found, estimate.odds, estimate.typical)
+    def _absorb(self, estimate: Estimate, found: Mask, others: Mask) -> Memory:
+        memory = absorb(estimate.memory, estimate.sighting, found, others, estimate.odds, estimate.typical)
         states = {
             source.name: source.learn(
                 memory.sources[source.name], estimate.observations[source.name], memory.last, estimate.sound

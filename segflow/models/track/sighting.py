@@ -115,14 +115,19 @@ def sight(picture: Picture, memory: Memory, shift: Point) -> Sighting:
     )
 
 
-def absorb(memory: Memory, sighting: Sighting, found: Mask, odds: Field, trusted: bool) -> Memory:
+def absorb(
+    memory: Memory, sighting: Sighting, found: Mask, others: Mask, odds: Field, trusted: bool
+) -> Memory:
     """Remember that the object is `found`: a mask, not empty, of the frame pixels in the window.
 
+    Nothing is learnt from the pixels of `others`, the other objects, which move on and may look alike.
     Only a `trusted` sighting may serve to find the object again.
     """
     window, backdrop = sighting.window, sighting.backdrop
     view = View(window, sighting.lab, window.shrink_mask(found), sighting.to_marked)
     area, clear = float(np.count_nonzero(found)), clear_of(view.mask) & (odds < SURELY_BACKGROUND)
+    if others.any() and (alone := clear & clear_of(window.shrink_mask(others))).any():
+        clear = alone
     flow = sighting.flow.reshape(-1, 2)[np.flatnonzero(view.mask >= 0.5 * view.mask.max())[::5]]
     velocity = sighting.shift - np.median(flow, axis=0) / window.zoom
     box = box_of(found) + np.array([window.left, window.top] * 2)

@@ -2,6 +2,8 @@ from unittest.mock import patch
 
 import numpy as np
 
+from segflow.models import create_model
+from segflow.models.base import Options, Prompt
 from segflow.models.track import follower, rivals, tracker
 from tests.models.scenes import BLUE, ORANGE, Thing, film, overlaps, run
 
@@ -46,3 +48,19 @@ def test_an_object_that_a_marked_neighbour_partly_hides_is_not_sought_elsewhere(
     assert (truths[-1] == 1).sum() < follower.DWINDLED * (truths[0] == 1).sum()
     assert overlaps(results, truths)[-1] > 0.7
     assert not search.called
+
+
+def test_a_marked_neighbour_is_not_remembered_as_background():
+    things = [
+        Thing(1, ORANGE, lambda t: (80, 80)),
+        Thing(2, (40, 60, 240), lambda t: (175 - 9 * t, 80), texture=2),
+    ]
+    frames, truths = film(things, 8, pan=0)
+    blues = []
+    for seeds in truths[0], truths[0] * (truths[0] == 1):
+        model = create_model(Options())
+        for frame in frames:
+            model.step(frame, Prompt(seeds) if frame is frames[0] else None)
+        lab, known = (model.state()[f"tracks.1.memory.backdrop.{name}"] for name in ("lab", "known"))
+        blues.append(np.count_nonzero((lab[..., 2] < 90) & (known > 0.5)))
+    assert blues[0] < 0.05 * blues[1]
