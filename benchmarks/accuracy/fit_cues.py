@@ -36,7 +36,7 @@ def sample(clip: Path, model_name: str, direction: int) -> list[np.ndarray]:
     frames = open_frames(clip / "frames", select=slice(None, None, 2))
     truths = list(list_masks(clip / "truth").values())[::2]
     positions = range(len(frames))[::direction]
-    model, rng, rows = create_model(Options(model=model_name)), np.random.default_rng(0), []
+    model, rng, rows = create_model(Options(model=model_name, sam="none")), np.random.default_rng(0), []
     with patch.object(follower, "shun_bystanders", wraps=follower.shun_bystanders) as spy:
         for position, frame in zip(positions, frames.read(positions), strict=True):
             spy.reset_mock()

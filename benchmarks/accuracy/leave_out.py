@@ -76,6 +76,7 @@ def omissions() -> Iterator[tuple[str, AbstractContextManager]]:
     yield "look-alikes", patch.object(follower, "survey", lambda *_, **__: np.zeros((0, 3)))
     yield "leaps", patch.object(follower, "LEAP", np.inf)
     yield "surprise", patch.object(follower, "SURPRISING", np.inf)
+    yield "swelling", patch.object(follower, "SWOLLEN", np.inf)
     yield "bystanders", patch.object(follower, "shun_bystanders", lambda odds, *_: odds)
     yield "the fringe", patch.object(memory, "FRINGE", 0.0)
     yield "relearning", patch.object(sighting, "refresh_appearance", lambda appearance, *_: appearance)

@@ -85,7 +85,7 @@ model_options = _group(
         "--model",
         type=click.Choice(MODELS),
         default=Options.model,
-        help="track follows a moving object; deep adds pretrained features; boundary keeps its seeds still.",
+        help="track follows a moving object; deep adds pretrained networks; boundary keeps its seeds still.",
     ),
     click.option("--cold", is_flag=True, help="Solve every frame from nothing. The masks are the same."),
     click.option("--verify", is_flag=True, help="Check the proof that each cut is a minimum."),

@@ -1,1 +1,1 @@
-"""`deep`: `track`, with the features of a pretrained network as one more source of evidence."""
+"""`deep`: `track`, with pretrained networks as further sources of evidence."""

@@ -34,7 +34,7 @@ class Recall(NamedTuple):
     marked_pointers: Field
     recent_pointers: Field
     odds: Field  # its last outline, carried along the flow
-    verdict: NDArray[Any]  # on that outline: the frames since, and `Outline.expected`
+    verdict: NDArray[Any]  # of that outline: the frames since, and `Outline.expected`
 
 
 class SamOutlines:

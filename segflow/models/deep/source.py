@@ -1,4 +1,4 @@
-"""The votes of a network's patches, as a source of cues for `track`."""
+"""The votes of DINOv2's patches, as a source of cues for `track`."""
 
 from typing import Any, NamedTuple
 

@@ -1,4 +1,4 @@
-"""What the network's votes add to `track.weights`, and which cues count differently beside them."""
+"""What DINOv2's votes add to `track.weights`, and which cues count differently beside them."""
 
 TRACKING = {
     "anchored": 1.35,  # the nearest patch of the marked frame is object, and clearly so
