@@ -19,26 +19,63 @@ from benchmarks.accuracy.episodes import LOST
 from benchmarks.accuracy.examples import Example, Rng
 from benchmarks.accuracy.fit_judge import CROP
 from benchmarks.accuracy.fitting import fit_parser
+from segflow.arrays import Labels
 from segflow.models.base import Options, Prompt
 from segflow.models.perceptron import Parameters
 from segflow.models.track import judge, rivals
+from segflow.models.track.follower import Follower, Outlook, Track
 from segflow.models.track.tracker import Tracker
 from segflow.scoring.metrics import jaccard
-from segflow.vision.window import warp
+from segflow.vision.regions import distance_to
+from segflow.vision.window import Picture, warp
 
-ROUNDS, FRAMES, LENGTH = 3, 5000, 22
+ROUNDS, FRAMES, LENGTH = 4, 5000, 22
+SWAPS = 0.1  # the chance on each frame that a swap begins, which lasts for up to four
 VISIBLE = 80  # pixels that an object needs on the first frame, or else it is not marked
 
 
-def run(clip: Iterator[Example]) -> Iterator[np.ndarray]:
+class Forgetful(Follower):
+    """Now and then remembers a part of one object as its neighbour's. A fit without this keeps every swap."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.swapped: tuple[np.ndarray, int] | None = None  # the part, and the object that gets it
+
+    def advance(
+        self, picture: Picture, track: Track, outlook: Outlook, labels: Labels, label: int, overruled: bool
+    ) -> Track:
+        if self.swapped:
+            labels = np.where(*self.swapped, labels)
+        return super().advance(picture, track, outlook, labels, label, overruled)
+
+
+def swap(truth: np.ndarray, giver: int, taker: int, reach: float) -> tuple[np.ndarray, int] | None:
+    """The part of `giver` round one end of its border with `taker`, if any. `reach` is in its own sizes."""
+    own, gap = truth == giver, distance_to(truth == taker)
+    if not (touching := np.argwhere(own & (gap < 3))).size:
+        return None
+    y, x = touching[-1 if giver < taker else 0]
+    rows, columns = np.indices(truth.shape, sparse=True)
+    return own & ((rows - y) ** 2 + (columns - x) ** 2 < reach**2 * np.count_nonzero(own)), taker
+
+
+def run(clip: Iterator[Example], rng: Rng) -> Iterator[np.ndarray]:
     """A sample for each object that meets another, on each frame."""
-    (frame, truth, *_), tracker = next(clip), Tracker(Options())
+    (frame, truth, *_), follower = next(clip), Forgetful()
+    tracker = Tracker(Options(), follower)
     marked = [label for label in range(1, truth.max() + 1) if np.count_nonzero(truth == label) > VISIBLE]
     if len(marked) < 2:
         return
     tracker.step(frame, Prompt(truth * np.isin(truth, marked)))
-    lost = dict.fromkeys(marked, 0)
+    lost, left = dict.fromkeys(marked, 0), 0
     for frame, truth, *_ in clip:
+        if not left and rng.random() < SWAPS:
+            left, pair, reach = (
+                rng.integers(1, 5),
+                rng.choice(marked, 2, replace=False),
+                rng.uniform(0.3, 0.8),
+            )
+        follower.swapped, left = swap(truth, *pair, reach) if left else None, max(left - 1, 0)
         with patch.object(rivals, "find_meetings", wraps=rivals.find_meetings) as spy:
             labels = tracker.step(frame, None).labels
         claims = spy.call_args.args[0]
@@ -54,7 +91,7 @@ def collect(parameters: Parameters, folders: Sequence[Path], rng: Rng) -> Iterat
     """Samples without end, from runs with these `parameters`."""
     with patch.object(rivals, "load_parameters", return_value=parameters):
         while True:
-            yield from run(footage.hardened(footage.crossing(folders, LENGTH, rng), rng))
+            yield from run(footage.hardened(footage.crossing(folders, LENGTH, rng), rng), rng)
 
 
 def starting_point() -> torch_unet.Tensors:

@@ -14,10 +14,10 @@ SPACING, FRAME_SPACING = 11, 8  # pixels between the flow vectors that a fit loo
 FEW = 20  # vectors, below which they give only a shift
 
 
-def optical_flow(now: Frame, before: Frame, guess: Field) -> Field:
+def optical_flow(now: Frame, before: Frame, guess: Field, fine: bool) -> Field:
     """For each pixel of `now`, the offset to where it was. `guess` is a candidate at every scale."""
     dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
-    dis.setFinestScale(1)  # half the size: a third of the cost
+    dis.setFinestScale(0 if fine else 1)  # half the size has a third of the cost
     dis.setPatchSize(8)  # the one size for which OpenCV has vector code
     dis.setPatchStride(5)
     dis.setGradientDescentIterations(8)

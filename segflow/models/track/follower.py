@@ -167,7 +167,7 @@ class Follower:
         memory = track.memory
         expected = np.zeros(2) if track.hidden else memory.velocity
         shift = locate(picture, memory.last, expected)
-        estimate = self._estimate(picture, memory, shift, in_doubt=track.hidden)
+        estimate = self._estimate(picture, memory, shift, in_doubt=track.hidden, met=track.met)
         seen = _believable(estimate, track)
         leapt = np.hypot(*(shift - expected)) > LEAP * memory.good.area**0.5
         if seen and (estimate.sound or track.met) and not track.hidden and not leapt:
@@ -208,8 +208,10 @@ class Follower:
             memory = memory._replace(likeness=max(FAINT, memory.likeness + change))
         return track._replace(memory=memory, hidden=False)
 
-    def _estimate(self, picture: Picture, memory: Memory, shift: Point, in_doubt: bool) -> Estimate:
-        sighting = sight(picture, memory, shift)
+    def _estimate(
+        self, picture: Picture, memory: Memory, shift: Point, in_doubt: bool, met: bool = False
+    ) -> Estimate:
+        sighting = sight(picture, memory, shift, met)
         cues = measure(memory, sighting)
         observations = {
             source.name: source.observe(picture, memory.sources[source.name], sighting, memory.age, in_doubt)

@@ -47,8 +47,11 @@ class Sighting(NamedTuple):
     uncovered: Field  # the last mask, moved with the background: where the object would have stayed
 
 
-def sight(picture: Picture, memory: Memory, shift: Point) -> Sighting:
-    """Look for the object at about `shift` from where it was."""
+def sight(picture: Picture, memory: Memory, shift: Point, met: bool) -> Sighting:
+    """Look for the object at about `shift` from where it was.
+
+    If it has `met` another, which may look alike, motion must tell them apart, so the flow is finer.
+    """
     last = memory.last
     box = union(last.box, memory.extent) + np.tile(shift, 2)
     window = window_for(box, memory.area, picture)
@@ -64,7 +67,7 @@ def sight(picture: Picture, memory: Memory, shift: Point) -> Sighting:
 
     def by_motion() -> Field:
         guess = move(grid, np.linalg.inv(to_previous) @ memory.backdrop.motion @ window.to_frame) - grid
-        return optical_flow(lab, before, cv2.copyTo(guess, away.view(np.uint8)))
+        return optical_flow(lab, before, cv2.copyTo(guess, away.view(np.uint8)), fine=met)
 
     def by_looks() -> tuple[Features, Field]:
         features = describe(lab, shifted > 0.5)
