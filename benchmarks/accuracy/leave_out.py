@@ -69,7 +69,7 @@ def flattened(name: str) -> AbstractContextManager:
 
 def omissions() -> Iterator[tuple[str, AbstractContextManager]]:
     yield "nothing", nullcontext()
-    yield "the U-Net", patch.object(judge, "in_question", return_value=None)
+    yield "the U-Net", patch.object(judge, "CAUTION", 1.0)
     yield "caution", patch.object(judge, "CAUTION", 0.0)
     yield "locating", patch.object(follower, "locate", lambda picture, view, expected: expected)
     yield "searching", patch.object(follower, "search", lambda picture, memory, toll, known: (None, known))
