@@ -18,7 +18,7 @@ MARGIN = 0.35  # of the windows round an object and round its corrections, in ob
 POINTED_AT = 2.0  # how much more the odds count in a region that a person has pointed at
 LOYALTY = 0.25  # the share of the old odds that is added to the new: to mend too little is the lesser evil
 CLOSER = 0.6  # corrections get a window of their own if it is at most this share of the object's
-STRUCK, CRUMB = 0.75, 0.06  # shares of a region: once it loses the first, pieces under the second go too
+STRUCK, CRUMB = 0.75, 0.1  # shares of a region: once it loses the first, pieces under the second go too
 MINOR = 0.2  # of the largest stroke of its colour: a smaller one corrects what the larger ones select
 APART = 0.5  # object sizes from that: farther off, it marks another thing, and corrects nothing
 

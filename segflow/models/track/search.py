@@ -21,6 +21,7 @@ SCALES = (0.7, 1.0, 1.4)  # of the marked view, since the object may come back n
 MOST_MATCHES = 100
 SAME_PLACE = 0.75  # object sizes
 BETTER = 0.8  # a match that costs less than this share of another's is a different thing
+JITTER = 0.05  # of the clutter's cost: what a match gains or loses by how it happens to lie on the cells
 FADING = 0.2  # the rate at which a look-alike that has left, and so fits worse, turns into clutter
 STRIKING = 0.6  # of the clutter's cost
 
@@ -59,7 +60,7 @@ def search(
     moved, new, clutter = known.copy(), np.ones(len(matches), bool), _clutter(costs)
     for row in moved:
         distance = np.hypot(*(centres - row[:2]).T)
-        distance[costs < BETTER * row[2] - 1] = np.inf
+        distance[costs < BETTER * row[2] - JITTER * clutter] = np.inf
         nearest = distance.argmin()
         if followed := distance[nearest] < SAME_PLACE * memory.good.area**0.5:
             row[:2], new[nearest] = centres[nearest], False
