@@ -17,6 +17,7 @@ from segflow.vision.window import box_of, union, widen
 MARGIN = 0.35  # of the windows round an object and round its corrections, in object sizes
 POINTED_AT = 2.0  # how much more the odds count in a region that a person has pointed at
 LOYALTY = 0.25  # the share of the old odds that is added to the new: to mend too little is the lesser evil
+BURDEN, BESIDE = 2.0, 6.0  # log-odds more that it takes to turn a pixel this many pixels off its stroke
 CLOSER = 0.6  # corrections get a window of their own if it is at most this share of the object's
 STRUCK, CRUMB = 0.75, 0.1  # shares of a region: once it loses the first, pieces under the second go too
 MINOR = 0.2  # of the largest stroke of its colour: a smaller one corrects what the larger ones select
@@ -67,7 +68,10 @@ def mend(reader: Reader, tracked: Field, marks: Marks) -> Guess:
     inputs = dispute_cues(lab, rough, before, strokes, own - other)
     odds = fine_odds(reader.weights("disputes"), inputs) + LOYALTY * before
     odds[own > 0.5], odds[other > 0.5] = CERTAIN, -CERTAIN  # a thin stroke must not widen
-    odds[_crumbs(before > 0, _turned(before, odds, strokes), strokes.own)] = -CERTAIN
+    turned = _turned(before, odds, strokes)
+    struck = _struck(before > 0, turned)
+    odds[~struck] += _burden(before > 0, strokes)[~struck]
+    odds[_crumbs(struck, turned, strokes.own)] = -CERTAIN
     kept = np.where((before > 0) == (odds > 0), odds, before)
     return Guess(window, np.where(_turned(before, odds, strokes), POINTED_AT * odds, kept))
 
@@ -88,12 +92,24 @@ def _turned(before: Field, after: Field, marks: Marks) -> Mask:
     return attached(now & ~was, marks.own) | attached(was & ~now, marks.other)
 
 
-def _crumbs(held: Mask, turned: Mask, own: Mask) -> Mask:
-    """The small, unmarked pieces that are left of a separate region that was struck out."""
-    regions, pieces = (
-        np.asarray(cv2.connectedComponents(mask.view(np.uint8))[1], np.intp)
-        for mask in (held, held & ~turned)
-    )
-    whole, lost = (np.bincount(regions.ravel(), weights.ravel()).take(regions) for weights in (held, turned))
-    small = np.bincount(pieces.ravel()).take(pieces) < CRUMB * whole
-    return np.asarray((pieces > 0) & small & (lost > STRUCK * whole) & ~attached(pieces > 0, own))
+def _burden(held: Mask, strokes: Marks) -> Field:
+    """Log-odds for leaving a pixel as it was: a stroke may mean no more than the stalk that it lies on."""
+    away = np.where(held, distance_to(strokes.other & held), -distance_to(strokes.own & ~held))
+    return BURDEN * np.tanh(away / BESIDE)
+
+
+def _struck(held: Mask, turned: Mask) -> Mask:
+    """The separate regions that are struck out: most of each has turned."""
+    return held & (_sums(held, turned) > STRUCK * _sums(held, held))
+
+
+def _crumbs(struck: Mask, turned: Mask, own: Mask) -> Mask:
+    """The small, unmarked pieces that are left of those."""
+    left = struck & ~turned
+    return left & (_sums(left, left) < CRUMB * _sums(struck, struck)) & ~attached(left, own)
+
+
+def _sums(mask: Mask, counted: Mask) -> Field:
+    """For each pixel of `mask`, how many of its connected region are `counted`."""
+    regions = np.asarray(cv2.connectedComponents(mask.view(np.uint8))[1], np.intp)
+    return np.bincount(regions.ravel(), counted.ravel()).take(regions)

@@ -97,6 +97,17 @@ def test_a_stroke_that_hugs_the_outline_trims_a_thin_part_and_does_not_remove_it
     assert mask[fringe].mean() < 0.1
 
 
+def test_a_stroke_along_a_stalk_that_cannot_be_seen_takes_little_of_the_object_behind_it():
+    frames, truths = film([BODY._replace(radii=(60, 45))], 1)
+    truth, path = truths[0] > 0, np.array([[100, 122], [96, 95], [104, 70]])
+    stalk = cv2.polylines(np.zeros_like(truths[0]), [path], False, 1, 2) > 0
+    tracked = cv2.blur(np.where(truth, np.float32(6), np.float32(-6)), (3, 3))
+    reader = Reader(Scene(Picture(frames[0]), (), None))
+    mask = mend(reader, tracked, Marks(np.zeros_like(truth), stalk)).patch.whole(truth.shape) > 0
+    assert not mask[stalk].any()
+    assert (truth & ~mask).sum() < 3 * stalk.sum()
+
+
 def test_a_small_stroke_on_the_first_frame_mends_its_part_and_leaves_the_rest_as_it_was():
     frames, truths = film([HAT, TAIL, SHOE, BODY], 1)
     seeds = blank()
