@@ -23,7 +23,7 @@ from segflow.arrays import Labels
 from segflow.models.base import Options, Prompt
 from segflow.models.perceptron import Parameters
 from segflow.models.track import judge, rivals
-from segflow.models.track.follower import Follower, Outlook, Track
+from segflow.models.track.follower import Detection, Follower, Track
 from segflow.models.track.tracker import Tracker
 from segflow.scoring.metrics import jaccard
 from segflow.vision.regions import distance_to
@@ -42,11 +42,17 @@ class Forgetful(Follower):
         self.swapped: tuple[np.ndarray, int] | None = None  # the part, and the object that gets it
 
     def advance(
-        self, picture: Picture, track: Track, outlook: Outlook, labels: Labels, label: int, overruled: bool
+        self,
+        picture: Picture,
+        track: Track,
+        detection: Detection,
+        labels: Labels,
+        label: int,
+        overruled: bool,
     ) -> Track:
         if self.swapped:
             labels = np.where(*self.swapped, labels)
-        return super().advance(picture, track, outlook, labels, label, overruled)
+        return super().advance(picture, track, detection, labels, label, overruled)
 
 
 def swap(truth: np.ndarray, giver: int, taker: int, reach: float) -> tuple[np.ndarray, int] | None:

@@ -72,7 +72,10 @@ def omissions() -> Iterator[tuple[str, AbstractContextManager]]:
     yield "the U-Net", patch.object(judge, "CAUTION", 1.0)
     yield "caution", patch.object(judge, "CAUTION", 0.0)
     yield "locating", patch.object(follower, "locate", lambda picture, view, expected: expected)
-    yield "searching", patch.object(follower, "search", lambda picture, memory, toll, known: (None, known))
+    yield (
+        "searching",
+        patch.object(follower, "search", lambda picture, memory, pixel_cost, known: (None, known)),
+    )
     yield "look-alikes", patch.object(follower, "survey", lambda *_, **__: np.zeros((0, 3)))
     yield "leaps", patch.object(follower, "LEAP", np.inf)
     yield "surprise", patch.object(follower, "SURPRISING", np.inf)

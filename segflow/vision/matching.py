@@ -18,7 +18,7 @@ POINTS = 300  # and at most about this many take part
 MISMATCH = 40.0  # Lab distance; a cell that differs more is simply wrong, as where the object is hidden
 
 
-Toll = Callable[[Frame, Matrix], Field]
+PixelCost = Callable[[Frame, Matrix], Field]
 """From 0 to 1, how foreign to the object each pixel of a Lab picture is, given where it lies in the frame."""
 
 
@@ -50,10 +50,10 @@ class Template(NamedTuple):
     def centre(self) -> Point:
         return self.to_frame[:2, 2] + self.step * self.cells.mean(axis=0)
 
-    def slide(self, picture: Picture, shifts: Box, toll: Toll | None = None) -> Field:
+    def slide(self, picture: Picture, shifts: Box, pixel_cost: PixelCost | None = None) -> Field:
         """The mean colour distance for shifts from the first corner of `shifts`, a `step` apart.
 
-        A `toll` adds up to `MISMATCH` for each pixel that a cell lands on, whatever the object's pose.
+        A `pixel_cost` adds up to `MISMATCH` for each pixel that a cell lands on, whatever the object's pose.
         """
         columns, rows = np.round((shifts[2:] - shifts[:2]) / self.step).astype(int) + 1
         width, height = self.cells.max(axis=0) + np.array([columns, rows])
@@ -64,8 +64,8 @@ class Template(NamedTuple):
         within = np.outer((y >= 0) & (y < picture.frame.shape[0]), (x >= 0) & (x < picture.frame.shape[1]))
         image[0, ~within] = np.inf
         extra = (
-            np.where(within, MISMATCH * toll(lab, to_frame), np.float32(MISMATCH))
-            if toll
+            np.where(within, MISMATCH * pixel_cost(lab, to_frame), np.float32(MISMATCH))
+            if pixel_cost
             else np.zeros_like(image[0])
         )
         costs = np.zeros((rows, width), np.float32)
@@ -94,8 +94,8 @@ def _slide(image: Field, extra: Field, cells: NDArray[np.int64], colours: Field,
         run = costs[start : start + RUN]
         for k in range(len(cells)):
             l0, a0, b0, there = colours[k, 0], colours[k, 1], colours[k, 2], start + cells[k]
-            l1, a1, b1, toll = image[0, there:], image[1, there:], image[2, there:], extra[there:]
+            l1, a1, b1, added = image[0, there:], image[1, there:], image[2, there:], extra[there:]
             for x in range(len(run)):
                 run[x] += (
-                    min(abs(l1[x] - l0) + abs(a1[x] - a0) + abs(b1[x] - b0), np.float32(MISMATCH)) + toll[x]
+                    min(abs(l1[x] - l0) + abs(a1[x] - a0) + abs(b1[x] - b0), np.float32(MISMATCH)) + added[x]
                 )

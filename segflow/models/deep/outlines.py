@@ -102,7 +102,7 @@ class SamOutlines:
             )
         return recall._asdict()
 
-    def toll(self, picture: Picture, state: State) -> None:
+    def pixel_cost(self, picture: Picture, state: State) -> None:
         """The search goes by colour, and the network judges what it finds."""
 
 

@@ -14,7 +14,7 @@ from segflow.models.deep.votes import rows_of, shares_of
 from segflow.models.track.sighting import Sighting
 from segflow.models.track.sources import Observation
 from segflow.vision.filters import pool
-from segflow.vision.matching import Toll
+from segflow.vision.matching import PixelCost
 from segflow.vision.motion import fetch
 from segflow.vision.regions import Field
 from segflow.vision.view import View
@@ -88,16 +88,16 @@ class PatchVotes:
             )
         return bank._asdict()
 
-    def toll(self, picture: Picture, state: State) -> Toll:
+    def pixel_cost(self, picture: Picture, state: State) -> PixelCost:
         features = self._network.embed(picture.frame)
         against = np.clip(0.5 - 0.5 * self._vote(features, Bank(**state)).mean(axis=2), 0, 1)
         height, width = picture.frame.shape[:2]
         to_patches = Window(0, 0, width, height, features.shape[1], features.shape[0]).from_frame
 
-        def toll(lab: Frame, to_frame: Matrix) -> Field:
+        def pixel_cost(lab: Frame, to_frame: Matrix) -> Field:
             return warp(against, to_patches @ to_frame, (lab.shape[1], lab.shape[0]), repeat=True)
 
-        return toll
+        return pixel_cost
 
     def _vote(self, features: Field, bank: Bank) -> Field:
         """The first two of `VOTES` for each patch, which hold even where the latest masks are wrong."""

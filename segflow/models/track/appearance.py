@@ -1,7 +1,7 @@
 """What the object looks like: a forest over colour, texture and place within the object.
 
-Object samples come only from frames that a person marked, so the model cannot drift onto
-something else. Background samples are renewed, since the object moves into new surroundings.
+Nearly all object samples come from frames that a person marked, so the model cannot drift onto something
+else. The few others keep up with the light. Background samples are renewed, since the object moves on.
 """
 
 from collections.abc import Sequence
@@ -24,6 +24,7 @@ DISOWNED = -1.0  # log-odds; an old sample that a correction puts below this was
 EARLIER = 0.4  # earlier marked frames' share of the object's samples
 GLIMPSED = 0.3  # the share of a frame that shows a part of the object, times the size of that part
 POINTED_AT = 0.15  # and at most from parts that corrections added; twice that for the background
+LATELY = 200  # of the object's, those that come from the present frame
 RARE = 3e-5  # the share granted to a colour that was never seen
 
 
@@ -112,12 +113,14 @@ def _mixed(samples: Features, extras: Sequence[Features], share: float, rng: np.
 
 
 def refresh_appearance(
-    appearance: Appearance, features: Features, inside: Mask, outside: Mask, seed: int
+    appearance: Appearance, features: Features, inside: Mask, held: Mask, outside: Mask, seed: int
 ) -> Appearance:
-    """Replace one tree by one that has seen the present background."""
+    """Replace one tree by one that has seen the present background, and what has long been `held`."""
     rng = np.random.default_rng(seed)
     others = [draw(features, outside, DRAWN, rng), draw(appearance.outside, None, DRAWN, rng)]
-    young = grow(draw(appearance.inside, None, DRAWN, rng), np.concatenate(others), 1, seed)
+    lately = draw(features, inside & held, LATELY, rng)
+    objects = [lately, draw(appearance.inside, None, DRAWN - len(lately), rng)]
+    young = grow(np.concatenate(objects), np.concatenate(others), 1, seed)
     colours = appearance.colours.copy()
     colours[1] += (_histogram(others[0]) - colours[1]) / TREES
     colours[2] += (_histogram(draw(features, inside, DRAWN, rng)) - colours[2]) / TREES
@@ -130,7 +133,7 @@ def colour_odds(appearance: Appearance, features: Features) -> Field:
     return np.log(shares[::2] / shares[1]).take(_bins(features), axis=1)
 
 
-def foreignness(appearance: Appearance, lab: Frame) -> Field:
+def colour_cost(appearance: Appearance, lab: Frame) -> Field:
     """From 0 to 1 per pixel, by how much more its colour belongs to this picture than to the object."""
     pixels = lab.reshape(-1, 3)
     everywhere = _histogram(pixels) + RARE

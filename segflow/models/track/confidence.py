@@ -10,7 +10,7 @@ from segflow.models.track.sighting import Sighting
 from segflow.vision.filters import sigmoid
 from segflow.vision.regions import Field, Mask
 
-DOUBTFUL = 0.82  # below this confidence, a person should look
+DOUBTFUL = 0.84  # below this confidence, a person should look
 LINGER = 0.15  # the newest frame's share in the running mean of the signs, since an error outlasts its cause
 FAINT = 50  # a sum of Sobel's responses: a step of about 12 Lab levels
 PERHAPS = -2.5  # log-odds above which a pixel outside the mask may yet be object

@@ -9,7 +9,7 @@ import numpy as np
 from segflow.arrays import Frame, Labels
 from segflow.errors import SegflowError
 from segflow.models.odds import Guess
-from segflow.models.track.appearance import foreignness
+from segflow.models.track.appearance import colour_cost
 from segflow.models.track.beliefs import SAME, Belief, agreement
 from segflow.models.track.confidence import confidence, read_signs
 from segflow.models.track.cues import measure, measure_closely, shun_bystanders
@@ -18,7 +18,7 @@ from segflow.models.track.memory import Memory, begin, corrected, relocate, rewi
 from segflow.models.track.search import LookAlikes, is_look_alike, search, survey
 from segflow.models.track.sighting import Sighting, absorb, sight
 from segflow.models.track.sources import Observation, Source
-from segflow.vision.matching import Toll, locate
+from segflow.vision.matching import PixelCost, locate
 from segflow.vision.regions import Field, Mask
 from segflow.vision.window import Matrix, Picture, Point
 
@@ -35,6 +35,7 @@ SWOLLEN = 1.8  # of the same: so sudden a growth is a run over the background, u
 SURPRISING = 3.0  # a mean `flow_error` that motion alone does not cause: a Lab distance of 57
 CLEARLY = 1.4  # the factor by which one likeness must exceed another to count as greater
 LEAP = 0.5  # object sizes from the expected place: beyond this, the track may be on a look-alike
+PLAIN = 0.8  # with this confidence an unbroken track is believed, however the light changes its looks
 UNSEEN = 0.3  # the confidence in an empty mask, since a track cannot tell a lost object from a hidden one
 SOURCE_SAY = 2.0  # in the search for a lost object, where colour has a say of 1
 SEARCHED = 0.9  # what is left of the confidence while a track is in doubt
@@ -47,7 +48,7 @@ class Track(NamedTuple):
     hidden: bool = False
     broken: bool = False  # as in a `Belief`
     look_alikes: LookAlikes | None = None  # followed while the track is in doubt
-    met: bool = False  # as in the last `Outlook`
+    met: bool = False  # as in the last `Detection`
 
 
 class Estimate(NamedTuple):
@@ -68,6 +69,10 @@ class Estimate(NamedTuple):
         return self.area >= DWINDLED and self.likeness >= ALIKE * self.memory.likeness
 
     @property
+    def confidence(self) -> float:
+        return 0.0 if self.signs is None else confidence(self.signs)
+
+    @property
     def typical(self) -> bool:
         return CLEARLY * self.likeness >= self.memory.likeness
 
@@ -81,7 +86,7 @@ class Estimate(NamedTuple):
         return (self.sighting.window.to_frame @ [x.mean(), y.mean(), 1])[:2]
 
 
-class Outlook(NamedTuple):
+class Detection(NamedTuple):
     estimate: Estimate | None  # None while the object is not to be seen
     look_alikes: LookAlikes | None
     searched: bool  # the track was in doubt, so the whole frame was searched
@@ -93,7 +98,7 @@ class Outlook(NamedTuple):
             return Belief(None, UNSEEN, track.age + 1, track.rival_strayed)
         guess = Guess(estimate.sighting.window, estimate.odds)
         broken = track.broken or track.hidden or estimate.memory is not track.memory
-        expected = confidence(estimate.signs) * (SEARCHED if self.searched else 1)
+        expected = estimate.confidence * (SEARCHED if self.searched else 1)
         return Belief(guess, expected, track.age + 1, track.rival_strayed, broken)
 
 
@@ -110,25 +115,26 @@ class Follower:
         chance: Field,
         marks: Belief,
         before: Track | None,
-        outlook: Outlook | None,
+        detection: Detection | None,
         rival_strayed: bool,
     ) -> Track:
         """Begin on a marked frame, or add it to what was known `before`."""
         found = chance > 0.5
-        if before and outlook and not (outlook.estimate and outlook.estimate.sound):
+        if before and detection and not (detection.estimate and detection.estimate.sound):
             scrap = np.count_nonzero(found) < SCRAP * before.memory.good.area and marks.confidence < 1
             if scrap and found[before.memory.last.window.slices].any():  # where it was expected: no news
-                went_on = self.advance(picture, before, outlook, found.view(np.uint8), 1, overruled=False)
+                went_on = self.advance(picture, before, detection, found.view(np.uint8), 1, overruled=False)
                 return went_on._replace(rival_strayed=rival_strayed)
             if scrap or marks.sketchy:  # either may find the surroundings, so it only says where to look
                 return Track(relocate(picture, before.memory, found), rival_strayed, hidden=True)
         memory = begin(picture, chance, marks, before.memory if before else None)
         anchor = memory.anchors[-1]
-        if before and outlook and not anchor.samples.exact:
-            overruled = agreement(outlook.belief(before).guess, marks.guess) < SAME
+        if before and detection and not anchor.samples.exact:
+            overruled = agreement(detection.belief(before).guess, marks.guess) < SAME
             if anchor.glimpse or not overruled:
                 memory = corrected(
-                    memory, self.advance(picture, before, outlook, found.view(np.uint8), 1, overruled).memory
+                    memory,
+                    self.advance(picture, before, detection, found.view(np.uint8), 1, overruled).memory,
                 )
         if anchor.glimpse:
             return Track(memory, rival_strayed)
@@ -162,7 +168,7 @@ class Follower:
         backdrop = memory.backdrop._replace(motion=np.linalg.inv(memory.backdrop.motion).astype(np.float64))
         return track._replace(memory=memory._replace(velocity=-memory.velocity, backdrop=backdrop))
 
-    def look(self, picture: Picture, previous: Picture, track: Track) -> Outlook:
+    def look(self, picture: Picture, previous: Picture, track: Track) -> Detection:
         """Estimate the object's place in `picture`, the frame after `previous`."""
         memory = track.memory
         expected = np.zeros(2) if track.hidden else memory.velocity
@@ -171,27 +177,35 @@ class Follower:
         seen = _believable(estimate, track)
         leapt = np.hypot(*(shift - expected)) > LEAP * memory.good.area**0.5
         if seen and (estimate.sound or track.met) and not track.hidden and not leapt:
-            return Outlook(estimate, None, False)
+            return Detection(estimate, None, False)
 
         known = track.look_alikes
         if known is None:
             known = self._survey(previous, memory, visible=True)
-        match, known = search(picture, memory, self._toll(picture, memory), known)
+        match, known = search(picture, memory, self._pixel_cost(picture, memory), known)
         seen = seen and not is_look_alike(estimate.centre, memory, known)
         if match and not (seen and estimate.sound):
             found = self._estimate(picture, rewind(memory, match.view), match.shift, in_doubt=True)
-            better = not seen or found.merit > CLEARLY * estimate.merit
+            better = not seen or (
+                found.merit > CLEARLY * estimate.merit and found.confidence > estimate.confidence
+            )
             convincing = found.sound or (not seen and found.area >= PART and found.typical)
             if convincing and better and (match.striking or _believable(found, track)):
-                return Outlook(found, None, True)
-        return Outlook(estimate if seen else None, known, True)
+                return Detection(found, None, True)
+        return Detection(estimate if seen else None, known, True)
 
     def advance(
-        self, picture: Picture, track: Track, outlook: Outlook, labels: Labels, label: int, overruled: bool
+        self,
+        picture: Picture,
+        track: Track,
+        detection: Detection,
+        labels: Labels,
+        label: int,
+        overruled: bool,
     ) -> Track:
         """Take in the cut. If `overruled`, it shows where the other direction saw the object."""
-        track = track._replace(age=track.age + 1, look_alikes=outlook.look_alikes, met=outlook.met)
-        estimate = outlook.estimate
+        track = track._replace(age=track.age + 1, look_alikes=detection.look_alikes, met=detection.met)
+        estimate = detection.estimate
         if overruled and (found := labels == label).any():
             return track._replace(
                 memory=relocate(picture, track.memory, found), hidden=False, look_alikes=None
@@ -250,29 +264,29 @@ class Follower:
         }
         return memory._replace(sources=states, signs=None if estimate.signs is None else estimate.signs[:, 1])
 
-    def _toll(self, picture: Picture, memory: Memory) -> Toll:
-        tolls = [
-            own for source in self._sources if (own := source.toll(picture, memory.sources[source.name]))
+    def _pixel_cost(self, picture: Picture, memory: Memory) -> PixelCost:
+        costs = [
+            own
+            for source in self._sources
+            if (own := source.pixel_cost(picture, memory.sources[source.name]))
         ]
 
-        def toll(lab: Frame, to_frame: Matrix) -> Field:
-            total = foreignness(memory.appearance, lab) + SOURCE_SAY * sum(
-                own(lab, to_frame) for own in tolls
+        def pixel_cost(lab: Frame, to_frame: Matrix) -> Field:
+            total = colour_cost(memory.appearance, lab) + SOURCE_SAY * sum(
+                own(lab, to_frame) for own in costs
             )
-            return total / (1 + SOURCE_SAY * len(tolls))
+            return total / (1 + SOURCE_SAY * len(costs))
 
-        return toll
+        return pixel_cost
 
     def _survey(self, picture: Picture, memory: Memory, *, visible: bool) -> LookAlikes:
-        return survey(picture, memory, self._toll(picture, memory), visible=visible)
+        return survey(picture, memory, self._pixel_cost(picture, memory), visible=visible)
 
 
 def _believable(estimate: Estimate, track: Track) -> bool:
     """Whether the estimate shows the object at all, and not whatever has taken its place."""
     usual = track.memory.likeness
     replaced = (estimate.surprise > SURPRISING or estimate.area > SWOLLEN) and not estimate.typical
-    return (
-        estimate.area >= GONE
-        and estimate.likeness >= (ALIKE * usual if track.hidden else UNLIKE)
-        and not replaced
-    )
+    alike = estimate.likeness >= (ALIKE * usual if track.hidden else UNLIKE)
+    plain = not track.hidden and estimate.confidence >= PLAIN
+    return estimate.area >= GONE and (plain or (alike and not replaced))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from segflow.models.perceptron import load_parameters
-from segflow.models.track.follower import Estimate, Outlook
+from segflow.models.track.follower import Detection, Estimate
 from segflow.models.track.judge import Hearing
 from segflow.models.track.weights import SHOWN
 from segflow.models.unet import LIMIT, ROUGH_SIZE, fine_odds
@@ -74,10 +74,12 @@ class Claim(NamedTuple):
         return warp(field, self.to(other), (self.odds.shape[1], self.odds.shape[0]))
 
 
-def arbitrate(outlooks: dict[int, Outlook]) -> dict[int, Outlook]:
+def arbitrate(detections: dict[int, Detection]) -> dict[int, Detection]:
     """All objects are heard before any is revised, so their ids have no say."""
-    claims = {label: claim for label, outlook in outlooks.items() if (claim := Claim.of(outlook.estimate))}
-    meetings, revised = find_meetings(claims), dict(outlooks)
+    claims = {
+        label: claim for label, detection in detections.items() if (claim := Claim.of(detection.estimate))
+    }
+    meetings, revised = find_meetings(claims), dict(detections)
     verdicts = {
         label: fine_odds(
             load_parameters(f"{__package__}.fitted", "rivals"),
@@ -93,7 +95,7 @@ def arbitrate(outlooks: dict[int, Outlook]) -> dict[int, Outlook]:
             rival = own.view_of(claims[other], verdicts[other] - _ABSENT) + _ABSENT
             settled = np.minimum(settled, verdict - rival)
         odds[own.hearing.part] = settled
-        revised[label] = outlooks[label]._replace(estimate=own.estimate._replace(odds=odds), met=True)
+        revised[label] = detections[label]._replace(estimate=own.estimate._replace(odds=odds), met=True)
     return revised
 
 

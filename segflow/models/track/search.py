@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segflow.models.track.memory import Memory
-from segflow.vision.matching import Template, Toll
+from segflow.vision.matching import PixelCost, Template
 from segflow.vision.view import View
 from segflow.vision.window import Picture, Point
 
@@ -37,23 +37,23 @@ class Match(NamedTuple):
     striking: bool = False  # it fits far better than the clutter does
 
 
-def survey(picture: Picture, memory: Memory, toll: Toll, *, visible: bool) -> LookAlikes:
+def survey(picture: Picture, memory: Memory, pixel_cost: PixelCost, *, visible: bool) -> LookAlikes:
     """List what resembles the object in a picture, but for the object itself if it is `visible` there."""
     box = memory.last.box
     reach = 0.5 * SAME_PLACE * memory.good.area**0.5
     rows = [
         (*match.centre, match.cost)
-        for match in _matches(picture, memory, toll)
+        for match in _matches(picture, memory, pixel_cost)
         if not visible or (match.centre < box[:2] - reach).any() or (match.centre > box[2:] + reach).any()
     ]
     return np.array(rows, np.float64).reshape(-1, 3)
 
 
 def search(
-    picture: Picture, memory: Memory, toll: Toll, known: LookAlikes
+    picture: Picture, memory: Memory, pixel_cost: PixelCost, known: LookAlikes
 ) -> tuple[Match | None, LookAlikes]:
     """Give the best match that is new and stands out, if any, and where the look-alikes are now."""
-    matches = _matches(picture, memory, toll)
+    matches = _matches(picture, memory, pixel_cost)
     if not matches:
         return None, known
     centres, costs = np.array([m.centre for m in matches]), np.array([m.cost for m in matches])
@@ -82,7 +82,7 @@ def _clutter(costs: NDArray[np.float64]) -> float:
     return float(np.quantile(costs, 0.75))
 
 
-def _matches(picture: Picture, memory: Memory, toll: Toll) -> list[Match]:
+def _matches(picture: Picture, memory: Memory, pixel_cost: PixelCost) -> list[Match]:
     """The places that fit a remembered view better than their surroundings do, best first."""
     found = []
     cells = float(np.clip(memory.good.area**0.5 * FINEST / picture.size, CELLS / 3, CELLS))
@@ -90,7 +90,9 @@ def _matches(picture: Picture, memory: Memory, toll: Toll) -> list[Match]:
     for view in memory.good, *(memory.marked.scaled(scale) for scale in SCALES), *earlier:
         template = Template.of(view, cells)
         first = -template.centre
-        costs = template.slide(picture, np.concatenate([first, first + picture.frame.shape[1::-1]]), toll)
+        costs = template.slide(
+            picture, np.concatenate([first, first + picture.frame.shape[1::-1]]), pixel_cost
+        )
         y, x = np.nonzero(costs == cv2.erode(costs, np.ones((CELLS | 1, CELLS | 1), np.uint8)))
         for index in np.argsort(costs[y, x], kind="stable")[:MOST_MATCHES]:
             centre = template.step * np.array([x[index], y[index]])

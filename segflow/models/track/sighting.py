@@ -23,6 +23,7 @@ AREA_RATE = 0.1
 TURNS = 2  # learning the looks and matching the marked frame take turns; more often is no better
 BACKDROP_FADE = 0.97  # per frame unseen, as errors in the camera's motion add up
 SURELY_BACKGROUND = -2.0  # log-odds; a missed part of the object must not be learnt as background
+HELD = 0.8  # the belief in a pixel that has been object for five frames, and so is no passing slip
 WHOLE = 0.9  # of the usual area: an object this large is taken to be in full view
 
 
@@ -136,7 +137,8 @@ def absorb(
     box = box_of(found) + np.array([window.left, window.top] * 2)
     rate, appearance = clear * (1 - 0.5 * backdrop.known), memory.appearance
     if memory.age % TURNS == 0:
-        appearance = refresh_appearance(appearance, sighting.features, view.mask > 0.5, clear, memory.age + 1)
+        inside, held = view.mask > 0.5, sighting.belief > HELD
+        appearance = refresh_appearance(appearance, sighting.features, inside, held, clear, memory.age + 1)
     return memory._replace(
         age=memory.age + 1,
         last=view,

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 from segflow.models.base import State
 from segflow.models.odds import Cues
 from segflow.models.track.sighting import Sighting
-from segflow.vision.matching import Toll
+from segflow.vision.matching import PixelCost
 from segflow.vision.regions import Field
 from segflow.vision.view import View
 from segflow.vision.window import Picture
@@ -35,5 +35,5 @@ class Source(Protocol):
     def learn(self, state: State, observation: Observation, view: View, sound: bool) -> State:
         """Take in the answer. Unless it is `sound`, it may show something else."""
 
-    def toll(self, picture: Picture, state: State) -> Toll | None:
+    def pixel_cost(self, picture: Picture, state: State) -> PixelCost | None:
         """How unlike the object each place in the picture is, if the source can tell."""

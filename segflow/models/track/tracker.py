@@ -28,7 +28,7 @@ from segflow.models.track.beliefs import SAME, Belief, agreement, fuse
 from segflow.models.track.carry import Solved, carry
 from segflow.models.track.confidence import DOUBTFUL
 from segflow.models.track.evidence import Evidence, from_marks, from_mask
-from segflow.models.track.follower import Follower, Outlook, Track
+from segflow.models.track.follower import Detection, Follower, Track
 from segflow.models.track.rivals import arbitrate
 from segflow.models.track.snapshot import pack, unpack
 from segflow.vision.regions import Field
@@ -58,7 +58,7 @@ class Tracker:
         self._solved: dict[int, Solved] = {}  # only speeds up the next cut, so it is no part of the state
         self._picture: Picture | None = None  # the frame in hand, and what is known of it
         self._reader: Reader | None = None
-        self._outlooks: dict[int, Outlook] = {}
+        self._detections: dict[int, Detection] = {}
         self._looking = 0.0  # the seconds that those took, until a result has counted them
         self._shifts: dict[int, Point] = {}  # motion that an entry of `_solved` has yet to follow
 
@@ -85,16 +85,18 @@ class Tracker:
             if belief.marked and (found := result.labels == label).any():
                 chance = evidence[label].chance(found)
                 self._tracks[label] = self._follower.start(
-                    picture, chance, belief, track, self._outlooks.get(label), rival_strayed
+                    picture, chance, belief, track, self._detections.get(label), rival_strayed
                 )
             elif track is None:
                 if belief.guess and belief.marked:
                     self._tracks[label] = None
             elif not belief.marked:
-                outlook = self._outlooks[label]
-                overruled = other is not None and agreement(outlook.belief(track).guess, belief.guess) < SAME
+                detection = self._detections[label]
+                overruled = (
+                    other is not None and agreement(detection.belief(track).guess, belief.guess) < SAME
+                )
                 self._tracks[label] = self._follower.advance(
-                    picture, track, outlook, result.labels, label, overruled
+                    picture, track, detection, result.labels, label, overruled
                 )
             elif introducing or (self._backwards and not (other and other.marked)):
                 # The object may well be there: this mask brings in another, or it is marked only later.
@@ -144,7 +146,7 @@ class Tracker:
         """Look for the known objects on `frame`, unless it is the one in hand."""
         if self._picture is None or self._picture.frame is not frame:
             picture, started = Picture(frame), perf_counter()
-            self._outlooks = arbitrate(
+            self._detections = arbitrate(
                 {
                     label: self._follower.look(picture, self._previous, track)
                     for label, track in self._tracks.items()
@@ -152,7 +154,9 @@ class Tracker:
                 }
             )
             self._shifts = {
-                label: seen.estimate.sighting.shift for label, seen in self._outlooks.items() if seen.estimate
+                label: seen.estimate.sighting.shift
+                for label, seen in self._detections.items()
+                if seen.estimate
             }
             self._picture, self._looking = picture, perf_counter() - started
         return self._picture
@@ -172,8 +176,8 @@ class Tracker:
             started = perf_counter()
             beliefs[label], evidence[label] = self._gather(picture, marking, label, others.get(label))
             seconds[label] = perf_counter() - started
-        for label in self._outlooks:
-            seconds[label] += self._looking / len(self._outlooks)
+        for label in self._detections:
+            seconds[label] += self._looking / len(self._detections)
         self._looking = 0.0
         labels = np.zeros(picture.frame.shape[:2], marking.labels.dtype if marking else self._dtype)
         objects = []
@@ -208,7 +212,7 @@ class Tracker:
 
     def _follow(self, label: int) -> Belief | None:
         track = self._tracks.get(label)
-        return self._outlooks[label].belief(track) if track and label in self._outlooks else None
+        return self._detections[label].belief(track) if track and label in self._detections else None
 
     def _settle(self, picture: Picture, label: int, guess: Guess) -> Field:
         """What a person saw before correcting it: the odds, on the sides of their own cut."""

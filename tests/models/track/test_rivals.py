@@ -23,7 +23,7 @@ def test_things_of_one_colour_lose_fewer_pixels_to_each_other_than_if_each_were_
         return 1 - np.mean([overlaps(*one, label) for one in runs for label in (1, 2)])
 
     together = error()
-    with patch.object(tracker, "arbitrate", lambda outlooks: outlooks):
+    with patch.object(tracker, "arbitrate", lambda detections: detections):
         assert together < min(0.03, 0.8 * error())
 
 

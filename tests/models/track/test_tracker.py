@@ -10,7 +10,7 @@ from examples.render import render
 from segflow.arrays import UNKNOWN
 from segflow.models import create_model
 from segflow.models.base import Options, Prompt
-from tests.models.scenes import BLUE, BROWN, ORANGE, Thing, blank, film, overlaps, run, strokes
+from tests.models.scenes import BLUE, BROWN, GREEN, ORANGE, Thing, blank, film, overlaps, run, strokes
 
 WALKER = Thing(1, ORANGE, lambda t: (40 + 7 * t, 60 + 2 * t))
 
@@ -64,6 +64,26 @@ def test_grey_footage(walk):
 def test_motion_alone_tells_an_object_from_ground_of_its_own_colour():
     frames, truths = film([WALKER], 15, ground=ORANGE)
     assert overlaps(run(frames, truths[0]), truths).mean() > 0.85
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda frame, inside: -0.7 * frame,
+        lambda frame, inside: 0.7 * (200 - frame),
+        lambda frame, inside: frame * [-0.6, 0, 0.6],
+        lambda frame, inside: inside * np.subtract(BLUE, ORANGE),
+        lambda frame, inside: np.subtract(GREEN, ORANGE),
+    ],
+    ids=["dusk", "haze", "white balance", "a lamp on the object", "into the ground's old colour"],
+)
+def test_an_object_is_kept_as_the_light_changes(change):
+    frames, truths = film([Thing(1, ORANGE, lambda t: (40 + 4 * t, 60 + t))], 30)
+    lit = [
+        (frame + share * change(frame.astype(float), truth[..., None])).clip(0, 255).astype(np.uint8)
+        for frame, truth, share in zip(frames, truths, np.linspace(0, 1, len(frames)), strict=True)
+    ]
+    assert overlaps(run(lit, truths[0]), truths).min() > 0.85
 
 
 def test_an_object_that_never_moves_does_not_wear_away():
