@@ -1,18 +1,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 # Folders of real clips for the benchmarks, which fall back to rendered ones.
 CLIPS ?=
 SQUARES ?=
 
-.PHONY: demo test lint bench accuracy paper clean
+.PHONY: demo test test-slow lint bench accuracy paper clean
 
 demo: $(VENV)/demo.stamp
 	$(BIN)/segflow run examples/clip/frames --seeds examples/clip/seeds.png
 
 test: $(VENV)/dev.stamp
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
+	$(PYTEST) -m "not slow" $(PYTEST_ARGS)
+
+test-slow: $(VENV)/dev.stamp
+	$(PYTEST) -m slow $(PYTEST_ARGS)
 
 lint: $(VENV)/dev.stamp
 	$(BIN)/ruff check .

@@ -13,6 +13,13 @@ from tests.runs.helpers import LONG, SHORT, SIZE, succeed
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"browser", "torch"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session")
 def rendered_clip(tmp_path_factory):
     return write_clip(tmp_path_factory.mktemp("short"), SIZE, SHORT)

@@ -73,6 +73,7 @@ def test_bad_clips_fail_alone_and_running_again_does_what_is_left(fish, tmp_path
         assert_same_run(out / name, fish / "out")
 
 
+@pytest.mark.slow
 def test_workers_share_the_cores_and_a_killed_one_is_replaced(clips, long_fish, tmp_path):
     out = tmp_path / "out"
     environment = {name: value for name, value in os.environ.items() if name not in THREAD_VARIABLES}
@@ -89,6 +90,7 @@ def test_workers_share_the_cores_and_a_killed_one_is_replaced(clips, long_fish, 
 
 
 @pytest.mark.parametrize("stop", ["ctrl-c", "sigterm", "sigterm to all", "kill"])
+@pytest.mark.slow
 def test_a_stopped_batch_leaves_no_worker_behind(clips, tmp_path, stop):
     out = tmp_path / "out"
     with started("batch", clips, "--out", out, "--jobs", 1, start_new_session=True) as process:
@@ -181,6 +183,7 @@ def dask_cluster(tmp_path):
         yield client
 
 
+@pytest.mark.slow
 def test_a_cluster_survives_sigterm_and_a_dead_worker(clips, long_fish, tmp_path, dask_cluster):
     client = dask_cluster
     out, pids = tmp_path / "out", client.run(os.getpid)
@@ -208,6 +211,7 @@ def test_a_cluster_survives_sigterm_and_a_dead_worker(clips, long_fish, tmp_path
     assert_same_run(out / "a", long_fish / "unbroken")
 
 
+@pytest.mark.slow
 def test_a_worker_that_is_told_to_leave_hands_its_clip_on(clips, long_fish, tmp_path, dask_cluster):
     out, pids = tmp_path / "out", dask_cluster.run(os.getpid)
     with started("batch", clips, "--out", out, "--scheduler", dask_cluster.scheduler.address) as process:
@@ -238,6 +242,7 @@ def test_workers_of_another_version_are_refused(clips, tmp_path, dask_cluster, m
     assert not files(tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_is_one_line(clips, tmp_path, dask_cluster):
     address, pid = dask_cluster.scheduler.address, dask_cluster.run_on_scheduler(os.getpid)
     dask_cluster.close()

@@ -51,6 +51,7 @@ def rewritten(out, before):
     )
 
 
+@pytest.mark.slow
 def test_a_run_killed_again_and_again_ends_like_an_unbroken_one(long_fish, tmp_path):
     out = tmp_path / "out"
     arguments = run_of(long_fish, "--resume", "--quiet", out=out)

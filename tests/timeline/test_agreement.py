@@ -102,6 +102,7 @@ class Killed(BaseException):
 
 
 @pytest.mark.parametrize("then", ["resumed", "undone"])
+@pytest.mark.slow
 def test_wherever_a_correction_is_killed(clip, monkeypatch, then):
     """It dies between a frame's picture and its line in the journal."""
     before = {8: strokes_of(0), 12: strokes_of(1), 26: mask_of(2), 36: strokes_of(3)}

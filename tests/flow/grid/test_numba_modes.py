@@ -22,6 +22,7 @@ def solve_samples():
 
 
 @pytest.mark.parametrize("mode", ["NUMBA_BOUNDSCHECK", "NUMBA_DISABLE_JIT"])
+@pytest.mark.slow
 def test_samples_are_exact(mode):
     environment = os.environ | {mode: "1"}
     script = "from tests.flow.grid.test_numba_modes import solve_samples; solve_samples()"
