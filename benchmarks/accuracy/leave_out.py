@@ -84,7 +84,7 @@ def omissions() -> Iterator[tuple[str, AbstractContextManager]]:
     yield "the fringe", patch.object(memory, "FRINGE", 0.0)
     yield "relearning", patch.object(sighting, "refresh_appearance", lambda appearance, *_: appearance)
     for name in TRACKING | SHOWN:
-        if name not in ("constant", "shrunk", "distinct", "checked"):  # those are flat already
+        if name not in ("constant", "distinct", "checked"):  # those are flat already
             yield name, flattened(name)
 
 

@@ -49,9 +49,7 @@ def _by_place(memory: Memory, sighting: Sighting) -> Cues:
         "depth": np.log(1 + np.minimum(inside_by, 30) / 3),
         "bulk": 2 * blur(blur(sighting.carried, 9), 9) - 1,
         "gap": np.log(1 + np.minimum(outside_by, size) / 3),
-        "distance": np.minimum(outside_by / size, 1),
         "followed": (2 * sighting.belief - 1) * _correlation(detail, _detail(sighting.previous)),
-        "shrunk": np.full_like(movement, np.clip(np.log(memory.area / memory.last.area), -0.5, 1)),
         "movement": movement,
         "distinct": np.full_like(movement, distinct),
         "moves": distinct * movement,
@@ -114,15 +112,11 @@ def _movement(drift: Field, core: Mask, away: Mask) -> tuple[Field, float]:
 def _against_backdrop(sighting: Sighting, detail: Field, away: Mask, distinct: float) -> Cues:
     known = sighting.backdrop.known
     lab = sighting.lab.astype(np.float32)
-    light, red, yellow = cv2.split(cv2.blur(lab - sighting.backdrop.lab, (3, 3)))
-    tint = np.abs(red) + np.abs(yellow)
     change = blur(difference(lab, sighting.backdrop.lab), 3) + NOISE
     usual = 2 * max(_typical(change, away & (known > 0.5)), NOISE)
     return {
-        "seen_before": known,
         "seen_moving": known * distinct,
         "changed": known * distinct * np.clip(np.log(change / usual), -2, 2),
-        "shadow": known * np.clip(light / -20, 0, 1) * np.exp(tint / -MATCH),
         "shows_through": known * _correlation(detail, _detail(sighting.backdrop.lab)),
     }
 
