@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 import cv2
@@ -31,7 +31,10 @@ def side_by_side(tasks: Sequence[Callable[[], T]]) -> list[T]:
 
 
 def both(first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]:
-    """The results of two tasks of different kinds. The first runs in this thread."""
+    """The results of two tasks of different kinds. The first runs in this thread.
+
+    So does the second, if it has not begun by then: the other core may be busy with reading or writing.
+    """
     if cores() < 2:
         return first(), second()
     if getattr(_own, "process", None) != os.getpid():  # a fork has the pool, but not its thread
@@ -40,5 +43,6 @@ def both(first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]:
     try:
         result = first()
     finally:
-        wait([other])
-    return result, other.result()
+        if not other.cancel():
+            other.exception()  # waits
+    return result, second() if other.cancelled() else other.result()

@@ -22,6 +22,23 @@ def test_tasks_do_run_at_the_same_time(monkeypatch):
     assert sorted(threads.side_by_side([meeting.wait, meeting.wait])) == [0, 1]
 
 
+def test_both_does_not_wait_for_a_thread_that_is_busy(monkeypatch):
+    monkeypatch.setattr(threads, "cores", lambda: 2)
+    begun, released = threading.Event(), threading.Event()
+
+    def block():
+        begun.set()
+        return released.wait(60)
+
+    def meanwhile():
+        begun.wait(60)
+        idents = threads.both(threading.get_ident, threading.get_ident)
+        released.set()
+        return idents
+
+    assert threads.both(meanwhile, block) == ((threading.get_ident(),) * 2, True)
+
+
 def test_both_can_be_nested_and_works_in_a_fork(monkeypatch):
     monkeypatch.setattr(threads, "cores", lambda: 2)
     inner = partial(threads.both, int, str)

@@ -24,6 +24,11 @@ def blur(field: NDArray[Any], side: int) -> Field:
     return np.asarray(cv2.blur(field, (side, side)), np.float32)
 
 
+def log(field: Field) -> Field:
+    """Of positive values. Without AVX-512, NumPy's takes three times as long."""
+    return np.asarray(cv2.log(field)).reshape(field.shape)
+
+
 @kernel
 def planes(lab: Frame) -> Field:
     """Lab as (3, rows, columns), weighted so that distances can be taken as they are."""
@@ -62,7 +67,7 @@ def look_up(lab: Frame, known: Frame, chance: Field) -> Field:
     _pool(own.reshape(3, -1), colours.reshape(3, -1), _bordered(chance).ravel(), [1, width] @ _spiral(), sums)
     yes, total = sums.reshape(2, rows, width)[..., :columns]
     doubt = 0.03  # of one neighbour's weight; keeps the odds finite
-    return np.log((yes + doubt) / (np.maximum(total - yes, 0) + doubt))
+    return log((yes + doubt) / (np.abs(total - yes) + doubt))
 
 
 def geodesic(values: Field, stride: float, *sources: Mask) -> Field:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segflow.jit import inline, kernel, unsigned
+from segflow.vision.filters import log
 
 DEPTH = 10
 LEAVES = 1 << DEPTH
@@ -68,7 +69,7 @@ def vote(forest: Forest, samples: Features) -> NDArray[np.float32]:
     share = np.zeros(len(samples), np.float32)
     for first in range(0, trees, ABREAST):
         _vote(samples, tests[first : first + ABREAST].ravel(), shares[first : first + ABREAST].ravel(), share)
-    return np.log(share / (1 - share))
+    return log(share / (1 - share))
 
 
 @inline

@@ -67,6 +67,9 @@ def move(points: Field, matrix: Matrix) -> Field:
 def fetch(image: NDArray[Any], points: Field, *, repeat: bool = False) -> NDArray[Any]:
     """Sample `image` at a field of (x, y). Beyond its edge lies zero, or with `repeat` the edge again."""
     border = cv2.BORDER_REPLICATE if repeat else cv2.BORDER_CONSTANT
+    if image.shape[2:] == (3,) and image.dtype == np.uint8:  # four channels take half the time of three
+        padded = fetch(cv2.cvtColor(image, cv2.COLOR_RGB2RGBA), points, repeat=repeat)
+        return cv2.cvtColor(padded, cv2.COLOR_RGBA2RGB)
     return cv2.remap(image, points, None, cv2.INTER_LINEAR, borderMode=border)
 
 

@@ -28,7 +28,7 @@ def object_ids(labels: Labels) -> list[int]:
 def distance_to(mask: Mask) -> Field:
     """Each pixel's distance to the nearest one of `mask`; huge if there is none."""
     distance = cv2.distanceTransform((~mask).view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_3)
-    return np.minimum(distance, np.float32(1e6), dtype=np.float32)
+    return np.asarray(distance, np.float32).clip(0, 1e6)
 
 
 def far_distance(strokes: Mask) -> float:

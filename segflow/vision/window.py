@@ -67,13 +67,15 @@ class Window(NamedTuple):
 
     @property
     def from_frame(self) -> Matrix:
-        return np.linalg.inv(self.to_frame).astype(np.float64)
+        x, y = self.columns / self.width, self.rows / self.height
+        return np.array([[x, 0, (0.5 - self.left) * x - 0.5], [0, y, (0.5 - self.top) * y - 0.5], [0, 0, 1]])
 
     @property
     def grid(self) -> NDArray[np.float32]:
         """Each window pixel's own (x, y)."""
         grid = np.empty((self.rows, self.columns, 2), np.float32)
-        grid[..., 0], grid[..., 1] = np.arange(self.columns), np.arange(self.rows)[:, None]
+        grid[..., 0] = np.arange(self.columns, dtype=np.float32)
+        grid[..., 1] = np.arange(self.rows, dtype=np.float32)[:, None]
         return grid
 
     def shrink(self, patch: NDArray[Any]) -> NDArray[Any]:

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO, NamedTuple, Protocol
 import cv2
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, ImageFile, ImageOps, UnidentifiedImageError, features
+from PIL import ExifTags, Image, ImageFile, ImageOps, UnidentifiedImageError, features
 
 from segflow.errors import SegflowError, import_extra
 from segflow.media.foreign import unreadable
@@ -167,7 +167,9 @@ def _is_deep_color(image: ImageFile.ImageFile) -> bool:
 
 
 def from_pillow(opened: Image.Image) -> Picture:
-    image = ImageOps.exif_transpose(opened)
+    opened.load()
+    turned = opened.getexif().get(ExifTags.Base.Orientation, 1) != 1
+    image = ImageOps.exif_transpose(opened) if turned else opened  # which would copy an upright one too
     if image.mode.startswith(("I", "F")):
         values = np.array(image)
         return Picture(values.astype(values.dtype.newbyteorder("="), copy=False))

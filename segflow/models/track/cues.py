@@ -1,6 +1,7 @@
 """The evidence on each pixel of a window."""
 
 from functools import partial
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -11,12 +12,28 @@ from segflow.models.track.appearance import colour_odds
 from segflow.models.track.memory import Memory
 from segflow.models.track.sighting import HALO, SURELY_BACKGROUND, WHOLE, Sighting
 from segflow.threads import both
-from segflow.vision.filters import blur, difference, look_up
+from segflow.vision.filters import blur, difference, log, look_up
 from segflow.vision.regions import Field, Mask, distance_to
 
 NOISE = 3.0  # Lab distance that compression and resampling alone cause
+GRAIN = 4.0  # the variance of that noise, in squared levels of lightness
 MATCH = 12.0  # Lab distance at which a match counts 1/e as much as a perfect one
 FAMILIAR = 1.7  # a region with less `flow_error` than this was in view on the last frame already
+
+
+class Texture(NamedTuple):
+    detail: Field  # lightness without its slow changes
+    variance: Field
+
+    @classmethod
+    def of(cls, lab: Frame | Field) -> "Texture":
+        light = cv2.extractChannel(lab, 0).astype(np.float32, copy=False)
+        detail = light - blur(light, 5)
+        return cls(detail, blur(detail * detail, 5) + GRAIN)
+
+    def correlation(self, other: "Texture") -> Field:
+        """From -1 to 1 by how far the two agree; 0 where either is flat."""
+        return blur(self.detail * other.detail, 5) / np.sqrt(self.variance * other.variance)
 
 
 def measure(memory: Memory, sighting: Sighting) -> Cues:
@@ -40,21 +57,21 @@ def _by_place(memory: Memory, sighting: Sighting) -> Cues:
     outside_by, inside_by = distance_to(inside), distance_to(~inside)
     size = float(memory.area**0.5 * sighting.window.zoom)
     core, away = inside_by > min(2, 0.5 * inside_by.max()), outside_by > HALO
-    detail = _detail(sighting.lab)
+    texture = Texture.of(sighting.lab)
     movement, distinct = _movement(sighting.drift, core, away)
     return {
         "constant": np.ones_like(movement),
         "carried": 2 * sighting.carried - 1,
         "belief": 2 * sighting.belief - 1,
-        "depth": np.log(1 + np.minimum(inside_by, 30) / 3),
+        "depth": log(1 + inside_by.clip(0, 30) / 3),
         "bulk": 2 * blur(blur(sighting.carried, 9), 9) - 1,
-        "gap": np.log(1 + np.minimum(outside_by, size) / 3),
-        "followed": (2 * sighting.belief - 1) * _correlation(detail, _detail(sighting.previous)),
+        "gap": log(1 + outside_by.clip(0, size) / 3),
+        "followed": (2 * sighting.belief - 1) * texture.correlation(Texture.of(sighting.previous)),
         "movement": movement,
         "distinct": np.full_like(movement, distinct),
         "moves": distinct * movement,
         "uncovered": distinct * sighting.uncovered,
-        **_against_backdrop(sighting, detail, away, distinct),
+        **_against_backdrop(sighting, texture, away, distinct),
     }
 
 
@@ -62,7 +79,7 @@ def _by_colour(memory: Memory, sighting: Sighting) -> Cues:
     lab, marked_lab, marked_mask = sighting.lab, sighting.marked_lab, sighting.marked_mask
     colour, recent_colour = colour_odds(memory.appearance, sighting.features).reshape(2, *lab.shape[:2])
     return {
-        "flow_error": np.log(1 + blur(difference(lab, sighting.previous), 3) / NOISE),
+        "flow_error": log(1 + blur(difference(lab, sighting.previous), 3) / NOISE),
         "marked": (2 * marked_mask - 1) * np.exp(blur(difference(lab, marked_lab), 9) / -MATCH),
         "checked": np.full_like(colour, memory.anchors[-1].checked),
         "looks": sighting.looks,
@@ -109,15 +126,15 @@ def _movement(drift: Field, core: Mask, away: Mask) -> tuple[Field, float]:
     return (speed - own) / (speed + own + jitter), signal / (signal + 2 * clutter + jitter)
 
 
-def _against_backdrop(sighting: Sighting, detail: Field, away: Mask, distinct: float) -> Cues:
+def _against_backdrop(sighting: Sighting, texture: Texture, away: Mask, distinct: float) -> Cues:
     known = sighting.backdrop.known
     lab = sighting.lab.astype(np.float32)
     change = blur(difference(lab, sighting.backdrop.lab), 3) + NOISE
     usual = 2 * max(_typical(change, away & (known > 0.5)), NOISE)
     return {
         "seen_moving": known * distinct,
-        "changed": known * distinct * np.clip(np.log(change / usual), -2, 2),
-        "shows_through": known * _correlation(detail, _detail(sighting.backdrop.lab)),
+        "changed": known * distinct * np.clip(log(change / usual), -2, 2),
+        "shows_through": known * texture.correlation(Texture.of(sighting.backdrop.lab)),
     }
 
 
@@ -137,17 +154,3 @@ def _typical(field: Field, where: Mask, rank: float = 0.5) -> float:
     values = field[::3, ::3][where[::3, ::3]]
     index = int(rank * len(values))
     return float(np.partition(values, index)[index]) if len(values) else 0.0
-
-
-def _detail(lab: Frame | Field) -> Field:
-    """Lightness without its slow changes."""
-    light = cv2.extractChannel(lab, 0).astype(np.float32, copy=False)
-    return light - blur(light, 5)
-
-
-def _correlation(first: Field, second: Field) -> Field:
-    """From -1 to 1 by how far two fine textures agree; 0 where either is flat."""
-    floor = 4.0  # the variance of noise, in squared levels
-    return blur(first * second, 5) / np.sqrt(
-        (blur(first * first, 5) + floor) * (blur(second * second, 5) + floor)
-    )

@@ -76,6 +76,8 @@ class Claim(NamedTuple):
 
 def arbitrate(detections: dict[int, Detection]) -> dict[int, Detection]:
     """All objects are heard before any is revised, so their ids have no say."""
+    if len(detections) < 2:
+        return detections
     claims = {
         label: claim for label, detection in detections.items() if (claim := Claim.of(detection.estimate))
     }
