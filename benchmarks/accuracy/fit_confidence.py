@@ -22,7 +22,7 @@ from benchmarks.processes import show_table
 from segflow.models.track import confidence
 
 SHRINKAGE = 1e-4
-HARDENED = 5  # further runs on each clip; the U-Net knows the plain ones, and seldom fails there
+HARDENED = 12  # further runs on each clip; the U-Net knows the plain ones, and seldom fails there
 
 
 def sample(clip: Path) -> np.ndarray:
@@ -71,7 +71,7 @@ def main() -> None:
             f"{level:.2f}",
             *(f"{np.mean(judged[frames] < level):.0%}" for frames in (scores < BAD, scores > GOOD)),
         ]
-        for level in np.arange(0.78, 0.89, 0.02)
+        for level in np.arange(0.78, 0.875, 0.01)
     ]
     show_table(
         "fit-confidence-flags", ["Threshold", f"Flagged under J {BAD}", f"Flagged over J {GOOD}"], rows

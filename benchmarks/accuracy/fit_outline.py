@@ -45,7 +45,7 @@ def samples_of(example: Example, rng: Rng) -> Iterator[np.ndarray]:
             attempt = Attempt(seeds)
         for last in False, True:
             with patch.object(outline, "refine", side_effect=lambda _, lab, rough, __: rough.copy()) as spy:
-                guess = reader.find(attempt.hints)
+                guess = reader.find(attempt.hints).guess
             found = guess.patch.whole(truth.shape, -CERTAIN) > 0
             if overlap(found, truth) > HOPELESS:
                 wanted = guess.window.shrink(truth[guess.window.slices].astype(np.float32))

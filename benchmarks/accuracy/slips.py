@@ -88,7 +88,7 @@ def _tracked(clips: Sequence[Path], stills: Sequence[Path], rng: Rng) -> Iterato
 def _marked(example: Example, rng: Rng) -> Iterator[Example]:
     """What first marks select."""
     hints = lessons.first_marks(example.truth, True, None, rng, width=3).hints
-    guess = Reader(Scene(Picture(example.frame), example.next_frames, None)).find(hints)
+    guess = Reader(Scene(Picture(example.frame), example.next_frames, None)).find(hints).guess
     yield example._replace(tracked=guess.patch.whole(example.truth.shape, -CERTAIN).clip(-CERTAIN, CERTAIN))
 
 

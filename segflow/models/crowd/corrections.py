@@ -30,7 +30,7 @@ def correct(tracked: Ids, owners: Owners, marking: Marking, reader: Callable[[],
     for label in sorted({*labels[disputed].tolist(), *marking.objects} - {0}):
         marks, enclosure, held = marking.marks(label), marking.enclosure(label), labels == label
         if enclosure is not None or (marks.own.any() and _is_elsewhere(marks.own, held)):
-            found = reader().find(Hints(*marks, enclosure)).patch.whole(held.shape) > 0
+            found = reader().find(Hints(*marks, enclosure)).guess.patch.whole(held.shape) > 0
             labels[held] = 0
             labels[found & ((labels == 0) | (enclosure is not None))] = label
         elif (marks.own & ~held).any() or (marks.other & held).any():

@@ -8,7 +8,7 @@ import numpy as np
 from segflow.models.graph import CERTAIN, Marks
 from segflow.models.marks.disputes import dispute_cues
 from segflow.models.marks.reach import Hints
-from segflow.models.marks.reader import Reader, shrink_hints
+from segflow.models.marks.reader import Reader, Reading, shrink_hints
 from segflow.models.odds import Guess
 from segflow.models.unet import fine_odds
 from segflow.vision.regions import Field, Mask, attached, distance_to, large_parts
@@ -27,20 +27,20 @@ Settle = Callable[[Guess], Field]
 """Gives the log-odds over the whole frame, each on the side that the cut puts it."""
 
 
-def find_and_mend(reader: Reader, marks: Marks, enclosure: Mask | None, settle: Settle) -> Guess:
+def find_and_mend(reader: Reader, marks: Marks, enclosure: Mask | None, settle: Settle) -> Reading:
     """Find an object that has no track. Marks have no order, so their sizes tell which ones are corrections.
 
     A further small stroke then leaves the rest of the answer as it was.
     """
     main = main_strokes(marks)
-    guess = reader.find(Hints(*main, enclosure))
+    reading = reader.find(Hints(*main, enclosure))
     own, other = marks.own & ~main.own, marks.other & ~main.other
     if not (own.any() or other.any()):
-        return guess
-    held = (found := settle(guess)) > 0
+        return reading
+    held = (found := settle(reading.guess)) > 0
     if (missed := own & ~held).any() and distance_to(held)[missed].max() > APART * held.sum() ** 0.5:
         return reader.find(Hints(*marks, enclosure))
-    return mend(reader, found, marks) if Marks(own, other).dispute(held) else guess
+    return reading._replace(guess=mend(reader, found, marks)) if Marks(own, other).dispute(held) else reading
 
 
 def main_strokes(marks: Marks) -> Marks:

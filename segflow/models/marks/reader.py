@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -14,7 +15,7 @@ from segflow.models.marks.scene import Scene
 from segflow.models.marks.study import Study
 from segflow.models.odds import LINKED, Guess
 from segflow.models.perceptron import Parameters, load_parameters
-from segflow.vision.regions import Mask, attached, large_parts
+from segflow.vision.regions import Mask, attached, large_parts, overlap
 from segflow.vision.window import Box, Window, box_of, widen
 
 LOOKS = 4  # at most, each in a window fitted to the last one's estimate
@@ -25,6 +26,12 @@ MAIN = 0.25  # in a box, a separate part belongs to the object if it is this sha
 BOXED = 0.7  # log-odds added in a box, where missing a part is the commoner mistake
 KEPT = 8  # mosaics, of about 6 MB each
 FINE_MARGIN = 0.12  # of the window for the outline
+AT_BEST = 0.95  # the J to expect where the superpixels and the outline agree throughout
+
+
+class Reading(NamedTuple):
+    guess: Guess
+    confidence: float  # the J to expect; the less the outline keeps to the superpixels, the lower
 
 
 class Reader:
@@ -35,13 +42,14 @@ class Reader:
         self.scene, self.weights = scene, weights or partial(load_parameters, f"{__package__}.weights")
         self._recent: dict[Window, Study] = {}  # the last used last
 
-    def find(self, hints: Hints) -> Guess:
+    def find(self, hints: Hints) -> Reading:
         """Find an object from its marks alone. `hints` cover the frame."""
         rough = self.estimate(hints)
         if hints.enclosure is not None and _is_box(hints.enclosure):
             rough = rough._replace(odds=rough.odds + BOXED)
         local = shrink_hints(hints, rough.window)
         (window, odds), known = self.refine(rough, local), local.own
+        confidence = AT_BEST * overlap(rough.odds > 0, odds > 0)
         odds[local.own], odds[local.other] = CERTAIN, -CERTAIN
         if (inside := local.enclosure) is not None:
             odds[~inside & ~attached((odds > 0) & bool(known.any()), known & ~inside)] = -CERTAIN
@@ -49,7 +57,7 @@ class Reader:
                 odds[inside] += 0.5 - np.quantile(odds[inside], 0.8)
             known |= large_parts(odds > 0, MAIN)
         odds[(odds > 0) & ~attached(odds > LINKED, known)] = LOOK_ALIKE
-        return Guess(window, odds)
+        return Reading(Guess(window, odds), confidence)
 
     def estimate(self, hints: Hints) -> Guess:
         """The odds of superpixels, in the window for the outline. `hints` cover the frame."""

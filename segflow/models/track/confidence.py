@@ -10,27 +10,20 @@ from segflow.models.track.sighting import Sighting
 from segflow.vision.filters import sigmoid
 from segflow.vision.regions import Field, Mask
 
-DOUBTFUL = 0.84  # below this confidence, a person should look
+DOUBTFUL = 0.83  # below this confidence, a person should look
 LINGER = 0.15  # the newest frame's share in the running mean of the signs, since an error outlasts its cause
 FAINT = 50  # a sum of Sobel's responses: a step of about 12 Lab levels
 PERHAPS = -2.5  # log-odds above which a pixel outside the mask may yet be object
-CONSTANT = 3.1
+CONSTANT = 3.37
 # In log-odds, for each sign now and for its running mean. `benchmarks.accuracy.fit_confidence` fits them.
 WEIGHTS = {
-    "unclear": (-2.3, -1.6),  # the odds are near even on many pixels
-    "edgeless": (-2.1, -0.3),  # the outline runs where the picture has no edge
-    "marks": (-0.9, -0.9),  # the mask on the last marked frame was in doubt itself
-    "left_out": (-1.6, -1.7),  # regions beyond the outline may be object too
-    "unchanged": (-0.26, -0.3),  # the mask does not stand out from the remembered background
-    "disowned": (-0.7, -0.7),  # parts of it match the marked frame's background
+    "unclear": (-3.66, -1.79),  # the odds are near even on many pixels
+    "edgeless": (-2.03, -0.99),  # the outline runs where the picture has no edge
+    "marks": (-1.43, -1.43),  # the mask on the last marked frame was in doubt itself
+    "left_out": (-1.23, -0.61),  # regions beyond the outline may be object too
+    "unchanged": (-0.35, -0.16),  # the mask does not stand out from the remembered background
+    "disowned": (-1.4, -0.98),  # parts of it match the marked frame's background
 }
-
-
-def clarity(odds: Field) -> float:
-    """The J that the odds themselves expect of their mask."""
-    chance, mask = sigmoid(odds), odds > 0
-    kept, area = float(chance[mask].sum()), np.count_nonzero(mask)
-    return kept / max(float(area + chance.sum() - kept), 1)
 
 
 def read_signs(memory: Memory, sighting: Sighting, cues: Cues, odds: Field, part: Part) -> Field:
@@ -41,7 +34,7 @@ def read_signs(memory: Memory, sighting: Sighting, cues: Cues, odds: Field, part
     sparse = np.flatnonzero(mask)[::5]
     changed, marked = (np.tanh(cues[name][part].take(sparse)) for name in ("changed", "marked"))
     signs = {
-        "unclear": 1 - clarity(odds),
+        "unclear": 1 - _clarity(odds, mask),
         "edgeless": _edgeless(sighting.lab[part], mask),
         "marks": memory.anchors[-1].doubt,
         "left_out": min(np.count_nonzero((odds > PERHAPS) & (beside == 0)) / np.count_nonzero(mask), 1),
@@ -55,6 +48,13 @@ def read_signs(memory: Memory, sighting: Sighting, cues: Cues, odds: Field, part
 
 def confidence(signs: Field) -> float:
     return float(sigmoid(CONSTANT + (signs * list(WEIGHTS.values())).sum()))
+
+
+def _clarity(odds: Field, mask: Mask) -> float:
+    """The J that the odds themselves expect of their mask."""
+    chance = sigmoid(odds)
+    kept, area = float(chance[mask].sum()), np.count_nonzero(mask)
+    return kept / max(float(area + chance.sum() - kept), 1)
 
 
 def _edgeless(lab: Frame, mask: Mask) -> float:

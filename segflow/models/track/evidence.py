@@ -11,7 +11,6 @@ from segflow.models.marks.marking import Marking
 from segflow.models.marks.reader import Reader
 from segflow.models.odds import Guess
 from segflow.models.track.beliefs import SAME, Belief, agreement, fuse
-from segflow.models.track.confidence import clarity
 from segflow.vision.filters import sigmoid
 from segflow.vision.patch import Patch
 from segflow.vision.regions import Field, Mask, distance_to
@@ -84,12 +83,12 @@ def from_marks(
     if pointed.any():
         elsewhere = not held.any() or _gap(held, pointed) > np.count_nonzero(held) ** 0.5
         if elsewhere or enclosure is not None:
-            guess = find_and_mend(reader, marks, enclosure, settle)
+            guess, expected = find_and_mend(reader, marks, enclosure, settle)
             found = guess.patch.whole(held.shape) > 0
             instead = elsewhere and np.count_nonzero(found) >= INSTEAD * np.count_nonzero(held)
             if instead or label in marking.prompt.boxes or pointed[held].mean() > 0.5:
                 sketchy = _length(box_of(pointed)) < SKETCHY * _length(guess.extent(pointed))
-                return _marked(own, guess, clarity(guess.odds))._replace(fresh=True, sketchy=sketchy)
+                return _marked(own, guess, expected)._replace(fresh=True, sketchy=sketchy)
             depth = distance_to(~found)  # a part that was missed, which lies apart or has a loop round it
             marks = Marks(marks.own | (depth > CORE * depth.max()), marks.other)
     confidence = 1 - (1 - MENDED) * (1 - before.confidence)
