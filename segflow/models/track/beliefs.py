@@ -27,7 +27,7 @@ class Belief(NamedTuple):
     # On a seeded frame:
     marked: bool = False  # a person's marks decided, so tracking starts afresh from the answer
     fresh: bool = False  # and they did so without a track
-    sketchy: bool = False  # and they cover little of what was found, so most of that is a guess
+    sketchy: bool = False  # and most of what was found is a guess: they cover little of it, or overran
     strayed: bool = False  # they show that this direction was on something else
     mended: Mask | None = None  # the window pixels that they turned
     unmended: Guess | None = None  # what they corrected

@@ -11,6 +11,8 @@ from segflow.models.marks.marking import Marking
 from segflow.models.marks.reader import Reader
 from segflow.models.odds import Guess
 from segflow.models.track.beliefs import SAME, Belief, agreement, fuse
+from segflow.models.track.memory import Memory
+from segflow.models.track.recognition import recognise
 from segflow.vision.filters import sigmoid
 from segflow.vision.patch import Patch
 from segflow.vision.regions import Field, Mask, distance_to
@@ -69,9 +71,18 @@ def from_mask(own: Belief | None, mask: Mask) -> Belief:
 
 
 def from_marks(
-    own: Belief | None, other: Belief | None, marking: Marking, label: int, reader: Reader, settle: Settle
+    own: Belief | None,
+    other: Belief | None,
+    known: Memory | None,
+    marking: Marking,
+    label: int,
+    reader: Reader,
+    settle: Settle,
 ) -> Belief:
-    """Marks start an object, or correct what this direction and the `other` one believe of it."""
+    """Marks start an object, or correct what this direction and the `other` one believe of it.
+
+    `known` is what its track remembers, if it has one.
+    """
     marks, enclosure = marking.marks(label), marking.enclosure(label)
     if other and other.fresh:  # it had only the marks to go by
         held = settle(own.guess) > 0 if own and own.guess else None
@@ -84,13 +95,16 @@ def from_marks(
         elsewhere = not held.any() or _gap(held, pointed) > np.count_nonzero(held) ** 0.5
         if elsewhere or enclosure is not None:
             guess, expected = find_and_mend(reader, marks, enclosure, settle)
+            sketchy, overrun = _length(box_of(pointed)) < SKETCHY * _length(guess.extent(pointed)), False
+            if known and enclosure is None:
+                guess, overrun = recognise(guess, reader.scene.picture, marks.own, known, sketchy)
             found = guess.patch.whole(held.shape) > 0
             instead = elsewhere and np.count_nonzero(found) >= INSTEAD * np.count_nonzero(held)
-            if instead or label in marking.prompt.boxes or pointed[held].mean() > 0.5:
-                sketchy = _length(box_of(pointed)) < SKETCHY * _length(guess.extent(pointed))
-                return _marked(own, guess, expected)._replace(fresh=True, sketchy=sketchy)
-            depth = distance_to(~found)  # a part that was missed, which lies apart or has a loop round it
-            marks = Marks(marks.own | (depth > CORE * depth.max()), marks.other)
+            if not (overrun and held.any()):  # else the track is the better guide, and is only corrected
+                if instead or label in marking.prompt.boxes or pointed[held].mean() > 0.5:
+                    return _marked(own, guess, expected)._replace(fresh=True, sketchy=sketchy or overrun)
+                depth = distance_to(~found)  # a part that was missed, which lies apart or has a loop round it
+                marks = Marks(marks.own | (depth > CORE * depth.max()), marks.other)
     confidence = 1 - (1 - MENDED) * (1 - before.confidence)
     if not marks.dispute(held):
         return _marked(own, before.guess, confidence) if pointed.any() or (other and other.marked) else before

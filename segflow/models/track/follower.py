@@ -120,8 +120,10 @@ class Follower:
     ) -> Track:
         """Begin on a marked frame, or add it to what was known `before`."""
         found = chance > 0.5
-        if before and detection and not (detection.estimate and detection.estimate.sound):
-            scrap = np.count_nonzero(found) < SCRAP * before.memory.good.area and marks.confidence < 1
+        if before and detection:
+            sound = detection.estimate and detection.estimate.sound
+            small = np.count_nonzero(found) < SCRAP * before.memory.good.area
+            scrap = small and not sound and marks.confidence < 1
             if scrap and found[before.memory.last.window.slices].any():  # where it was expected: no news
                 went_on = self.advance(picture, before, detection, found.view(np.uint8), 1, overruled=False)
                 return went_on._replace(rival_strayed=rival_strayed)

@@ -207,7 +207,8 @@ class Tracker:
             self._reader_of(picture, marking.prompt.next_frames),
             partial(self._settle, picture, label),
         )
-        belief = from_marks(self._follow(label), other, marking, label, reader, settle)
+        known = track.memory if (track := self._tracks.get(label)) else None
+        belief = from_marks(self._follow(label), other, known, marking, label, reader, settle)
         return belief, Evidence.of(belief.guess, strokes)
 
     def _follow(self, label: int) -> Belief | None:

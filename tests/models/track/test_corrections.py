@@ -17,7 +17,7 @@ from segflow.models.track.memory import ANCHORS
 from segflow.timeline.survey import outcome_of
 from segflow.vision.forest import vote
 from segflow.vision.window import Picture, Window
-from tests.models.scenes import BLUE, BROWN, ORANGE, Thing, blank, film, overlaps, run, strokes
+from tests.models.scenes import BLUE, BROWN, GREEN, ORANGE, Thing, blank, film, overlaps, run, strokes
 
 BODY = Thing(1, ORANGE, lambda t: (100 + 3 * t, 80), (36, 24))
 HAT = Thing(2, BLUE, lambda t: (100 + 3 * t, 47), (15, 12), 2)
@@ -221,6 +221,46 @@ def test_a_touch_that_finds_something_else_while_the_object_is_hidden_is_not_fol
     results = run(frames, {0: truths[0], 5: seeds})
     assert results[5].labels[110, 170] == 1
     assert np.delete(overlaps(results, truths), 5).min() > 0.85
+
+
+def stroke_across(truth, row):
+    seeds = blank()
+    seeds[row - 1 : row + 2][truth[row - 1 : row + 2] == 1] = 1
+    return seeds
+
+
+LONG = BODY._replace(path=lambda t: (50, 40) if t < 2 else (150, 100) if t >= 4 else None, radii=(40, 14))
+
+
+@pytest.mark.parametrize("colour", [BROWN, BLUE])
+def test_strokes_on_both_ends_of_a_lost_object_leave_out_what_hides_its_middle(colour):
+    frames, truths = film([LONG, Thing(0, colour, lambda t: (150, 100) if t < 7 else None, (24, 45), 3)], 9)
+    assert overlaps(run(frames, {0: truths[0], 4: stroke_across(truths[4], 100)}), truths).min() > 0.85
+
+
+def test_a_long_stroke_teaches_a_lost_object_its_new_colours():
+    before = LONG._replace(path=lambda t: (50, 40) if t < 2 else None)
+    after = LONG._replace(colour=BLUE, path=lambda t: (150 + t, 100) if t >= 4 else None)
+    frames, truths = film([before, after], 9)
+    assert overlaps(run(frames, {0: truths[0], 4: stroke_across(truths[4], 100)}), truths)[4:].min() > 0.85
+
+
+def test_a_stroke_on_a_far_scrap_does_not_swap_the_object_for_what_hides_the_rest():
+    left = BODY._replace(path=lambda t: (30, 80), radii=(22, 16))
+    wall = Thing(0, BLUE, lambda t: (150, 80), (50, 60), 3)
+    scrap = Thing(2, ORANGE, lambda t: (150, 80), (9, 4))
+    frames, truths = film([left, wall, scrap], 7)
+    results = run(frames, {0: truths[0] == 1, 3: stroke_on(blank(), truths[3] == 2, 1)})
+    assert results[3].labels[truths[3] == 2].mean() > 0.8
+    assert overlaps(results, truths).min() > 0.8
+
+
+def test_a_marked_frame_is_trusted_less_where_the_object_is_camouflaged():
+    def confidence(ground):
+        frames, truths = film([BODY], 1, ground=ground)
+        return run(frames, strokes(truths[0]))[0].objects[0].confidence
+
+    assert confidence(ORANGE) + 0.05 < confidence(GREEN) < 1
 
 
 def test_a_click_picks_up_a_lost_object_among_its_look_alikes():
