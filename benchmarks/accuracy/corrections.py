@@ -1,12 +1,15 @@
 """How corrections add up: a simulated person corrects one frame of each clip, round after round.
 
-    python -m benchmarks.accuracy.corrections CLIPS [--model M] [--person careful|sloppy|trusting]
+    python -m benchmarks.accuracy.corrections CLIPS [--model M] [--person P] [--occluded]
 
 CLIPS is as for `benchmarks.accuracy.clips`; each starts from its `seeds.png`. The careful person takes the
 frame with the lowest J, and draws a line 3 pixels wide along the middle of each of its three largest errors.
 The sloppy one draws short, straight strokes that may cross the outline. The trusting one draws carefully,
-but on the unseeded frame with the lowest confidence. To score release 0.1.0, which has no confidence, put
-its `segflow` folder first on the path: this module uses only what that release has too.
+but on the unseeded frame with the lowest confidence. With `--occluded`, something ragged passes in front of
+the object; it is cut out of the next clip's first frame.
+
+To score release 0.1.0, which has no confidence, put its `segflow` folder first on the path: this module uses
+only what that release has too.
 """
 
 import argparse
@@ -20,6 +23,7 @@ import numpy as np
 
 import segflow
 from benchmarks.accuracy import person
+from benchmarks.accuracy.occluders import occlude
 from benchmarks.processes import show_table
 from segflow.media.frames import open_frames
 from segflow.media.masks import list_masks, read_mask
@@ -36,10 +40,12 @@ class Session(NamedTuple):
     flagged: np.ndarray  # before any correction
 
 
-def correct_clip(clip: Path, model: str, manner: str, rounds: int) -> Session:
+def correct_clip(clip: Path, occluder: Path | None, model: str, manner: str, rounds: int) -> Session:
     opened = open_frames(clip / "frames")
     frames, rng = list(opened.read(range(len(opened)))), np.random.default_rng(0)
     truths = [read_mask(path) > 0 for path in list_masks(clip / "truth").values()]
+    if occluder:
+        frames, truths = occlude(frames, truths, next(open_frames(occluder / "frames").read(range(1))), rng)
     seeds, scores, corrected = dict(open_seeds(clip / "seeds.png", opened)), [], []
     for turn in range(rounds + 1):
         results = list(segflow.segment(frames, seeds, model=model))
@@ -83,19 +89,22 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--model", default="track")
     parser.add_argument("--person", choices=("careful", "sloppy", "trusting"), default="careful")
+    parser.add_argument("--occluded", action="store_true")
     parser.add_argument("--rounds", type=int, default=ROUNDS)
     parser.add_argument("--clips", nargs="+", help="default: all")
     parser.add_argument("--jobs", type=int, default=1, help="clips at once")
     arguments = parser.parse_args()
     clips = sorted(path.parent for path in arguments.folder.glob("*/truth"))
+    occluders = dict(zip(clips, clips[1:] + clips[:1], strict=True)) if arguments.occluded else {}
     clips = [clip for clip in clips if not arguments.clips or clip.name in arguments.clips]
     if not clips:
         parser.error(f"no clip with frames/ and truth/ in {arguments.folder}")
     work = partial(correct_clip, model=arguments.model, manner=arguments.person, rounds=arguments.rounds)
     with ProcessPoolExecutor(arguments.jobs, initializer=cv2.setNumThreads, initargs=[1]) as pool:
         report(
-            f"corrections-{arguments.folder.name}-{arguments.model}-{arguments.person}",
-            list(pool.map(work, clips)),
+            f"corrections-{arguments.folder.name}-{arguments.model}-{arguments.person}"
+            + "-occluded" * arguments.occluded,
+            list(pool.map(work, clips, map(occluders.get, clips))),
         )
 
 
