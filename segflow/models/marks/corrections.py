@@ -16,7 +16,8 @@ from segflow.vision.window import box_of, union, widen
 
 MARGIN = 0.35  # of the windows round an object and round its corrections, in object sizes
 POINTED_AT = 2.0  # how much more the odds count in a region that a person has pointed at
-LOYALTY = 0.25  # the share of the old odds that is added to the new: to mend too little is the lesser evil
+LOYALTY = 0.5  # the share of the old odds that is added to the new: to mend too little is the lesser evil
+STUBBORN = 2.0  # the most that this adds, so that a stroke can turn what the track was certain of
 BURDEN, BESIDE = 2.0, 6.0  # log-odds more that it takes to turn a pixel this many pixels off its stroke
 CLOSER = 0.6  # corrections get a window of their own if it is at most this share of the object's
 STRUCK, CRUMB = 0.75, 0.1  # shares of a region: once it loses the first, pieces under the second go too
@@ -66,7 +67,7 @@ def mend(reader: Reader, tracked: Field, marks: Marks) -> Guess:
     own, other = (window.shrink(side[window.slices].astype(np.float32)) for side in marks)
     lab = reader.scene.picture.sample(window.to_frame, window.size)
     inputs = dispute_cues(lab, rough, before, strokes, own - other)
-    odds = fine_odds(reader.weights("disputes"), inputs) + LOYALTY * before
+    odds = fine_odds(reader.weights("disputes"), inputs) + (LOYALTY * before).clip(-STUBBORN, STUBBORN)
     odds[own > 0.5], odds[other > 0.5] = CERTAIN, -CERTAIN  # a thin stroke must not widen
     turned = _turned(before, odds, strokes)
     struck = _struck(before > 0, turned)
