@@ -26,6 +26,8 @@ def blur(field: NDArray[Any], side: int) -> Field:
 
 def log(field: Field) -> Field:
     """Of positive values. Without AVX-512, NumPy's takes three times as long."""
+    if not field.size:  # OpenCV 4.10 gives one value for none
+        return field
     return np.asarray(cv2.log(field)).reshape(field.shape)
 
 
