@@ -62,14 +62,14 @@ def crossings(folder):
 
 
 def follow(frames, first, model="track"):
-    """The masks, and the median milliseconds for a frame."""
-    masks, times = [], [perf_counter()]
+    """The masks, and the mean milliseconds for a frame after the first two, which load the kernels."""
+    masks, times = [], []
     for result in segflow.segment(
         frames, first.astype(np.uint8) if first.max() < 255 else first, model=model
     ):
         masks.append(result.labels)
         times.append(perf_counter())
-    return masks, 1000 * np.median(np.diff(times))
+    return masks, 1000 * np.diff(times[1:]).mean()
 
 
 def score(scenes, model):

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segflow.flow.grid import Grid, GridCut, GridPrediction
-from segflow.jit import kernel
+from segflow.jit import inline, kernel
 from segflow.models.base import ObjectStats, Options
 from segflow.models.cutting import cut_object
 from segflow.vision.patch import Patch
@@ -46,7 +46,7 @@ def settle(
     moves: dict[int, tuple[int, GridCut, ObjectStats]] = {}
     for move, index in enumerate(list(range(len(pulls))) * SWEEPS, 1):
         pull, last = pulls[index], moves.get(index)
-        if last and changed[pull.slices][pull.values > 0].max(initial=0) <= last[0]:
+        if last and not _changed_since(pull.values, pull.left, pull.top, changed, last[0]):
             continue
         state = pull.values, pull.left, pull.top, index + 1, owners, held, ranks, gains
         guess = last[1] if last else predict(index)
@@ -97,6 +97,17 @@ def _rank(pull: Capacities, left: int, top: int, index: int, ranks: Owners, gain
 
 
 @kernel
+def _changed_since(pull: Capacities, left: int, top: int, changed: Owners, move: int) -> bool:
+    """Whether a later move has changed a pixel that `pull` claims."""
+    found = False
+    for i in range(pull.shape[0]):
+        line = changed[top + i, left:]
+        for j in range(pull.shape[1]):
+            found |= (pull[i, j] > 0) & (line[j] > move)
+    return found
+
+
+@inline
 def _other(
     y: int, x: int, index: int, owners: Owners, held: Capacities, ranks: Owners, gains: Capacities
 ) -> tuple[int, int]:

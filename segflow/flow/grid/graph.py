@@ -10,7 +10,8 @@ from segflow.errors import SegflowError
 
 Integers = NDArray[np.integer[Any]]
 
-_NARROW_TYPES = (np.int16, np.int32)  # the solver is compiled for each type when a grid first needs it
+# With their largest values. The solver is compiled for each type when a grid first needs it.
+_TYPES = {dtype: int(np.iinfo(dtype).max) for dtype in (np.int16, np.int32, np.int64)}
 _MAX_TOTAL = 2**62  # half of int64, which leaves room for the rounding of a sum of floats
 _HOW_TO_SCALE = (
     ". Scale all capacities by one factor and round them, with a large number for infinity, as in"
@@ -58,7 +59,7 @@ class Grid:
         given = {"right": right, "left": left, "down": down, "up": up, "source": source, "sink": sink}
         shapes = dict(zip(given, (across, across, along, along, shape, shape), strict=True))
         arrays = {
-            name: integers(name, values, shapes[name], _HOW_TO_SCALE.format(name))
+            name: integers(name, values, shapes[name], _HOW_TO_SCALE)
             for name, values in given.items()
             if values is not None or name not in ("left", "up")
         }
@@ -111,7 +112,7 @@ def integers(name: str, values: object, shape: tuple[int, ...], advice: str = ""
     if array.size == 0:
         return np.zeros(shape, np.int16)
     if array.dtype.kind not in "iu":
-        advice = advice if array.dtype.kind == "f" else ""
+        advice = advice.format(name) if array.dtype.kind == "f" else ""
         raise SegflowError(f"{name} must hold integers of at most 64 bits, not {array.dtype}{advice}")
     return array
 
@@ -126,8 +127,8 @@ def _narrow(arrays: dict[str, Integers]) -> tuple[dict[str, Integers], int | Non
     _refuse_overflow(list(arrays.values()), max(largest.values()))
     terminal = max(largest.pop("source"), largest.pop("sink"))
     edges = min(4 * max(largest.values()), _MAX_TOTAL)  # the most by which flow changes a pixel's excess
-    dtype = next((dtype for dtype in _NARROW_TYPES if 2 * edges < np.iinfo(dtype).max), np.int64)
-    fits = terminal + edges <= np.iinfo(dtype).max
+    dtype = next((dtype for dtype, most in _TYPES.items() if 2 * edges < most), np.int64)
+    fits = terminal + edges <= _TYPES[dtype]
     flat = {
         name: _frozen(array, dtype if fits or name in largest else np.int64) for name, array in arrays.items()
     }
@@ -136,14 +137,16 @@ def _narrow(arrays: dict[str, Integers]) -> tuple[dict[str, Integers], int | Non
 
 def _frozen(array: Integers, dtype: Any) -> Integers:
     flat = array.astype(dtype, order="C").reshape(-1)
-    flat.flags.writeable = False
+    flat.setflags(write=False)
     return flat
 
 
 def _largest(name: str, array: Integers) -> int:
-    if array.min(initial=0) < 0:
-        raise SegflowError(f"{name} must not be negative, but holds {array.min()}")
-    return int(array.max(initial=0))
+    if not array.size:
+        return 0
+    if (least := array.item(array.argmin())) < 0:  # on a small grid, under half the time of `min`
+        raise SegflowError(f"{name} must not be negative, but holds {least}")
+    return int(array.item(array.argmax()))
 
 
 def _refuse_overflow(arrays: list[Integers], largest: int) -> None:

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from segflow.jit import kernel
+from segflow.jit import kernel, unsigned
 from segflow.models.crowd.bodies import Bodies, Measures, Owners, measure
 from segflow.models.crowd.looks import Sight
 from segflow.threads import side_by_side
@@ -74,18 +74,16 @@ def _spread(distances: Field, steps: Field) -> None:
     for sign in 1, -1:
         for i in range(rows):
             y = i if sign > 0 else rows - 1 - i
+            line, step = distances[y], steps[y]
+            if i:
+                last = distances[y - sign]
+                for x in range(columns):
+                    slant = min(last[unsigned(max(x - 1, 0))], last[unsigned(min(x + 1, columns - 1))])
+                    line[x] = min(line[x], last[x] + step[x], slant + np.float32(1.38) * step[x])
+            best = np.float32(np.inf)
             for j in range(columns):
-                x = j if sign > 0 else columns - 1 - j
-                step, best = steps[y, x], distances[y, x]
-                if j:
-                    best = min(best, distances[y, x - sign] + step)
-                if i:
-                    best = min(best, distances[y - sign, x] + step)
-                    slant = min(
-                        distances[y - sign, max(x - 1, 0)], distances[y - sign, min(x + 1, columns - 1)]
-                    )
-                    best = min(best, slant + np.float32(1.38) * step)
-                distances[y, x] = best
+                x = unsigned(j if sign > 0 else columns - 1 - j)
+                line[x] = best = min(line[x], best + step[x])
 
 
 @kernel

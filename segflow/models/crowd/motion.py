@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from segflow.jit import kernel
+from segflow.jit import kernel, unsigned
 from segflow.models.crowd.bodies import Bodies, Measures, Owners
 from segflow.threads import side_by_side
 from segflow.vision.regions import Field
@@ -83,19 +83,21 @@ def _mismatches(
     every: int,
 ) -> None:
     rows, columns = now.shape[:2]
+    values, across = now.reshape(-1), np.empty(2 * STEPS + 1, np.uint64)
     for body in range(first, len(costs), every):
         total, step = costs[body], steps[body]
         total[:] = 0
         for point in points[starts[body] : starts[body + 1]]:
             y, x = divmod(point, columns)
             a, b, c = before[y, x, 0], before[y, x, 1], before[y, x, 2]
+            for j in range(2 * STEPS + 1):
+                across[j] = 3 * min(max(x + expected[body, 0] + (j - STEPS) * step, 0), columns - 1)
             for i in range(2 * STEPS + 1):
-                line = now[min(max(y + expected[body, 1] + (i - STEPS) * step, 0), rows - 1)]
+                line = 3 * columns * min(max(y + expected[body, 1] + (i - STEPS) * step, 0), rows - 1)
                 for j in range(2 * STEPS + 1):
-                    u = min(max(x + expected[body, 0] + (j - STEPS) * step, 0), columns - 1)
-                    total[i, j] += (
-                        (line[u, 0] - a) ** 2 + (line[u, 1] - b) ** 2 + min((line[u, 2] - c) ** 2, 0.5)
-                    )
+                    at = unsigned(line) + across[j]
+                    d, e, f = values[at] - a, values[at + unsigned(1)] - b, values[at + unsigned(2)] - c
+                    total[i, j] += d * d + e * e + min(f * f, 0.5)
         total /= max(starts[body + 1] - starts[body], 1)
 
 
