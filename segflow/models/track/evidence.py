@@ -91,26 +91,42 @@ def from_marks(
         other = None
     before, tracked = _as_seen(own, other, marks, settle)
     held, pointed = tracked > 0, marks.own if enclosure is None else marks.own | enclosure
-    if pointed.any():
-        elsewhere = not held.any() or _gap(held, pointed) > np.count_nonzero(held) ** 0.5
-        if elsewhere or enclosure is not None:
-            guess, expected = find_and_mend(reader, marks, enclosure, settle)
-            sketchy, overrun = _length(box_of(pointed)) < SKETCHY * _length(guess.extent(pointed)), False
-            if known and enclosure is None:
-                guess, overrun = recognise(guess, reader.scene.picture, marks.own, known, sketchy)
-            found = guess.patch.whole(held.shape) > 0
-            instead = elsewhere and np.count_nonzero(found) >= INSTEAD * np.count_nonzero(held)
-            if not (overrun and held.any()):  # else the track is the better guide, and is only corrected
-                if instead or label in marking.prompt.boxes or pointed[held].mean() > 0.5:
-                    return _marked(own, guess, expected)._replace(fresh=True, sketchy=sketchy or overrun)
-                depth = distance_to(~found)  # a part that was missed, which lies apart or has a loop round it
-                marks = Marks(marks.own | (depth > CORE * depth.max()), marks.other)
+    if pointed.any() and ((elsewhere := _lies_apart(pointed, held)) or enclosure is not None):
+        reading = _read_afresh(marks, enclosure, known, reader, settle)
+        found = reading.guess.patch.whole(held.shape) > 0
+        instead = elsewhere and np.count_nonzero(found) >= INSTEAD * np.count_nonzero(held)
+        if not (reading.overrun and held.any()):  # else the track is the better guide, and is only corrected
+            if instead or label in marking.prompt.boxes or pointed[held].mean() > 0.5:
+                belief = _marked(own, reading.guess, reading.expected)
+                return belief._replace(fresh=True, sketchy=reading.sketchy or reading.overrun)
+            depth = distance_to(~found)  # a part that was missed, which lies apart or has a loop round it
+            marks = Marks(marks.own | (depth > CORE * depth.max()), marks.other)
     confidence = 1 - (1 - MENDED) * (1 - before.confidence)
     if not marks.dispute(held):
         return _marked(own, before.guess, confidence) if pointed.any() or (other and other.marked) else before
     guess = mend(reader, tracked, marks)
     mended = (guess.odds > 0) != (guess.window.shrink(tracked[guess.window.slices]) > 0)
     return _marked(own, guess, confidence)._replace(mended=mended, unmended=before.guess)
+
+
+class _Afresh(NamedTuple):
+    """What marks select without the track."""
+
+    guess: Guess
+    expected: float  # its J
+    sketchy: bool
+    overrun: bool  # as `recognise` finds
+
+
+def _read_afresh(
+    marks: Marks, enclosure: Mask | None, known: Memory | None, reader: Reader, settle: Settle
+) -> _Afresh:
+    guess, expected = find_and_mend(reader, marks, enclosure, settle)
+    pointed = marks.own if enclosure is None else marks.own | enclosure
+    sketchy, overrun = _length(box_of(pointed)) < SKETCHY * _length(guess.extent(pointed)), False
+    if known and enclosure is None:
+        guess, overrun = recognise(guess, reader.scene.picture, marks.own, known, sketchy)
+    return _Afresh(guess, expected, sketchy, overrun)
 
 
 def _as_seen(own: Belief | None, other: Belief | None, marks: Marks, settle: Settle) -> tuple[Belief, Field]:
@@ -127,8 +143,11 @@ def _as_seen(own: Belief | None, other: Belief | None, marks: Marks, settle: Set
     return seen, settle(seen.guess) if seen.guess else np.full(marks.own.shape, -CERTAIN, np.float32)
 
 
-def _gap(first: Mask, second: Mask) -> float:
-    return 0.0 if (first & second).any() else float(distance_to(first)[second].min())
+def _lies_apart(pointed: Mask, held: Mask) -> bool:
+    """By more than the tracked object's size, or there is no such object."""
+    if not held.any():
+        return True
+    return not (held & pointed).any() and bool(distance_to(held)[pointed].min() > held.sum() ** 0.5)
 
 
 def _length(box: Box) -> float:
