@@ -24,6 +24,7 @@ from benchmarks.accuracy.examples import Example, Rng
 from benchmarks.accuracy.fitting import fit_parser
 from segflow.models import create_model
 from segflow.models.base import Options, Prompt
+from segflow.models.deep import parts
 from segflow.models.deep.weights import SAM_SHOWN, SHOWN
 from segflow.models.perceptron import Parameters
 from segflow.models.track import follower, judge, sighting
@@ -89,7 +90,10 @@ def collect(
     parameters: Parameters, model: str, clips: Sequence[Path], stills: Sequence[Path], rng: Rng
 ) -> Iterator[np.ndarray]:
     """Samples without end, from runs with these `parameters`."""
-    with patch.object(judge, "load_parameters", return_value=parameters):
+    with (
+        patch.object(judge, "load_parameters", return_value=parameters),
+        patch.object(parts, "FINE_PIXELS", judge.WINDOW_PIXELS),
+    ):
         while True:
             if rng.random() < REAL:
                 clip = footage.altered(clips[rng.integers(len(clips))], 24, rng)

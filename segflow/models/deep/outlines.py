@@ -18,7 +18,7 @@ from segflow.vision.regions import Field
 from segflow.vision.view import View
 from segflow.vision.window import Picture, Window
 
-EVERY = 4  # the network sees one frame in this many; in between, its outline is carried along the flow
+EVERY = 5  # the network sees one frame in this many; in between, its outline is carried along the flow
 MARKED, RECENT = 2, 1  # the newest frames of each kind that it remembers patch by patch
 POINTERS = 6  # and of each kind, that it remembers as one vector
 MARGIN = 0.2  # object sizes round the expected mask that it is shown; the less, the finer its outline

@@ -15,6 +15,8 @@ from segflow.models.deep.source import PatchVotes
 from segflow.models.track.follower import Follower
 from segflow.models.track.judge import load_judge
 
+FINE_PIXELS = 120_000  # beside SAM 2, a window of three times the usual size costs little
+
 _log = logging.getLogger(__name__)
 
 
@@ -22,7 +24,8 @@ def deep_parts(options: Options) -> tuple[Follower, PatchDescriber]:
     """DINOv2 reads the marks. SAM 2 helps to follow the objects, or else DINOv2 does that too."""
     network = load_network(options.weights, options.device)
     if sam := _sam(options.sam, options.device, is_on_hub(options.weights)):
-        follower = Follower([SamOutlines(sam)], load_judge("sam", weights.SAM_TRACKING, weights.SAM_SHOWN))
+        judge = load_judge("sam", weights.SAM_TRACKING, weights.SAM_SHOWN)
+        follower = Follower([SamOutlines(sam)], judge._replace(pixels=FINE_PIXELS))
     else:
         follower = Follower([PatchVotes(network)], load_judge("deep", weights.TRACKING, weights.SHOWN))
     return follower, PatchDescriber(network)

@@ -13,6 +13,7 @@ import numpy as np
 from segflow.arrays import Frame
 from segflow.models.deep.loading import Family, load
 from segflow.models.deep.network import pixels_of
+from segflow.models.deep.precision import quicken
 from segflow.vision.regions import Field
 
 SIDE = 384  # pixels
@@ -107,9 +108,7 @@ class Sam:
 
 def load_sam(weights: str, device: str, *, download: bool) -> Sam:
     torch, model = load(SAM2, weights, device, download=download)
-    abilities: dict[str, Any] = getattr(torch.cpu, "get_capabilities", dict)()
-    if device == "cpu" and (abilities.get("avx512_bf16") or abilities.get("amx_bf16")):
-        model = model.bfloat16()  # as it was trained, and nearly twice as fast
+    quicken(torch, model, [model.vision_encoder, model.memory_attention])
     return Sam(torch, model)
 
 

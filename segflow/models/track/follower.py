@@ -128,8 +128,10 @@ class Follower:
                 went_on = self.advance(picture, before, detection, found.view(np.uint8), 1, overruled=False)
                 return went_on._replace(rival_strayed=rival_strayed)
             if scrap or marks.sketchy:  # either may find the surroundings, so it only says where to look
-                return Track(relocate(picture, before.memory, found), rival_strayed, hidden=True)
-        memory = begin(picture, chance, marks, before.memory if before else None)
+                return Track(
+                    relocate(picture, before.memory, found, self._judge.pixels), rival_strayed, hidden=True
+                )
+        memory = begin(picture, chance, marks, before.memory if before else None, self._judge.pixels)
         anchor = memory.anchors[-1]
         if before and detection and not anchor.samples.exact:
             overruled = agreement(detection.belief(before).guess, marks.guess) < SAME
@@ -210,7 +212,9 @@ class Follower:
         estimate = detection.estimate
         if overruled and (found := labels == label).any():
             return track._replace(
-                memory=relocate(picture, track.memory, found), hidden=False, look_alikes=None
+                memory=relocate(picture, track.memory, found, self._judge.pixels),
+                hidden=False,
+                look_alikes=None,
             )
         if estimate is None or not (found := labels[estimate.sighting.window.slices] == label).any():
             return track._replace(hidden=True)
@@ -227,7 +231,7 @@ class Follower:
     def _estimate(
         self, picture: Picture, memory: Memory, shift: Point, in_doubt: bool, met: bool = False
     ) -> Estimate:
-        sighting = sight(picture, memory, shift, met)
+        sighting = sight(picture, memory, shift, met, self._judge.pixels)
         cues = measure(memory, sighting)
         observations = {
             source.name: source.observe(picture, memory.sources[source.name], sighting, memory.age, in_doubt)

@@ -14,6 +14,7 @@ from segflow.models.unet import ROUGH_SIZE, fine_odds, stack
 from segflow.vision.filters import pool
 from segflow.vision.regions import Field
 
+WINDOW_PIXELS = 40_000  # the size of window that the U-Nets are fitted at
 OWN_SAY, NEIGHBOURS_SAY = 0.65, 0.6  # a pixel's rough odds, from its own and from its neighbours'
 CAUTION = 0.2  # the rough odds' share in the answer; alone, the U-Net now and then follows its own mistakes
 POSSIBLE = -1.5  # rough odds; the U-Net looks only at the box round pixels above this, and the last mask
@@ -31,6 +32,7 @@ class Judge(NamedTuple):
     weights: Weights
     shown: Weights
     parameters: Parameters
+    pixels: int = WINDOW_PIXELS  # of the windows that it is to be given
 
     def odds(self, cues: Cues, lab: Frame, closely: Callable[[Part], Cues]) -> tuple[Field, Hearing | None]:
         """`closely` gives further cues for a part of the window."""
@@ -40,8 +42,20 @@ class Judge(NamedTuple):
         seen = {name: cue[part] for name, cue in cues.items()} | closely(part)
         inputs = stack(odds[part], [seen[name] for name in self.shown], list(self.shown.values()))
         fine = fine_odds(self.parameters, inputs)
+        if self.pixels > WINDOW_PIXELS:
+            fine = (fine + self._from_afar(inputs, min(1.0, (WINDOW_PIXELS / odds.size) ** 0.5))) / 2
         odds[part] = CAUTION * ROUGH_SIZE * inputs[..., 0] + (1 - CAUTION) * fine
         return odds, Hearing(part, inputs)
+
+    def _from_afar(self, inputs: Field, scale: float) -> Field:
+        """A second opinion, at the fitted size, where the U-Net sees more of the object at once.
+
+        It is mirrored too, so that the two err more independently.
+        """
+        rows, columns = inputs.shape[:2]
+        small = cv2.resize(inputs, (max(1, round(scale * columns)), max(1, round(scale * rows))))
+        odds = fine_odds(self.parameters, small[:, ::-1].copy())[:, ::-1]
+        return cv2.resize(odds, (columns, rows), interpolation=cv2.INTER_CUBIC)
 
     def rough_odds(self, cues: Cues, lab: Frame) -> Field:
         """Add up the cues, then let neighbours of like colour have a say."""

@@ -14,7 +14,6 @@ from segflow.vision.regions import Field, Mask, distance_to
 from segflow.vision.view import View
 from segflow.vision.window import Box, Matrix, Picture, Point, Window, box_of, translation, warp, widen
 
-WINDOW_PIXELS = 40_000
 MARGIN_PER_SIZE = 0.55  # the window's margin: room for a limb to swing, and background to learn from
 MARGIN_PER_PICTURE = 0.016
 ANCHORS = 6  # the marked frames that a track remembers: its first, and the latest ones
@@ -65,9 +64,9 @@ class Memory(NamedTuple):
         return next(anchor.view for anchor in reversed(self.anchors) if not anchor.glimpse)
 
 
-def window_for(box: Box, area: float, picture: Picture) -> Window:
+def window_for(box: Box, area: float, picture: Picture, pixels: int) -> Window:
     margin = MARGIN_PER_SIZE * area**0.5 + max(MARGIN_PER_PICTURE * picture.size, 4)
-    return Window.around(widen(box, margin), picture.frame.shape, WINDOW_PIXELS)
+    return Window.around(widen(box, margin), picture.frame.shape, pixels)
 
 
 def clear_of(mask: Field) -> Mask:
@@ -75,10 +74,10 @@ def clear_of(mask: Field) -> Mask:
     return np.asarray(cv2.dilate(mask, np.ones((5, 5), np.uint8)) < 0.5 - SURE / 2)
 
 
-def begin(picture: Picture, chance: Field, marks: Belief, before: Memory | None) -> Memory:
+def begin(picture: Picture, chance: Field, marks: Belief, before: Memory | None, pixels: int) -> Memory:
     """Start from a marked frame. `chance`, the size of the frame, is above a half on the object."""
     extent, area = box_of(chance > 0.5), float(np.count_nonzero(chance > 0.5))
-    window = window_for(extent, area, picture)
+    window = window_for(extent, area, picture, pixels)
     mask = window.shrink(chance[window.slices])
     view = View(window, picture.sample(window.to_frame, window.size), mask, window.grid)
     inside, outside = mask >= min(1 - SURE, mask.max()), mask <= SURE
@@ -142,10 +141,10 @@ def rewind(memory: Memory, view: View) -> Memory:
     )
 
 
-def relocate(picture: Picture, memory: Memory, found: Mask) -> Memory:
+def relocate(picture: Picture, memory: Memory, found: Mask, pixels: int) -> Memory:
     """Go on from `found`, a mask of the whole frame that the track itself did not arrive at."""
     box = box_of(found)
-    window = window_for(box, float(np.count_nonzero(found)), picture)
+    window = window_for(box, float(np.count_nonzero(found)), picture, pixels)
     there = memory.marked.box
     scale = (there[2:] - there[:2]) / (box[2:] - box[:2])
     box_to_box = translation(there[:2]) @ np.diag([*scale, 1]) @ translation(-box[:2])

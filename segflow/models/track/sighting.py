@@ -48,14 +48,14 @@ class Sighting(NamedTuple):
     uncovered: Field  # the last mask, moved with the background: where the object would have stayed
 
 
-def sight(picture: Picture, memory: Memory, shift: Point, met: bool) -> Sighting:
-    """Look for the object at about `shift` from where it was.
+def sight(picture: Picture, memory: Memory, shift: Point, met: bool, pixels: int) -> Sighting:
+    """Look for the object at about `shift` from where it was, in a window of so many `pixels`.
 
     If it has `met` another, which may look alike, motion must tell them apart, so the flow is finer.
     """
     last = memory.last
     box = union(last.box, memory.extent) + np.tile(shift, 2)
-    window = window_for(box, memory.area, picture)
+    window = window_for(box, memory.area, picture, pixels)
     size, grid = window.size, window.grid
     lab = picture.sample(window.to_frame, size)
 
