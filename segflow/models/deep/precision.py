@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,8 +26,7 @@ def quicken(torch: Any, model: Any, heavy: Iterable[Any]) -> None:
     if abilities.get("avx512_bf16") or abilities.get("amx_bf16"):
         model.bfloat16()
     elif multiplies_bytes(torch):
-        for part in heavy:
-            use_bytes(torch, part)
+        use_bytes(torch, model, heavy)
 
 
 def multiplies_bytes(torch: Any) -> bool:
@@ -42,14 +42,24 @@ def multiplies_bytes(torch: Any) -> bool:
     return bool(torch.allclose(answer, inputs @ weight + 1, rtol=1e-3))
 
 
-def use_bytes(torch: Any, part: Any) -> None:
-    for layer in part.modules():
+def use_bytes(torch: Any, model: Any, heavy: Iterable[Any]) -> None:
+    for layer in (layer for part in heavy for layer in part.modules()):
         if (
             isinstance(layer, torch.nn.Linear)
             and min(layer.weight.shape) >= NARROW
             and layer.bias is not None
         ):
             layer.forward = ByteLinear(torch, layer.weight.detach(), layer.bias.detach())
+    # Torch convolves these in one way on one thread and in another on more. Rounding to bytes would blow up
+    # the difference in the last bit, and a batch's masks would not be those of a single run.
+    for layer in model.modules():
+        if isinstance(layer, torch.nn.Conv2d) and layer.kernel_size == layer.stride == (1, 1):
+            layer.forward = partial(_pointwise, torch, layer)
+
+
+def _pointwise(torch: Any, layer: Any, maps: Any) -> Any:
+    pixels = torch.nn.functional.linear(maps.permute(0, 2, 3, 1), layer.weight.flatten(1), layer.bias)
+    return pixels.permute(0, 3, 1, 2)
 
 
 class ByteLinear:

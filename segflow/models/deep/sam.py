@@ -1,6 +1,6 @@
 """SAM 2 (Ravi et al., 2024), which outlines an object in a picture from its memory of earlier ones.
 
-It is made for whole frames of 1,024 pixels a side. Here it gets the window round one object, at a seventh of
+It is made for whole frames of 1,024 pixels a side. Here it gets the window round one object, at a tenth of
 the pixels, and the track keeps its memory.
 """
 
@@ -16,7 +16,7 @@ from segflow.models.deep.network import pixels_of
 from segflow.models.deep.precision import quicken
 from segflow.vision.regions import Field
 
-SIDE = 384  # pixels
+SIDE = 320  # pixels
 STRIDES = (4, 8, 16)  # of its three maps of features
 MASK_ODDS = 10.0  # the size of the values in which it is told a mask
 OLDEST = 15  # the age, in pictures, that it gives the oldest one that it remembers

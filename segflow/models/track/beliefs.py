@@ -15,7 +15,7 @@ SAME = 0.3  # two masks that overlap less than this show different things, and c
 DISCORD = 0.35  # how much of the disagreement between the directions comes off the confidence
 UNSEEN_ERROR = 0.65  # what is expected of a track that sees no object, where the other direction sees one
 BROKEN = 0.3  # the error that is added for a track that may be on something else
-FUSED_PIXELS = 60_000  # at most
+FUSED_PIXELS = 60_000  # at most, unless either direction's own window has more
 
 
 class Belief(NamedTuple):
@@ -59,7 +59,8 @@ def fuse(own: Belief | None, other: Belief | None) -> Belief:
 
 def common_window(first: Window, second: Window) -> Window:
     box = union(first.box, second.box)
-    pixels = min(np.prod(box[2:] - box[:2]) * max(first.zoom, second.zoom) ** 2, FUSED_PIXELS)
+    most = max(FUSED_PIXELS, first.columns * first.rows, second.columns * second.rows)
+    pixels = min(np.prod(box[2:] - box[:2]) * max(first.zoom, second.zoom) ** 2, most)
     return Window.around(box, (int(box[3]), int(box[2])), pixels)
 
 

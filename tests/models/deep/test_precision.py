@@ -39,7 +39,7 @@ def test_the_largest_products_do_not_overflow():
 
 
 @on_x86
-def test_sam_draws_the_same_outline_on_bytes():
+def test_sam_draws_the_same_outline_on_bytes_on_one_thread_or_two():
     frames, truths = zip(*render((320, 180), 4), strict=True)
     _, model = loading.load(sam.SAM2, Options.sam, "cpu")
     network = sam.Sam(torch, model)
@@ -50,9 +50,15 @@ def test_sam_draws_the_same_outline_on_bytes():
 
     exact = outline()
     assert precision.multiplies_bytes(torch)
-    precision.use_bytes(torch, model.vision_encoder)
-    precision.use_bytes(torch, model.memory_attention)
-    rounded = outline()
+    precision.use_bytes(torch, model, [model.vision_encoder, model.memory_attention])
+    threads = torch.get_num_threads()
+    try:
+        torch.set_num_threads(1)
+        rounded = outline()
+        torch.set_num_threads(2)
+        assert np.array_equal(outline(), rounded)
+    finally:
+        torch.set_num_threads(threads)
     assert (exact > 0).any() and not np.array_equal(rounded, exact)
     assert jaccard(rounded > 0, exact > 0) > 0.97
 

@@ -208,6 +208,13 @@ def test_the_nearer_direction_wins_unless_it_is_known_to_have_strayed():
     assert fuse(near, far).confidence < fuse(near, far._replace(guess=square(1))).confidence
 
 
+def test_two_directions_in_large_windows_keep_a_thin_part():
+    odds = np.full((300, 400), -4, np.float32)
+    odds[100:200, 100:200] = odds[:100, 151] = 4
+    belief = Belief(Guess(Window(0, 0, 400, 300, 400, 300), odds), 0.9, 8)
+    assert np.array_equal(fuse(belief, belief).guess.patch.values, odds)
+
+
 def test_an_unbroken_track_beats_a_nearer_one_that_lost_its_object():
     near, far = Belief(square(0), 0.9, 8, broken=True), Belief(square(100), 0.85, 30)
     assert fuse(near, far).guess.window.left == 100
