@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from segflow.arrays import BACKGROUND, MAX_OBJECTS, MAX_WIDE_OBJECTS, UNKNOWN, Labels
+from segflow.arrays import BACKGROUND, MAX_OBJECTS, MAX_WIDE_OBJECTS, UNKNOWN, Labels, unknown_in
 from segflow.errors import SegflowError
 from segflow.models import create_model
 from segflow.models.base import Model, Options, Segmentation
-from segflow.seeding import ClipSeeds, Place, WithPlaces, seeds_at, widened
+from segflow.seeding import ClipSeeds, Place, WithMasks, WithPlaces, seeds_at, widened
 from segflow.stream import FrameStream
 from segflow.timeline.plan import Plan
 from segflow.timeline.spill import Spill
@@ -31,6 +31,7 @@ def segment(
     *,
     boxes: ByFrame = (),
     points: ByFrame = (),
+    drawn_on: Mapping[int, ArrayLike] | None = None,
     forward_only: bool = False,
     model: str = Options.model,
     cold: bool = False,
@@ -54,10 +55,15 @@ def segment(
     Each box and each point is a new object. They are numbered after the highest id in `seeds`, by frame,
     and within a frame the boxes before the points.
 
+    `drawn_on` maps a seeded frame's index to the `labels` that its seeds correct, from an earlier result.
+    They then keep their meaning, however seeds on other frames change the track.
+
     Each result has `labels`, an id per pixel, and `objects`, the statistics of each object's cut.
     The other arguments are the options of `segflow run`. Bad input raises `SegflowError`.
     """
     marked = _checked_seeds({} if seeds is None else seeds)
+    if drawn_on is not None:
+        marked = WithMasks(marked, dict(_checked_masks(drawn_on, marked)))
     places = [*_checked_places(boxes, _BOXES), *_checked_places(points, _POINTS)]
     places.sort(key=lambda place: place.position)
     if not marked and not places:
@@ -140,22 +146,37 @@ def _checked_places(given: ByFrame, kind: _Kind) -> Iterator[Place]:
             yield Place(index, tuple(row), f"the {kind.singular} ({spelt}) of frame {index}")
 
 
-def _checked_seeds(seeds: ByFrame) -> Mapping[int, Labels]:
-    if isinstance(seeds, ClipSeeds):
-        return seeds  # those read from files keep their boxes
-    checked: dict[int, Labels] = {}
-    for index, values in _by_frame(seeds, "seeds"):
+def _checked_labels(given: ByFrame, name: str) -> Iterator[tuple[int, NDArray[Any]]]:
+    for index, values in _by_frame(given, name):
         labels = np.asarray(values)
         if labels.ndim != 2 or labels.size == 0 or labels.dtype.kind not in "biu":
             raise SegflowError(
-                f"seeds of frame {index} must be integers or booleans of shape (height, width), "
+                f"{name} of frame {index} must be integers or booleans of shape (height, width), "
                 f"not {labels.dtype} of shape {labels.shape}"
             )
         if labels.min() < BACKGROUND or int(labels.max()) > MAX_WIDE_OBJECTS + 1:
             raise SegflowError(
-                f"seeds of frame {index} must lie between {BACKGROUND} and {MAX_WIDE_OBJECTS + 1:,}"
+                f"{name} of frame {index} must lie between {BACKGROUND} and {MAX_WIDE_OBJECTS + 1:,}"
             )
-        checked[index] = labels
+        yield index, labels
+
+
+def _checked_masks(masks: ByFrame, seeds: Mapping[int, Labels]) -> Iterator[tuple[int, Labels]]:
+    for index, mask in _checked_labels(masks, "drawn_on"):
+        if index not in seeds:
+            raise SegflowError(f"drawn_on has a mask for frame {index}, which has no seeds")
+        labels = seeds[index]
+        if mask.shape != labels.shape:
+            raise SegflowError(f"drawn_on of frame {index} has shape {mask.shape}, its seeds {labels.shape}")
+        if (highest := int(mask.max())) >= unknown_in(labels):
+            raise SegflowError(f"drawn_on of frame {index} holds {highest}, which is no object's id")
+        yield index, mask.astype(labels.dtype)
+
+
+def _checked_seeds(seeds: ByFrame) -> Mapping[int, Labels]:
+    if isinstance(seeds, ClipSeeds):
+        return seeds  # those read from files keep their boxes
+    checked = dict(_checked_labels(seeds, "seeds"))
     if len(shapes := {labels.shape for labels in checked.values()}) > 1:
         raise SegflowError(f"seeds differ in shape: {sorted(shapes)}")
     if not any(map(_needs_wide, checked.values())):

@@ -55,7 +55,7 @@ def prompt_at(seeds: Mapping[int, Labels], position: int, following: Following) 
         return Prompt(labels)
     if not has_unknown(labels):
         labels = open_background(labels, list(boxes.values()))
-    return Prompt(labels, boxes, following(position))
+    return Prompt(labels, boxes, following(position), marked.drawn_on)
 
 
 @cache

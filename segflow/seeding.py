@@ -3,8 +3,8 @@
 import hashlib
 import math
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import cv2
@@ -28,6 +28,7 @@ class FrameSeeds:
 
     labels: Labels  # all unknown where there are only boxes
     boxes: Boxes = field(default_factory=dict)
+    drawn_on: Labels | None = None  # as in a `Prompt`
 
     @classmethod
     def blank(cls, size: Size) -> "FrameSeeds":
@@ -44,10 +45,17 @@ class FrameSeeds:
     def objects(self) -> list[int]:
         return sorted({*object_ids(self.labels), *self.boxes})
 
+    def not_drawn_on(self, objects: Collection[int]) -> "FrameSeeds":
+        """The same marks, without these objects in their mask."""
+        if self.drawn_on is None or not objects:
+            return self
+        return replace(self, drawn_on=self.drawn_on * ~np.isin(self.drawn_on, list(objects)))
+
     def fingerprint(self) -> str:
         """A digest that is the same however a file stores them. Run folders hold it, so it cannot change."""
         boxes = np.array([(label, *box) for label, box in sorted(self.boxes.items())], "<i8")
-        return hashlib.sha256(self.labels.tobytes() + boxes.tobytes()).hexdigest()[:16]
+        mask = b"" if self.drawn_on is None else self.drawn_on.astype(self.labels.dtype).tobytes()
+        return hashlib.sha256(self.labels.tobytes() + boxes.tobytes() + mask).hexdigest()[:16]
 
 
 class ObjectInfo(NamedTuple):
@@ -95,6 +103,27 @@ def widened(labels: Labels) -> Labels:
     return wide
 
 
+class WithMasks(ClipSeeds):
+    """`seeds`, of which those at the positions of `masks` were drawn on them."""
+
+    def __init__(self, seeds: Mapping[int, Labels], masks: Mapping[int, Labels]) -> None:
+        self._seeds, self._masks = seeds, masks
+
+    def read(self, position: int) -> FrameSeeds:
+        marked = seeds_at(self._seeds, position)
+        return replace(marked, drawn_on=self._masks.get(position, marked.drawn_on))
+
+    @property
+    def is_wide(self) -> bool:
+        return _is_wide(self._seeds)
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._seeds)
+
+    def __len__(self) -> int:
+        return len(self._seeds)
+
+
 class Place(NamedTuple):
     """A new object that is given by coordinates."""
 
@@ -130,7 +159,7 @@ class WithPlaces(ClipSeeds):
         return self._seeds.info() if isinstance(self._seeds, ClipSeeds) else {}
 
     def _in_own_type(self, seeds: FrameSeeds) -> FrameSeeds:
-        return FrameSeeds(widened(seeds.labels), seeds.boxes) if self._is_wide else seeds
+        return replace(seeds, labels=widened(seeds.labels)) if self._is_wide else seeds
 
     def __contains__(self, position: object) -> bool:
         return position in self._placed or position in self._seeds
@@ -180,7 +209,7 @@ def _add_objects(seeds: FrameSeeds, places: Mapping[int, Place]) -> FrameSeeds:
             _add_dot(labels, label, int(coordinates[0]), int(coordinates[1]), subject)
         else:
             raise SegflowError(f"{subject} lies outside the frame, which is {width}×{height}")
-    return FrameSeeds(labels, boxes)
+    return replace(seeds, labels=labels, boxes=boxes)
 
 
 def _add_dot(labels: Labels, label: int, x: int, y: int, subject: str) -> None:

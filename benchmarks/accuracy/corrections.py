@@ -1,6 +1,6 @@
 """How corrections add up: a simulated person corrects one frame of each clip, round after round.
 
-    python -m benchmarks.accuracy.corrections CLIPS [--model M] [--person P] [--occluded]
+    python -m benchmarks.accuracy.corrections CLIPS [--model M] [--person P] [--occluded] [--bare]
 
 CLIPS is as for `benchmarks.accuracy.clips`; each starts from its `seeds.png`. The careful person takes the
 frame with the lowest J, and draws a line 3 pixels wide along the middle of each of its three largest errors.
@@ -8,8 +8,10 @@ The sloppy one draws short, straight strokes that may cross the outline. The tru
 but on the unseeded frame with the lowest confidence. With `--occluded`, something ragged passes in front of
 the object; it is cut out of the next clip's first frame.
 
-To score release 0.1.0, which has no confidence, put its `segflow` folder first on the path: this module uses
-only what that release has too.
+A frame's first correction comes with the mask that it was drawn on, as in the painter. With `--bare` there
+are only strokes, as from another paint program.
+
+To score release 0.1.0, which has no confidence, give `--bare` and put its `segflow` folder first on the path.
 """
 
 import argparse
@@ -40,15 +42,19 @@ class Session(NamedTuple):
     flagged: np.ndarray  # before any correction
 
 
-def correct_clip(clip: Path, occluder: Path | None, model: str, manner: str, rounds: int) -> Session:
+def correct_clip(
+    clip: Path, occluder: Path | None, model: str, manner: str, rounds: int, bare: bool
+) -> Session:
     opened = open_frames(clip / "frames")
     frames, rng = list(opened.read(range(len(opened)))), np.random.default_rng(0)
     truths = [read_mask(path) > 0 for path in list_masks(clip / "truth").values()]
     if occluder:
         frames, truths = occlude(frames, truths, next(open_frames(occluder / "frames").read(range(1))), rng)
     seeds, scores, corrected = dict(open_seeds(clip / "seeds.png", opened)), [], []
+    drawn_on = {}
+    segment = segflow.segment if bare else partial(segflow.segment, drawn_on=drawn_on)
     for turn in range(rounds + 1):
-        results = list(segflow.segment(frames, seeds, model=model))
+        results = list(segment(frames, seeds, model=model))
         masks = [result.labels > 0 for result in results]
         pairs = zip(masks, truths, strict=True)
         scores.append([1 - (mask != truth).sum() / max((mask | truth).sum(), 1) for mask, truth in pairs])
@@ -60,6 +66,8 @@ def correct_clip(clip: Path, occluder: Path | None, model: str, manner: str, rou
         if manner == "trusting":
             merits = [result.objects[0].confidence + (n in seeds) for n, result in enumerate(results)]
         corrected.append(worst := int(np.argmin(merits)))
+        if worst not in seeds:
+            drawn_on[worst] = results[worst].labels
         draw = partial(person.correct_sloppily, rng=rng) if manner == "sloppy" else person.correct
         draw(seeds.setdefault(worst, person.blank(truths[0].shape)), masks[worst], truths[worst])
     print(clip.name, *(f"{j:.3f}" for j in np.mean(scores, axis=1)), "frames", *corrected, flush=True)
@@ -90,6 +98,7 @@ def main() -> None:
     parser.add_argument("--model", default="track")
     parser.add_argument("--person", choices=("careful", "sloppy", "trusting"), default="careful")
     parser.add_argument("--occluded", action="store_true")
+    parser.add_argument("--bare", action="store_true")
     parser.add_argument("--rounds", type=int, default=ROUNDS)
     parser.add_argument("--clips", nargs="+", help="default: all")
     parser.add_argument("--jobs", type=int, default=1, help="clips at once")
@@ -99,11 +108,18 @@ def main() -> None:
     clips = [clip for clip in clips if not arguments.clips or clip.name in arguments.clips]
     if not clips:
         parser.error(f"no clip with frames/ and truth/ in {arguments.folder}")
-    work = partial(correct_clip, model=arguments.model, manner=arguments.person, rounds=arguments.rounds)
+    work = partial(
+        correct_clip,
+        model=arguments.model,
+        manner=arguments.person,
+        rounds=arguments.rounds,
+        bare=arguments.bare,
+    )
     with ProcessPoolExecutor(arguments.jobs, initializer=cv2.setNumThreads, initargs=[1]) as pool:
         report(
             f"corrections-{arguments.folder.name}-{arguments.model}-{arguments.person}"
-            + "-occluded" * arguments.occluded,
+            + "-occluded" * arguments.occluded
+            + "-bare" * arguments.bare,
             list(pool.map(work, clips, map(occluders.get, clips))),
         )
 

@@ -35,6 +35,7 @@ class Prompt:
     labels: Labels  # all unknown where there are only boxes; the answers have the same type
     boxes: Mapping[int, Rectangle] = field(default_factory=dict)  # by id; each lies loosely round its object
     next_frames: Sequence[Frame] = ()  # up to `NEXT_FRAMES`, nearest first
+    drawn_on: Labels | None = None  # the answer that the person saw, and that the marks correct
 
 
 @dataclass(frozen=True, kw_only=True)

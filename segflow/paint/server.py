@@ -111,7 +111,7 @@ def create_app(session: Session, offer: Offer, spell: Spell, token: str, port: i
         Seeds that the page has just `sent` do not travel back.
         """
         standing = int(results.standings[position])
-        version = store.fingerprint(position)  # first, so that it is never newer than the seeds
+        version = store.version(position)  # first, so that it is never newer than the seeds
         mask, marked = results.mask(position), store.find(position)
         is_echo = marked is not None and sent is not None and np.array_equal(marked.labels, sent.labels)
         seeds = marked.labels if marked and not is_echo else None

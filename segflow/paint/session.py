@@ -24,6 +24,7 @@ from segflow.paint.keeper import Keeper
 from segflow.paint.results import Results, Standing
 from segflow.paint.sketch import complete_strokes
 from segflow.paint.store import Conflict, SeedStore
+from segflow.paint.underlays import Underlays
 from segflow.pipeline import ahead, next_frames, prompt_at, warm_up
 from segflow.runs.failures import explain
 from segflow.runs.job import Settings
@@ -56,7 +57,7 @@ class Session:
         self.progress = 0  # of tracking, in frames
         self.error: str | None = None  # why tracking stopped early
         self.ready = False
-        self._options = options
+        self._options, self._underlays = options, Underlays(store)
         self.model = create_model(options)
         self._looks_back = self.model.looks_back and not forward_only
         self._blank = self.model.state()
@@ -91,22 +92,23 @@ class Session:
                 self._replan()
 
     def edit(self, position: int, seeds: FrameSeeds, was: str | None = None, cut: bool = True) -> Cut | None:
-        """Save a frame's seeds, and `cut` it again. `was` is the fingerprint from before the edit."""
+        """Save a frame's seeds, and `cut` it again. `was` is their version from before the edit."""
         self._wanted = position
         with self._interrupting():
-            if was not in (None, self.store.fingerprint(position)):
+            if was not in (None, self.store.version(position)):
                 raise Conflict(
                     "Another tab has changed this frame. The page now shows that; make your edit again."
                 )
             if not cut:
-                self.store.save(position, seeds)
+                self._underlays.save(position, seeds, None)
                 self._focus = None
                 self._replan()
                 return None
+            shown = self.results.mask(position) if self.model.looks_back else None  # else seeds stay put
             try:
                 focus = self._focus_on(position)  # while the seeds are still those of the shown mask
             finally:
-                self.store.save(position, self._completed(position, seeds))
+                self._underlays.save(position, self._completed(position, seeds), shown)
                 self._edited = position
                 self._replan()
             if not self.store and focus.origin != BLANK:

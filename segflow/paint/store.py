@@ -20,6 +20,7 @@ from segflow.media.seeds.placing import holds_frames, list_seed_files
 from segflow.paint.folders import DEFAULT_SEEDS, default_seeds, folder_for, taken_by
 from segflow.runs.job import Reading
 from segflow.seeding import ClipSeeds, FrameSeeds, ObjectInfo
+from segflow.vision.regions import object_ids
 
 ORIGINALS = "originals"  # the subfolder that takes in each file that the painter replaces but did not write
 
@@ -31,10 +32,16 @@ class Conflict(SegflowError):
 class _Summary(NamedTuple):
     objects: list[int]
     fingerprint: str
+    version: str  # the fingerprint of the marks alone
+    drawn_on: list[int]  # the objects in the mask under them
 
     @classmethod
     def of(cls, seeds: FrameSeeds) -> "_Summary":
-        return cls(seeds.objects(), seeds.fingerprint())
+        fingerprint = seeds.fingerprint()
+        if seeds.drawn_on is None:
+            return cls(seeds.objects(), fingerprint, fingerprint, [])
+        version = FrameSeeds(seeds.labels, seeds.boxes).fingerprint()
+        return cls(seeds.objects(), fingerprint, version, object_ids(seeds.drawn_on))
 
 
 class SeedStore(ClipSeeds):
@@ -143,10 +150,15 @@ class SeedStore(ClipSeeds):
             with self._editing():
                 write_objects(self.folder, {**self.described(), label: now})
 
-    def fingerprint(self, position: int) -> str:
-        """Empty for a frame without seeds."""
+    def version(self, position: int) -> str:
+        """What tells the page whether a frame's marks have changed. Empty for a frame without any."""
         with self._lock:
-            return self._summaries[position].fingerprint if position in self else ""
+            return self._summaries[position].version if position in self else ""
+
+    def drawn_on_any(self, objects: set[int]) -> list[int]:
+        """The frames whose marks were drawn on a mask with one of these objects."""
+        with self._lock:
+            return [position for position, one in self._summaries.items() if objects & {*one.drawn_on}]
 
     def fingerprints(self) -> dict[int, str]:
         with self._lock:

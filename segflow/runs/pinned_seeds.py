@@ -13,7 +13,7 @@ _MEMORY_BYTES = 2**22  # of compressed labels; any more go to a temporary file
 
 
 class PinnedSeeds(ClipSeeds):
-    """A copy of `seeds`, in which each frame's labels, boxes and fingerprint come from one reading."""
+    """A copy of `seeds`, in which each frame's seeds and their fingerprint come from one reading."""
 
     def __init__(self, seeds: ClipSeeds) -> None:
         self.fingerprints: dict[int, str] = {}
@@ -26,8 +26,9 @@ class PinnedSeeds(ClipSeeds):
                 marked = seeds.read(position)
                 labels, self._boxes[position] = marked.labels, marked.boxes
                 self.fingerprints[position] = marked.fingerprint()
-                packed = isal_zlib.compress(labels.tobytes())
-                self._places[position] = self._store.tell(), len(packed), labels.shape
+                planes = np.array([labels] if marked.drawn_on is None else [labels, marked.drawn_on])
+                packed = isal_zlib.compress(planes.tobytes())
+                self._places[position] = self._store.tell(), len(packed), planes.shape
                 self._store.write(packed)
             self._is_wide, self._info = seeds.is_wide, dict(seeds.info())
         except BaseException:
@@ -40,8 +41,8 @@ class PinnedSeeds(ClipSeeds):
             self._store.seek(offset)
             packed = self._store.read(length)
         dtype = "uint16" if self._is_wide else "uint8"
-        labels = np.frombuffer(isal_zlib.decompress(packed), dtype).reshape(shape).copy()
-        return FrameSeeds(labels, self._boxes[position])
+        labels, *drawn_on = np.frombuffer(isal_zlib.decompress(packed), dtype).reshape(shape).copy()
+        return FrameSeeds(labels, self._boxes[position], *drawn_on)
 
     @property
     def is_wide(self) -> bool:

@@ -152,7 +152,8 @@ class Seeds(ClipSeeds):
             raise SegflowError(f"{self.files[position]}: {error}") from error
         sizes = (labels.shape[1], labels.shape[0]), self._frames.size
         boxes = {self._ids.label(key): scale_box(box, *sizes) for key, box in marks.boxes.items()}
-        seeds = FrameSeeds(fit_to(labels, self._frames.size), boxes)
+        drawn_on = None if marks.drawn_on is None else fit_to(marks.drawn_on, self._frames.size)
+        seeds = FrameSeeds(fit_to(labels, self._frames.size), boxes, drawn_on)
         if self._unread and self._unread[-1] == position:
             self._unread.pop()
             self._kinds[marks.kind] = None

@@ -41,6 +41,7 @@ class Marks:
     boxes: Mapping[Key, Rectangle] = field(default_factory=dict)  # by one of `keys`, in the picture's pixels
     names: Mapping[Key, str] = field(default_factory=dict)  # of the objects that have a name or a class
     by_order: bool = False  # some objects are told apart only by their order in the file
+    drawn_on: Labels | None = None  # by id, at any size
 
     def with_notice(self, notice: str) -> "Marks":
         return replace(self, notices=(*self.notices, notice))

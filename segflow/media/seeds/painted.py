@@ -2,21 +2,28 @@
 
 The start of the palette identifies them, so it can never change. Boxes are JSON in a text chunk:
 
-    segflow: {"size": [854, 480], "boxes": {"1": [120, 40, 380, 300]}}
+    segflow: {"size": [854, 480], "boxes": {"1": [120, 40, 380, 300]}, "drawn_on": "eF7t..."}
+
+`drawn_on`, if there, is the mask that the marks correct: a byte for each pixel of `size`, row by row,
+compressed with zlib and spelt in base 64.
 """
 
+import base64
 import io
 import json
 import operator
+import zlib
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from PIL import Image, UnidentifiedImageError
 from PIL.PngImagePlugin import PngInfo
 
-from segflow.arrays import MAX_OBJECTS, UNKNOWN
+from segflow.arrays import MAX_OBJECTS, UNKNOWN, Labels
 from segflow.errors import SegflowError
+from segflow.media.limits import MAX_PIXELS
 from segflow.media.palette import object_color
 from segflow.media.pictures import Picture, read_picture
 from segflow.media.pictures.decoding import reading
@@ -44,7 +51,10 @@ def is_painted_file(path: Path) -> bool:
 def encode_painted(seeds: FrameSeeds) -> bytes:
     image, file, info = Image.fromarray(seeds.labels), io.BytesIO(), PngInfo()
     image.putpalette(_PALETTE)
-    info.add_text(_KEYWORD, json.dumps({"size": image.size, "boxes": dict(sorted(seeds.boxes.items()))}))
+    note: dict[str, object] = {"size": image.size, "boxes": dict(sorted(seeds.boxes.items()))}
+    if seeds.drawn_on is not None:
+        note["drawn_on"] = base64.b64encode(zlib.compress(seeds.drawn_on.tobytes(), 3)).decode()
+    info.add_text(_KEYWORD, json.dumps(note))
     image.save(file, "PNG", transparency=UNKNOWN, compress_level=3, pnginfo=info)
     return file.getvalue()
 
@@ -61,33 +71,46 @@ def read_note(path: Path) -> str | None:
 def read_own(path: Path) -> FrameSeeds:
     """A file that the painter has just written, and so has the frames' size."""
     picture = read_picture(path, "remove it")
-    return FrameSeeds(picture.values, _read_boxes(path, picture.size))
+    return FrameSeeds(picture.values, *_read_chunk(path, picture.size))
 
 
 def read_painted(path: Path, picture: Picture) -> Marks:
-    boxes = _read_boxes(path, picture.size)
+    boxes, drawn_on = _read_chunk(path, picture.size)
     present = present_levels(picture.values)
     if not boxes and present == [UNKNOWN]:
         raise nothing_marked(": it is all clear")
     kind = "the painter's boxes and strokes" if boxes else "the painter's strokes"
     marks = from_values(picture.values, {label: label for label in sorted({*present, *boxes})}, kind)
-    return replace(marks, boxes=dict(boxes.items()))
+    return replace(marks, boxes=dict(boxes.items()), drawn_on=drawn_on)
 
 
-def _read_boxes(path: Path, picture_size: Size) -> Boxes:
-    boxes: Boxes = {}
-    if (note := read_note(path)) is not None:
-        try:
-            document = json.loads(note)
-            width, height = map(operator.index, document["size"])
-            size = width, height  # an editor may have scaled the picture since
-            stored = parse_boxes(document["boxes"], size)
-            boxes = {label: scale_box(box, size, picture_size) for label, box in stored.items()}
-        except SegflowError as error:
-            raise MarksError(str(error)) from error
-        except (ValueError, KeyError, TypeError, ArithmeticError, RecursionError) as error:
-            raise MarksError(f"its text chunk {_KEYWORD!r}, which holds the boxes, is damaged") from error
-    return boxes
+def _read_chunk(path: Path, picture_size: Size) -> tuple[Boxes, Labels | None]:
+    if (note := read_note(path)) is None:
+        return {}, None
+    try:
+        document = json.loads(note)
+        width, height = map(operator.index, document["size"])
+        size = width, height  # an editor may have scaled the picture since
+        stored = parse_boxes(document["boxes"], size)
+        boxes = {label: scale_box(box, size, picture_size) for label, box in stored.items()}
+        return boxes, _parse_mask(document["drawn_on"], size) if "drawn_on" in document else None
+    except SegflowError as error:
+        raise MarksError(str(error)) from error
+    except (ValueError, KeyError, TypeError, ArithmeticError, RecursionError, zlib.error) as error:
+        raise MarksError(
+            f"its text chunk {_KEYWORD!r}, which holds the boxes and the corrected mask, is damaged"
+        ) from error
+
+
+def _parse_mask(text: str, size: Size) -> Labels:
+    width, height = size
+    if min(size) < 1 or width * height > MAX_PIXELS:
+        raise ValueError(size)
+    stream = zlib.decompressobj()
+    pixels = stream.decompress(base64.b64decode(text, validate=True), width * height + 1)
+    if not stream.eof or UNKNOWN in pixels:
+        raise ValueError("not a whole mask")
+    return np.frombuffer(pixels, np.uint8).reshape(height, width)
 
 
 def parse_boxes(document: object, size: Size) -> Boxes:

@@ -41,6 +41,13 @@ class Marking(NamedTuple):
         own = self.labels[where] == label
         return Marks(own, ~own & (self.labels[where] != unknown_in(self.labels)))
 
+    def corrected(self, label: int) -> Mask | None:
+        """The object as the person saw it, if that is known and the marks speak of it."""
+        if self.prompt.drawn_on is None:
+            return None
+        marks, shown = self.marks(label), self.prompt.drawn_on == label
+        return shown if marks.own.any() or marks.dispute(shown) else None
+
     def enclosure(self, label: int) -> Mask | None:
         """The inside of the object's box and loops."""
         if label not in self.prompt.boxes:

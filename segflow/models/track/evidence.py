@@ -25,6 +25,8 @@ INTRODUCING = 0.3  # strokes of which this much lies on the tracked object descr
 SKETCHY = 0.4  # marks that span less than this share of what they find leave its extent to a guess
 INSTEAD = 0.33  # of the tracked area: what is found elsewhere and is smaller is a part, not a replacement
 CORE = 0.3  # of the greatest depth: from here inwards, such a part serves as a stroke
+SHOWN = 2.0  # the log-odds of a pixel that the person saw on another side than the track now has it
+UNTRACKED = 0.8  # the J to expect of the mask that marks were drawn on, if no track can tell
 
 _NOWHERE = Patch(0, 0, np.full((1, 1), -CERTAIN, np.float32))
 
@@ -84,12 +86,15 @@ def from_marks(
     `known` is what its track remembers, if it has one.
     """
     marks, enclosure = marking.marks(label), marking.enclosure(label)
+    shown = marking.corrected(label)
     if other and other.fresh:  # it had only the marks to go by
-        held = settle(own.guess) > 0 if own and own.guess else None
+        held = settle(own.guess) > 0 if shown is None and own and own.guess else None
         if held is None or enclosure is not None or held[marks.own].mean() > INTRODUCING:
             return _marked(own, other.guess, other.confidence)._replace(fresh=True, sketchy=other.sketchy)
         other = None
     before, tracked = _as_seen(own, other, marks, settle)
+    if shown is not None:
+        before, tracked = _as_shown(before, tracked, shown, reader)
     held, pointed = tracked > 0, marks.own if enclosure is None else marks.own | enclosure
     if pointed.any() and ((elsewhere := _lies_apart(pointed, held)) or enclosure is not None):
         reading = _read_afresh(marks, enclosure, known, reader, settle)
@@ -141,6 +146,19 @@ def _as_seen(own: Belief | None, other: Belief | None, marks: Marks, settle: Set
             return seen, odds
     seen = fuse(own, other)
     return seen, settle(seen.guess) if seen.guess else np.full(marks.own.shape, -CERTAIN, np.float32)
+
+
+def _as_shown(belief: Belief, odds: Field, shown: Mask, reader: Reader) -> tuple[Belief, Field]:
+    """Put the odds on the sides of the mask that the marks were drawn on.
+
+    Marks on other frames change the track here. Read against that, these would mean something else.
+    """
+    odds = np.where((odds > 0) == shown, odds, np.where(shown, np.float32(SHOWN), np.float32(-SHOWN)))
+    if not shown.any():
+        return Belief(None, belief.confidence, 0), odds
+    window = reader.outline_window(box_of(shown))
+    guess = Guess(window, window.shrink(odds[window.slices]))
+    return Belief(guess, belief.confidence if belief.guess else UNTRACKED, 0), odds
 
 
 def _lies_apart(pointed: Mask, held: Mask) -> bool:

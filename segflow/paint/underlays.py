@@ -1,0 +1,60 @@
+"""Which mask a frame's marks are drawn on. The page knows only the marks.
+
+For each object it is the one that was shown before the frame's marks first touched that object. So erasing a
+stroke takes its effect away too. Marks that come back, as by an undo, get the mask that they had.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from isal import isal_zlib
+
+from segflow.arrays import BACKGROUND, UNKNOWN, Labels
+from segflow.paint.store import SeedStore
+from segflow.seeding import FrameSeeds
+
+REMEMBERED = 2000  # earlier states of frames: four times the page's undo history, at a few kB each
+
+
+class Underlays:
+    """Saves edits to `store`, each with its `drawn_on`."""
+
+    def __init__(self, store: SeedStore) -> None:
+        self._store = store
+        self._earlier: dict[tuple[int, str], bytes | None] = {}  # by position and version, oldest first
+
+    def save(self, position: int, marks: FrameSeeds, shown: Labels | None) -> None:
+        store = self._store
+        if before := store.find(position):
+            self._remember(position, before.drawn_on)
+        if (key := (position, marks.fingerprint())) in self._earlier:
+            packed = self._earlier[key]
+            store.save(position, replace(marks, drawn_on=_unpack(packed, marks.labels.shape)))
+            return
+        drawn_on = None if marks.is_whole_mask else _under_next_mark(before, shown) if before else shown
+        # A new object may take the id of a deleted one, and must not take its masks.
+        new = set(marks.objects()) - set(store.objects())
+        store.save(position, replace(marks, drawn_on=drawn_on).not_drawn_on(new))
+        for other in store.drawn_on_any(new):
+            store.save(other, store.read(other).not_drawn_on(new))
+
+    def _remember(self, position: int, drawn_on: Labels | None) -> None:
+        key = position, self._store.version(position)
+        self._earlier.pop(key, None)
+        self._earlier[key] = None if drawn_on is None else isal_zlib.compress(drawn_on.tobytes())
+        if len(self._earlier) > REMEMBERED:
+            del self._earlier[next(iter(self._earlier))]
+
+
+def _under_next_mark(before: FrameSeeds, shown: Labels | None) -> Labels | None:
+    """Objects that the marks so far leave alone may have been tracked again since."""
+    if (old := before.drawn_on) is None or shown is None:
+        return old
+    touched = np.zeros(UNKNOWN + 1, bool)
+    touched[before.objects()] = touched[old[before.labels != UNKNOWN]] = True
+    touched[BACKGROUND] = False
+    return np.where(touched[old], old, shown * ~touched[shown])
+
+
+def _unpack(packed: bytes | None, shape: tuple[int, ...]) -> Labels | None:
+    return None if packed is None else np.frombuffer(isal_zlib.decompress(packed), np.uint8).reshape(shape)
