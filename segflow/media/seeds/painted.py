@@ -18,6 +18,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from isal import isal_zlib
 from PIL import Image, UnidentifiedImageError
 from PIL.PngImagePlugin import PngInfo
 
@@ -53,7 +54,7 @@ def encode_painted(seeds: FrameSeeds) -> bytes:
     image.putpalette(_PALETTE)
     note: dict[str, object] = {"size": image.size, "boxes": dict(sorted(seeds.boxes.items()))}
     if seeds.drawn_on is not None:
-        note["drawn_on"] = base64.b64encode(zlib.compress(seeds.drawn_on.tobytes(), 3)).decode()
+        note["drawn_on"] = base64.b64encode(isal_zlib.compress(seeds.drawn_on.tobytes())).decode()
     info.add_text(_KEYWORD, json.dumps(note))
     image.save(file, "PNG", transparency=UNKNOWN, compress_level=3, pnginfo=info)
     return file.getvalue()

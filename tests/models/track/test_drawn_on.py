@@ -46,6 +46,6 @@ def test_strokes_on_an_empty_mask_find_the_object_by_themselves():
 def test_a_first_frame_may_be_a_mask_with_its_corrections():
     frames, truths = film([HAT, TAIL, SHOE, BODY], 5)
     marks = stroke_on(stroke_on(blank(), truths[0] == 2, 0), truths[0] == 1, 1)
-    last = run(frames, marks, drawn_on={0: truths[0] > 0})[-1]
-    assert shares(last.labels, truths[-1]) == [1, 0, 1, 1]
+    last = run(frames, marks, drawn_on={0: np.isin(truths[0], (1, 2, 3))})[-1]
+    assert shares(last.labels, truths[-1]) == [1, 0, 1, 0]
     assert not last.objects[0].doubtful
