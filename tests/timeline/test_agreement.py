@@ -178,15 +178,17 @@ def test_with_the_real_model_corrections_and_a_later_object(fish):
     later[8:14, 130:148] = 2
     correction[(truth[3] > 0) & (np.cumsum(truth[3].any(axis=0)) <= 4)] = 0
     seeds = {1: truth[1], 6: later, 3: correction}
-    session = open_session(fish)
+    session, shown, drawn_on = open_session(fish), None, {}
     for position, labels in seeds.items():
+        if shown is not None:
+            drawn_on[position] = shown[position]
         session.edit(position, FrameSeeds(labels))
         shown = tracked(session)
         succeed(*run_of(fish, "--resume"))
         assert np.array_equal(masks(fish / "out"), shown)
     frames = [pixels(path) for path in sorted(fish.glob("frames/*"))]
-    assert np.array_equal(called(iter(frames), seeds), shown)
-    assert np.array_equal(called(frames, seeds, cold=True), shown)
+    assert np.array_equal(called(iter(frames), seeds, drawn_on=drawn_on), shown)
+    assert np.array_equal(called(frames, seeds, drawn_on=drawn_on, cold=True), shown)
     assert (shown[5] == 2).any() and not (called(frames, seeds, forward_only=True)[5] == 2).any()
     confidences = [float(row["confidence"]) for row in table(fish / "out/stats.csv")]
     assert len(confidences) > SHORT and all(0 <= value <= 1 for value in confidences)
