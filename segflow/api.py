@@ -56,7 +56,8 @@ def segment(
     and within a frame the boxes before the points.
 
     `drawn_on` maps a seeded frame's index to the `labels` that its seeds correct, from an earlier result.
-    They then keep their meaning, however seeds on other frames change the track.
+    They then keep their meaning, however seeds on other frames change the track. Crowds and the
+    `boundary` model ignore it.
 
     Each result has `labels`, an id per pixel, and `objects`, the statistics of each object's cut.
     The other arguments are the options of `segflow run`. Bad input raises `SegflowError`.
