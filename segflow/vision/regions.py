@@ -31,6 +31,14 @@ def distance_to(mask: Mask) -> Field:
     return np.asarray(distance, np.float32).clip(0, 1e6)
 
 
+def nearest_in(mask: Mask) -> tuple[Field, NDArray[np.intp]]:
+    """Each pixel's distance to `mask`, which is not empty, and the flat index of its nearest pixel."""
+    distance, labels = cv2.distanceTransformWithLabels(
+        (~mask).view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_3, labelType=cv2.DIST_LABEL_PIXEL
+    )
+    return distance, np.flatnonzero(mask).take(np.asarray(labels, np.intp) - 1)
+
+
 def far_distance(strokes: Mask) -> float:
     """How far from an object's strokes, in pixels, the background may be taken for granted."""
     _, _, width, height = cv2.boundingRect(strokes.view(np.uint8))

@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from segflow.arrays import Frame
 from segflow.models.base import State
-from segflow.models.deep.sam import OLDEST, Sam
+from segflow.models.deep.clicks import clicks_along
+from segflow.models.deep.sam import OLDEST, Clicks, Outline, Sam
+from segflow.models.graph import Marks
 from segflow.models.odds import Part
 from segflow.models.track.sighting import Sighting
 from segflow.models.track.sources import Observation
@@ -24,6 +26,7 @@ POINTERS = 6  # and of each kind, that it remembers as one vector
 MARGIN = 0.2  # object sizes round the expected mask that it is shown; the less, the finer its outline
 SURE = 8.0  # log-odds beyond this are clipped
 ALIKE = 3.0  # likewise, on the scale of the forest's
+SAY = 2.0  # the weight of those in the reading of a correction
 
 
 class Recall(NamedTuple):
@@ -53,7 +56,9 @@ class SamOutlines:
             marked = np.concatenate([marked, Recall(**before).marked])[:MARKED]
             pointers = np.concatenate([pointers, Recall(**before).marked_pointers])[:POINTERS]
         odds = SURE * (2 * view.mask - 1)
-        return Recall(marked, marked[:0], pointers, pointers[:0], odds, np.array([0.0, 1.0]))._asdict()
+        # A corrected frame is mostly a hard one with errors left, so the network looks at the very next.
+        stale = 0.0 if before is None else EVERY - 1.0
+        return Recall(marked, marked[:0], pointers, pointers[:0], odds, np.array([stale, 1.0]))._asdict()
 
     def observe(
         self, picture: Picture, state: State, sighting: Sighting, age: int, in_doubt: bool
@@ -63,18 +68,8 @@ class SamOutlines:
         if stale + 1 < EVERY and not in_doubt:
             odds, stale = fetch(recall.odds + SURE, sighting.to_last) - SURE, stale + 1
         else:
-            pointers = np.concatenate([recall.marked_pointers, recall.recent_pointers])
-            ages = np.append(
-                np.full(len(recall.marked_pointers), OLDEST), 1 + np.arange(len(recall.recent_pointers))
-            )
             part = _round(np.maximum(sighting.carried, sighting.belief), in_doubt)
-            seen = self._network.outline(
-                _crop(picture, sighting.window, part),
-                list(recall.marked),
-                list(recall.recent),
-                pointers,
-                ages,
-            )
+            seen = self._outline(_crop(picture, sighting.window, part), recall)
             odds = np.full_like(sighting.carried, -SURE)
             odds[part] = cv2.resize(seen.odds, odds[part].shape[::-1], interpolation=cv2.INTER_CUBIC)
             odds = (odds + np.float32(min(seen.present, 0) * SURE)).clip(-SURE, SURE)
@@ -102,8 +97,19 @@ class SamOutlines:
             )
         return recall._asdict()
 
+    def revise(self, picture: Picture, state: State, window: Window, marks: Marks) -> Field:
+        seen = self._outline(picture.frame[window.slices], Recall(**state), clicks_along(marks))
+        return SAY * cv2.resize(seen.odds, window.size, interpolation=cv2.INTER_CUBIC).clip(-ALIKE, ALIKE)
+
     def pixel_cost(self, picture: Picture, state: State) -> None:
         """The search goes by colour, and the network judges what it finds."""
+
+    def _outline(self, pixels: Frame, recall: Recall, clicks: Clicks | None = None) -> Outline:
+        pointers = np.concatenate([recall.marked_pointers, recall.recent_pointers])
+        ages = np.append(
+            np.full(len(recall.marked_pointers), OLDEST), 1 + np.arange(len(recall.recent_pointers))
+        )
+        return self._network.outline(pixels, list(recall.marked), list(recall.recent), pointers, ages, clicks)
 
 
 def _round(mask: Field, whole: bool = False) -> Part:

@@ -14,12 +14,14 @@ from segflow.arrays import Frame
 from segflow.models.deep.loading import Family, load
 from segflow.models.deep.network import pixels_of
 from segflow.models.deep.precision import quicken
-from segflow.vision.regions import Field
+from segflow.vision.regions import Field, Mask
 
 SIDE = 320  # pixels
 STRIDES = (4, 8, 16)  # of its three maps of features
 MASK_ODDS = 10.0  # the size of the values in which it is told a mask
 OLDEST = 15  # the age, in pictures, that it gives the oldest one that it remembers
+
+_NO_CLICK = np.zeros((1, 2)), np.array([-1])
 
 
 class Outline(NamedTuple):
@@ -28,6 +30,11 @@ class Outline(NamedTuple):
     expected: float  # the J that the network expects of itself
     features: Field  # of the picture, to `remember` it by
     pointer: Field  # one vector that sums up the object
+
+
+class Clicks(NamedTuple):
+    places: Field  # each (x, y), as a share of the picture's width and height
+    on_object: Mask
 
 
 class Sam:
@@ -51,7 +58,13 @@ class Sam:
             return _array(_rows(self._model.memory_encoder(self._tensor(features), told)[0]))
 
     def outline(
-        self, picture: Frame, marked: Sequence[Field], recent: Sequence[Field], pointers: Field, ages: Field
+        self,
+        picture: Frame,
+        marked: Sequence[Field],
+        recent: Sequence[Field],
+        pointers: Field,
+        ages: Field,
+        clicks: Clicks | None = None,
     ) -> Outline:
         """`recent` memories come newest first. Each row of `pointers` has an age in pictures."""
         torch, model = self._torch, self._model
@@ -76,7 +89,7 @@ class Sam:
                 len(aged),
             )
             maps[-1] = recalled.reshape(-1, features.shape[1]).T.reshape(features.shape)
-            return self._decode(maps, None)._replace(features=_array(features))
+            return self._decode(maps, None, clicks)._replace(features=_array(features))
 
     def _encode(self, picture: Frame) -> tuple[list[Any], Any]:
         """The maps of features from fine to coarse, and the code for each place in the last one."""
@@ -86,16 +99,19 @@ class Sam:
         (fine, middle, coarse), decoder = seen.fpn_hidden_states, self._model.mask_decoder
         return [decoder.conv_s0(fine), decoder.conv_s1(middle), coarse], seen.fpn_position_encoding[-1]
 
-    def _decode(self, maps: list[Any], mask: Any) -> Outline:
+    def _decode(self, maps: list[Any], mask: Any, clicks: Clicks | None = None) -> Outline:
         model = self._model
-        no_point = self._tensor(np.zeros((1, 1, 1, 2))), -self._tensor(np.ones((1, 1, 1))).int()
-        sparse, dense = model.prompt_encoder(*no_point, None, mask)
+        places, kinds = (SIDE * clicks.places - 0.5, clicks.on_object) if clicks else _NO_CLICK
+        points = self._torch.tensor(places, dtype=self._torch.float32, device=model.device)
+        sparse, dense = model.prompt_encoder(
+            points[None, None], self._tensor(kinds).int()[None, None], None, mask
+        )
         odds, expected, tokens, present = model.mask_decoder(
             image_embeddings=maps[-1],
             image_positional_embeddings=model.get_image_wide_positional_embeddings(),
-            sparse_prompt_embeddings=sparse,
+            sparse_prompt_embeddings=sparse.to(model.dtype),
             dense_prompt_embeddings=dense,
-            multimask_output=mask is None,
+            multimask_output=mask is None and clicks is None,
             high_resolution_features=maps[:-1],
         )[:4]
         best = int(expected.argmax())

@@ -11,6 +11,7 @@ from segflow.models.base import State
 from segflow.models.deep import votes
 from segflow.models.deep.network import DEPTH, PATCHES, Network
 from segflow.models.deep.votes import rows_of, shares_of
+from segflow.models.graph import Marks
 from segflow.models.track.sighting import Sighting
 from segflow.models.track.sources import Observation
 from segflow.vision.filters import pool
@@ -87,6 +88,9 @@ class PatchVotes:
                 shares=np.insert(bank.shares, marked, shares_of(view.mask, patches))[: marked + RECENT],
             )
         return bank._asdict()
+
+    def revise(self, picture: Picture, state: State, window: Window, marks: Marks) -> None:
+        """Its votes are no help with a correction."""
 
     def pixel_cost(self, picture: Picture, state: State) -> PixelCost:
         features = self._network.embed(picture.frame)

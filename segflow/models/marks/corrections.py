@@ -1,6 +1,7 @@
 """A correction mends the error that it points at, all of it, and keeps the rest."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -11,8 +12,8 @@ from segflow.models.marks.reach import Hints
 from segflow.models.marks.reader import Reader, Reading, shrink_hints
 from segflow.models.odds import Guess
 from segflow.models.unet import fine_odds
-from segflow.vision.regions import Field, Mask, attached, distance_to, large_parts
-from segflow.vision.window import box_of, union, widen
+from segflow.vision.regions import Field, Mask, attached, distance_to, large_parts, nearest_in
+from segflow.vision.window import Window, box_of, union, widen
 
 MARGIN = 0.35  # of the windows round an object and round its corrections, in object sizes
 POINTED_AT = 2.0  # how much more the odds count in a region that a person has pointed at
@@ -23,9 +24,23 @@ CLOSER = 0.6  # corrections get a window of their own if it is at most this shar
 STRUCK, CRUMB = 0.75, 0.1  # shares of a region: once it loses the first, pieces under the second go too
 MINOR = 0.2  # of the largest stroke of its colour: a smaller one corrects what the larger ones select
 APART = 0.5  # object sizes from that: farther off, it marks another thing, and corrects nothing
+OVERRULED = 0.5  # of a background stroke's depth in the mask: earlier object strokes so near give way to it
 
 Settle = Callable[[Guess], Field]
 """Gives the log-odds over the whole frame, each on the side that the cut puts it."""
+
+Opinion = Callable[[Window, Marks], Field | None]
+"""Gives log-odds over a window, if it has any, from the marks on its frame pixels."""
+
+
+class Advice(NamedTuple):
+    """What a track knows beside its odds."""
+
+    stroked: Mask | None = None  # where the object's strokes on other frames lie on this one
+    opinions: Sequence[Opinion] = ()  # they count for turning a pixel, and never against it
+
+
+NO_ADVICE = Advice()
 
 
 def find_and_mend(reader: Reader, marks: Marks, enclosure: Mask | None, settle: Settle) -> Reading:
@@ -48,11 +63,27 @@ def main_strokes(marks: Marks) -> Marks:
     return Marks(*(large_parts(side, MINOR) for side in marks))
 
 
-def mend(reader: Reader, tracked: Field, marks: Marks) -> Guess:
+def mend(reader: Reader, tracked: Field, marks: Marks, advice: Advice = NO_ADVICE) -> Guess:
     """Read `marks` with the tracker's log-odds as evidence. Both cover the frame, and must disagree.
 
     Only regions that hold a stroke change sides, so separate strokes are separate corrections.
     """
+    window, odds = _read(reader, tracked, marks)
+    before, local = window.shrink(tracked[window.slices]), Marks(*(side[window.slices] for side in marks))
+    views = [view for opinion in advice.opinions if (view := opinion(window, local)) is not None]
+    advised = np.sum(views, axis=0, dtype=np.float32)
+    advised = np.where((advised > 0) == (before > 0), 0, advised)  # the error came from those sources too
+    mended = _decide(window, before, odds + advised, marks)
+    if advice.stroked is not None and (marks.other & (held := tracked > 0)).any():
+        standing = _standing(advice.stroked & held, held, marks.other, window.zoom)
+        if (standing[window.slices] & (mended.patch.values <= 0)).any():
+            sparing = _read(reader, tracked, Marks(marks.own | standing, marks.other)).within(window, odds)
+            return _decide(window, before, np.where(before > 0, sparing, odds) + advised, marks)
+    return mended
+
+
+def _read(reader: Reader, tracked: Field, marks: Marks) -> Guess:
+    """The odds that the marks give each pixel."""
     held, hints = tracked > 0, Hints(*marks, tracked=tracked)
     disputed = (marks.own & ~held) | (marks.other & held)
     margin = _margin(held | marks.own)
@@ -62,12 +93,16 @@ def mend(reader: Reader, tracked: Field, marks: Marks) -> Guess:
     rough = guess.within(window, -CERTAIN)
     if np.prod(close[2:] - close[:2]) < CLOSER * np.prod(wide[2:] - wide[:2]):
         rough = (rough + reader.look(close, hints).within(window, rough)) / 2
-    local, before = shrink_hints(hints, window), window.shrink(tracked[window.slices])
-    strokes = Marks(local.own, local.other)
-    own, other = (window.shrink(side[window.slices].astype(np.float32)) for side in marks)
+    strokes, (own, other) = _shrunk(marks, window)
     lab = reader.scene.picture.sample(window.to_frame, window.size)
-    inputs = dispute_cues(lab, rough, before, strokes, own - other)
-    odds = fine_odds(reader.weights("disputes"), inputs) + (LOYALTY * before).clip(-STUBBORN, STUBBORN)
+    inputs = dispute_cues(lab, rough, window.shrink(tracked[window.slices]), strokes, own - other)
+    return Guess(window, fine_odds(reader.weights("disputes"), inputs))
+
+
+def _decide(window: Window, before: Field, read: Field, marks: Marks) -> Guess:
+    """Take what was `read` where a stroke asks for it, and keep what was `before` elsewhere."""
+    strokes, (own, other) = _shrunk(marks, window)
+    odds = read + (LOYALTY * before).clip(-STUBBORN, STUBBORN)
     odds[own > 0.5], odds[other > 0.5] = CERTAIN, -CERTAIN  # a thin stroke must not widen
     turned = _turned(before, odds, strokes)
     struck = _struck(before > 0, turned)
@@ -75,6 +110,20 @@ def mend(reader: Reader, tracked: Field, marks: Marks) -> Guess:
     odds[_crumbs(struck, turned, strokes.own)] = -CERTAIN
     kept = np.where((before > 0) == (odds > 0), odds, before)
     return Guess(window, np.where(_turned(before, odds, strokes), POINTED_AT * odds, kept))
+
+
+def _shrunk(marks: Marks, window: Window) -> tuple[Marks, list[Field]]:
+    """The window pixels that each kind of mark touches, and the share of each that it covers."""
+    local = shrink_hints(Hints(*marks), window)
+    shares = [window.shrink(side[window.slices].astype(np.float32)) for side in marks]
+    return Marks(local.own, local.other), shares
+
+
+def _standing(earlier: Mask, held: Mask, against: Mask, zoom: float) -> Mask:
+    """The `earlier` object strokes, but for those that the strokes `against` them are drawn over."""
+    distance, nearest = nearest_in(against & held)
+    over = np.maximum(BESIDE / zoom, OVERRULED * distance_to(~held).take(nearest))
+    return earlier & (distance > over)
 
 
 def prepare_mending(reader: Reader, held: Mask) -> None:

@@ -11,7 +11,7 @@ from segflow.models.marks.reach import Hints
 from segflow.models.odds import Cues
 from segflow.models.unet import stack
 from segflow.vision.filters import difference
-from segflow.vision.regions import Field, Mask, distance_to
+from segflow.vision.regions import Field, Mask, distance_to, nearest_in
 
 # The further cues, each with its usual size. A disputing stroke is one that contradicts the old mask. The
 # last eight are about the nearest such stroke on the pixel's own side, and are zero where there is none.
@@ -53,10 +53,7 @@ def _of_side(lab: Frame, side: Mask, strokes: Mask, depth: Field, cues: Cues) ->
     """A stroke tends to lie along the middle of an error, so one that hugs the outline asks for a trim."""
     if not strokes.any():
         return {}
-    distance, labels = cv2.distanceTransformWithLabels(
-        (~strokes).view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_3, labelType=cv2.DIST_LABEL_PIXEL
-    )
-    nearest = np.flatnonzero(strokes).take(np.asarray(labels, np.intp) - 1)
+    distance, nearest = nearest_in(strokes)
     _, numbers, stats, _ = cv2.connectedComponentsWithStats(strokes.view(np.uint8))
     owners, lengths = np.asarray(numbers, np.intp).take(nearest), np.hypot(*stats[:, 2:4].T)
     length, deep = lengths.take(owners), depth.take(nearest)

@@ -41,6 +41,12 @@ class Reader:
         """`weights` gives fitted parameters by the name of their file."""
         self.scene, self.weights = scene, weights or partial(load_parameters, f"{__package__}.weights")
         self._recent: dict[Window, Study] = {}  # the last used last
+        self._plain = Reader(scene.undescribed(), weights) if scene.described else None
+
+    @property
+    def plain(self) -> "Reader":
+        """The reader for corrections of a track. A describer sees an object and its wrong parts as one."""
+        return self._plain or self
 
     def find(self, hints: Hints) -> Reading:
         """Find an object from its marks alone. `hints` cover the frame."""

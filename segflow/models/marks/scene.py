@@ -38,6 +38,13 @@ class Scene:
         self.shape = picture.frame.shape[:2]
         self.box: Box = np.array([0, 0, self.shape[1], self.shape[0]], np.float64)
 
+    @property
+    def described(self) -> bool:
+        return self._describer is not None
+
+    def undescribed(self) -> "Scene":
+        return Scene(self.picture, self.next_frames, None)
+
     def shows(self, frame: Frame, next_frames: Sequence[Frame]) -> bool:
         """Whether this is the scene of that very frame object, with such frames after it."""
         return (

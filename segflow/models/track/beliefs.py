@@ -31,6 +31,7 @@ class Belief(NamedTuple):
     strayed: bool = False  # they show that this direction was on something else
     mended: Mask | None = None  # the window pixels that they turned
     unmended: Guess | None = None  # what they corrected
+    stroked: Mask | None = None  # the window pixels under the object's strokes, those of earlier frames too
 
 
 def agreement(first: Guess | None, second: Guess | None) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from segflow.models.graph import CERTAIN, Marks
-from segflow.models.marks.corrections import Settle, find_and_mend, mend
+from segflow.models.marks.corrections import Advice, Settle, find_and_mend, mend
 from segflow.models.marks.marking import Marking
 from segflow.models.marks.reader import Reader
 from segflow.models.odds import Guess
@@ -76,6 +76,7 @@ def from_marks(
     own: Belief | None,
     other: Belief | None,
     known: Memory | None,
+    advice: Advice,
     marking: Marking,
     label: int,
     reader: Reader,
@@ -109,7 +110,7 @@ def from_marks(
     confidence = 1 - (1 - MENDED) * (1 - before.confidence)
     if not marks.dispute(held):
         return _marked(own, before.guess, confidence) if pointed.any() or (other and other.marked) else before
-    guess = mend(reader, tracked, marks)
+    guess = mend(reader.plain, tracked, marks, advice)
     mended = (guess.odds > 0) != (guess.window.shrink(tracked[guess.window.slices]) > 0)
     return _marked(own, guess, confidence)._replace(mended=mended, unmended=before.guess)
 

@@ -8,7 +8,9 @@ import numpy as np
 
 from segflow.arrays import Frame, Labels
 from segflow.errors import SegflowError
+from segflow.models.marks.corrections import Advice
 from segflow.models.odds import Guess
+from segflow.models.track.advice import advise
 from segflow.models.track.appearance import colour_cost
 from segflow.models.track.beliefs import SAME, Belief, agreement
 from segflow.models.track.confidence import confidence, read_signs
@@ -149,6 +151,11 @@ class Follower:
             for source in self._sources
         }
         return Track(memory._replace(sources=states), rival_strayed)
+
+    def advise(self, picture: Picture, track: Track, detection: Detection) -> Advice:
+        """What the track can add to the reading of a correction."""
+        followed = None if detection.belief(track).broken else detection.estimate
+        return advise(picture, track.memory, followed and followed.sighting, self._sources)
 
     def dismiss(self, picture: Picture, track: Track, rival_strayed: bool) -> Track:
         """A person says that the object is not in `picture`: all that resembles it there is a look-alike."""

@@ -39,6 +39,7 @@ class Anchor(NamedTuple):
     glimpse: bool  # it shows too little of the object to match other frames against
     checked: bool  # a person gave the whole mask or corrected it, so what it leaves out is no slip
     doubt: float  # the error to expect of its mask
+    stroked: Mask | None = None  # as in a `Belief`, in the window of `view`
 
 
 class Memory(NamedTuple):
@@ -59,9 +60,13 @@ class Memory(NamedTuple):
     signs: Field | None = None  # a running mean of the signs of doubt
 
     @property
-    def marked(self) -> View:
+    def reference(self) -> Anchor:
         """The last marked frame that shows the object in full."""
-        return next(anchor.view for anchor in reversed(self.anchors) if not anchor.glimpse)
+        return next(anchor for anchor in reversed(self.anchors) if not anchor.glimpse)
+
+    @property
+    def marked(self) -> View:
+        return self.reference.view
 
 
 def window_for(box: Box, area: float, picture: Picture, pixels: int) -> Window:
@@ -82,9 +87,7 @@ def begin(picture: Picture, chance: Field, marks: Belief, before: Memory | None,
     view = View(window, picture.sample(window.to_frame, window.size), mask, window.grid)
     inside, outside = mask >= min(1 - SURE, mask.max()), mask <= SURE
     features = describe(view.lab, mask > 0.5)
-    mended = np.zeros_like(inside)
-    if marks.guess and marks.mended is not None:
-        mended = marks.guess._replace(odds=marks.mended.astype(np.float32)).within(window, 0) > 0.5
+    mended, stroked = (_moved(noted, marks, window) for noted in (marks.mended, marks.stroked))
     exact, removed = marks.confidence == 1, np.count_nonzero(mended & outside) / window.zoom**2
     shown = (area + removed) / before.good.area if before else 1.0
     glimpse = not exact and bool(shown < (GLIMPSE_AFRESH if marks.fresh else GLIMPSE))
@@ -93,7 +96,7 @@ def begin(picture: Picture, chance: Field, marks: Belief, before: Memory | None,
         outside = beyond
     shown = shown if glimpse else 1.0
     samples = Samples.of(features, inside, outside, mended, exact, shown)
-    anchor = Anchor(view, samples, glimpse, checked, 1 - marks.confidence)
+    anchor = Anchor(view, samples, glimpse, checked, 1 - marks.confidence, stroked & inside)
     anchors = [*before.anchors, anchor] if before else [anchor]
     if len(anchors) > ANCHORS:  # the oldest glimpse goes before any full view
         del anchors[next((n for n, old in enumerate(anchors[:-1]) if old.glimpse), 1)]
@@ -110,6 +113,13 @@ def begin(picture: Picture, chance: Field, marks: Belief, before: Memory | None,
         velocity=np.zeros(2),
         sources={},
     )
+
+
+def _moved(noted: Mask | None, marks: Belief, window: Window) -> Mask:
+    """Pixels of the window of `marks`, in another one."""
+    if marks.guess is None or noted is None:
+        return np.zeros(window.size[::-1], bool)
+    return marks.guess._replace(odds=noted.astype(np.float32)).within(window, 0) > 0.5
 
 
 def corrected(begun: Memory, followed: Memory) -> Memory:

@@ -3,12 +3,13 @@
 from typing import NamedTuple, Protocol
 
 from segflow.models.base import State
+from segflow.models.graph import Marks
 from segflow.models.odds import Cues
 from segflow.models.track.sighting import Sighting
 from segflow.vision.matching import PixelCost
 from segflow.vision.regions import Field
 from segflow.vision.view import View
-from segflow.vision.window import Picture
+from segflow.vision.window import Picture, Window
 
 
 class Observation(NamedTuple):
@@ -34,6 +35,9 @@ class Source(Protocol):
 
     def learn(self, state: State, observation: Observation, view: View, sound: bool) -> State:
         """Take in the answer. Unless it is `sound`, it may show something else."""
+
+    def revise(self, picture: Picture, state: State, window: Window, marks: Marks) -> Field | None:
+        """Log-odds over the window, given a correction of its frame pixels, if the source can read one."""
 
     def pixel_cost(self, picture: Picture, state: State) -> PixelCost | None:
         """How unlike the object each place in the picture is, if the source can tell."""

@@ -18,12 +18,13 @@ from segflow.errors import SegflowError
 from segflow.models.base import ObjectStats, Options, Prompt, Segmentation, State
 from segflow.models.cutting import cut_object
 from segflow.models.graph import CERTAIN, Marks, build_grid
-from segflow.models.marks.corrections import main_strokes, prepare_mending
+from segflow.models.marks.corrections import NO_ADVICE, main_strokes, prepare_mending
 from segflow.models.marks.marking import Marking
 from segflow.models.marks.reach import Hints
 from segflow.models.marks.reader import Reader
 from segflow.models.marks.scene import Describer, Scene
 from segflow.models.odds import Guess
+from segflow.models.track.advice import joined, noting
 from segflow.models.track.beliefs import SAME, Belief, agreement, fuse
 from segflow.models.track.carry import Solved, carry
 from segflow.models.track.confidence import DOUBTFUL
@@ -116,7 +117,7 @@ class Tracker:
                 reader.estimate(Hints(*main_strokes(marking.marks(label)), marking.enclosure(label)))
         beliefs = [self._follow(label) for label in self._tracks]
         for guess in [belief.guess for belief in beliefs if belief and belief.guess][:READIED]:
-            prepare_mending(reader, guess.patch.whole(frame.shape, -CERTAIN) > 0)
+            prepare_mending(reader.plain, guess.patch.whole(frame.shape, -CERTAIN) > 0)
 
     def beliefs(self) -> State:
         return pack(self._beliefs, "beliefs")
@@ -207,9 +208,12 @@ class Tracker:
             self._reader_of(picture, marking.prompt.next_frames),
             partial(self._settle, picture, label),
         )
-        known = track.memory if (track := self._tracks.get(label)) else None
-        belief = from_marks(self._follow(label), other, known, marking, label, reader, settle)
-        return belief, Evidence.of(belief.guess, strokes)
+        known, advice = track.memory if (track := self._tracks.get(label)) else None, NO_ADVICE
+        if track and label in self._detections:
+            advice = self._follower.advise(picture, track, self._detections[label])
+        advice = joined(advice, other, strokes.shape)
+        belief = from_marks(self._follow(label), other, known, advice, marking, label, reader, settle)
+        return noting(belief, strokes, advice), Evidence.of(belief.guess, strokes)
 
     def _follow(self, label: int) -> Belief | None:
         track = self._tracks.get(label)
