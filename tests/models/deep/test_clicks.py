@@ -27,11 +27,6 @@ def test_only_the_largest_of_many_strokes_are_clicked():
     assert places[:, 0].min() > 0.1 and not on_object.any()
 
 
-@pytest.fixture
-def torch():
-    return pytest.importorskip("torch", reason="needs the deep extra")
-
-
 @pytest.mark.parametrize(("part", "label"), [(2, 0), (3, 0), (4, 1)])
 def test_a_short_stroke_turns_a_part_that_the_networks_remember_otherwise(torch, part, label):
     frames, truths = film([HAT, TAIL, SHOE, BODY], 5)

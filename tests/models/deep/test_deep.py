@@ -17,11 +17,6 @@ from tests.runs.helpers import assert_same_run, refusal, run_of, succeed
 
 
 @pytest.fixture
-def torch():
-    return pytest.importorskip("torch", reason="needs the deep extra")
-
-
-@pytest.fixture
 def saved_weights(torch, tmp_path):
     from huggingface_hub import hf_hub_download
 
