@@ -8,8 +8,8 @@ The sloppy one draws short, straight strokes that may cross the outline. The tru
 but on the unseeded frame with the lowest confidence. With `--occluded`, something ragged passes in front of
 the object; it is cut out of the next clip's first frame.
 
-A frame's first correction comes with the mask that it was drawn on, as in the painter. With `--bare` there
-are only strokes, as from another paint program.
+Each correction comes with the mask that it was drawn on, as in the painter. With `--bare` there are
+only strokes, as from another paint program.
 
 To score release 0.1.0, which has no confidence, give `--bare` and put its `segflow` folder first on the path.
 """
@@ -66,8 +66,7 @@ def correct_clip(
         if manner == "trusting":
             merits = [result.objects[0].confidence + (n in seeds) for n, result in enumerate(results)]
         corrected.append(worst := int(np.argmin(merits)))
-        if worst not in seeds:
-            drawn_on[worst] = results[worst].labels
+        drawn_on[worst] = results[worst].labels
         draw = partial(person.correct_sloppily, rng=rng) if manner == "sloppy" else person.correct
         draw(seeds.setdefault(worst, person.blank(truths[0].shape)), masks[worst], truths[worst])
     print(clip.name, *(f"{j:.3f}" for j in np.mean(scores, axis=1)), "frames", *corrected, flush=True)

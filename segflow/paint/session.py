@@ -260,6 +260,7 @@ class Session:
     def _tracked(self, plan: Plan, spare: Model) -> Steps:
         """Walk the plan, and give each step once its mask is stored."""
         results, edited, self._edited = self.results, self._edited, None
+        self._underlays.settle()
         if (
             edited is not None
             and edited in self.store

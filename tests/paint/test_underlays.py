@@ -11,7 +11,7 @@ from segflow.paint.underlays import Underlays
 from segflow.runs.job import Reading
 from segflow.scoring.metrics import jaccard
 from segflow.seeding import FrameSeeds
-from tests.paint.helpers import dot, open_session, track, truth
+from tests.paint.helpers import along_the_fish, dot, open_session, track, truth
 from tests.runs.helpers import SIZE, pixels, run_of, succeed
 
 
@@ -33,7 +33,9 @@ def saved(fish):
     frames = open_frames(fish / "frames")
     underlays = Underlays(SeedStore(fish / "seeds", frames, Reading()))
 
-    def save(position, seeds, shown):
+    def save(position, seeds, shown, tracked=False):
+        if tracked:
+            underlays.settle()
         underlays.save(position, seeds, shown)
         store = SeedStore(fish / "seeds", frames, Reading())
         return {position: store.read(position).drawn_on for position in store}
@@ -54,6 +56,42 @@ def test_an_object_keeps_the_mask_from_before_its_first_mark(saved):
     saved(3, marks((5, 5, 0)), mask(a=0, b=50))
     assert np.array_equal(saved(3, marks((5, 5, 0), (85, 5, 0)), mask(a=10, b=80))[3], mask(a=0, b=80))
     assert np.array_equal(saved(3, marks((85, 5, 0)), mask(a=10, b=90))[3], mask(a=0, b=80))
+
+
+@pytest.mark.parametrize("position", [0, 3])
+def test_marks_after_tracking_are_drawn_together_on_what_the_older_ones_gave(saved, position):
+    older = (5, 5, 1), (60, 5, 2)
+    saved(position, marks(*older), mask(a=30))
+    masks = saved(position, marks(*older, (25, 5, 1)), mask(a=0, b=50), tracked=True)
+    assert np.array_equal(masks[position], mask(a=0, b=50))
+    masks = saved(position, marks(*older, (25, 5, 1), (2, 30, 0)), mask(a=5, b=50))
+    assert np.array_equal(masks[position], mask(a=0, b=50))
+
+
+def test_a_stroke_after_an_undo_is_still_the_first_since_tracking(saved):
+    older = (5, 5, 1), (60, 5, 2)
+    saved(0, marks(*older, (25, 5, 1)), mask(a=0, b=50), tracked=True)
+    assert saved(0, marks(*older), mask(a=5, b=50))[0] is None
+    assert np.array_equal(saved(0, marks(*older, (2, 30, 0)), mask(a=0, b=50))[0], mask(a=0, b=50))
+
+
+@pytest.mark.parametrize("older", [(5, 30, 1), (40, 30, 0)])
+def test_erasing_an_older_stroke_drops_the_mask_that_it_shaped(saved, older):
+    saved(3, marks((5, 5, 1), older), mask(a=30))
+    saved(3, marks((5, 5, 1), older, (25, 5, 1)), mask(a=0), tracked=True)
+    assert saved(3, marks((5, 5, 1), (25, 5, 1)), mask(a=5))[3] is None
+
+
+def test_removing_a_box_drops_the_mask_that_it_shaped(saved):
+    box = {1: (0, 0, 25, 40)}
+    saved(3, FrameSeeds(dot(5, 5, 1), box), mask(a=30))
+    saved(3, FrameSeeds(marks((5, 5, 1), (9, 20, 0)).labels, box), mask(a=0), tracked=True)
+    assert saved(3, marks((5, 5, 1), (9, 20, 0)), mask(a=0))[3] is None
+
+
+def test_shortening_a_correction_keeps_its_mask_also_after_tracking(saved):
+    saved(3, marks((14, 5, 1), (18, 5, 1)), mask(a=0))
+    assert np.array_equal(saved(3, marks((18, 5, 1)), mask(a=5), tracked=True)[3], mask(a=0))
 
 
 def test_a_cleared_frame_starts_from_what_is_shown_unless_the_clearing_is_undone(saved):
@@ -85,6 +123,19 @@ def test_a_corrected_frame_stays_when_the_track_changes_and_a_run_agrees(fish):
     session.edit(4, FrameSeeds(wrong))
     track(session)
     assert jaccard(session.results.mask(5) > 0, corrected > 0) > 0.9
+    succeed(*run_of(fish, "--write", "masks"))
+    assert np.array_equal(session.results.mask(5), pixels(fish / "out/masks/00005.png"))
+
+
+def test_a_stroke_on_the_first_frame_corrects_what_was_tracked_and_a_run_agrees(fish):
+    session = open_session(fish)
+    first = [(int(x), int(y), 1) for x, y in along_the_fish(fish, 0)]
+    session.edit(0, marks(*first[:2]))
+    track(session)
+    shown = session.results.mask(0)
+    session.edit(0, marks(*first))
+    assert shown.any() and np.array_equal(session.store.read(0).drawn_on, shown)
+    track(session)
     succeed(*run_of(fish, "--write", "masks"))
     assert np.array_equal(session.results.mask(5), pixels(fish / "out/masks/00005.png"))
 

@@ -104,12 +104,12 @@ def _decide(window: Window, before: Field, read: Field, marks: Marks) -> Guess:
     strokes, (own, other) = _shrunk(marks, window)
     odds = read + (LOYALTY * before).clip(-STUBBORN, STUBBORN)
     odds[own > 0.5], odds[other > 0.5] = CERTAIN, -CERTAIN  # a thin stroke must not widen
-    turned = _turned(before, odds, strokes)
+    turned = turned_by(before, odds, strokes)
     struck = _struck(before > 0, turned)
     odds[~struck] += _burden(before > 0, strokes)[~struck]
     odds[_crumbs(struck, turned, strokes.own)] = -CERTAIN
     kept = np.where((before > 0) == (odds > 0), odds, before)
-    return Guess(window, np.where(_turned(before, odds, strokes), POINTED_AT * odds, kept))
+    return Guess(window, np.where(turned_by(before, odds, strokes), POINTED_AT * odds, kept))
 
 
 def _shrunk(marks: Marks, window: Window) -> tuple[Marks, list[Field]]:
@@ -136,7 +136,7 @@ def _margin(region: Mask) -> float:
     return float(MARGIN * np.count_nonzero(region) ** 0.5 + 8)
 
 
-def _turned(before: Field, after: Field, marks: Marks) -> Mask:
+def turned_by(before: Field, after: Field, marks: Marks) -> Mask:
     """The regions that have changed sides and hold a stroke that asks for it."""
     was, now = before > 0, after > 0
     return attached(now & ~was, marks.own) | attached(was & ~now, marks.other)

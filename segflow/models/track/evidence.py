@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from segflow.models.graph import CERTAIN, Marks
-from segflow.models.marks.corrections import Advice, Settle, find_and_mend, mend
+from segflow.models.marks.corrections import Advice, Settle, find_and_mend, mend, turned_by
 from segflow.models.marks.marking import Marking
 from segflow.models.marks.reader import Reader
 from segflow.models.odds import Guess
@@ -15,7 +15,7 @@ from segflow.models.track.memory import Memory
 from segflow.models.track.recognition import recognise
 from segflow.vision.filters import sigmoid
 from segflow.vision.patch import Patch
-from segflow.vision.regions import Field, Mask, distance_to
+from segflow.vision.regions import Field, Mask, distance_to, overlap
 from segflow.vision.window import Box, Window, box_of, widen
 
 BORDER = 4  # window pixels of graph round those that lean towards object
@@ -95,6 +95,9 @@ def from_marks(
         other = None
     before, tracked = _as_seen(own, other, marks, settle)
     if shown is not None:
+        if enclosure is None and (marks.own & shown).any() and overlap(tracked > 0, shown) < SAME:
+            # No track gave that mask, so earlier marks did: their reading says how sure each pixel is.
+            tracked = settle(find_and_mend(reader, marks, None, settle).guess)
         before, tracked = _as_shown(before, tracked, shown, reader)
     held, pointed = tracked > 0, marks.own if enclosure is None else marks.own | enclosure
     if pointed.any() and ((elsewhere := _lies_apart(pointed, held)) or enclosure is not None):
@@ -112,6 +115,9 @@ def from_marks(
         return _marked(own, before.guess, confidence) if pointed.any() or (other and other.marked) else before
     guess = mend(reader.plain, tracked, marks, advice)
     mended = (guess.odds > 0) != (guess.window.shrink(tracked[guess.window.slices]) > 0)
+    if own and own.guess and agreement(own.guess, guess) > SAME:  # `tracked` may hold what older marks turned
+        strokes = Marks(*map(guess.window.shrink_marks, marks))
+        mended |= turned_by(own.guess.within(guess.window, -CERTAIN), guess.odds, strokes)
     return _marked(own, guess, confidence)._replace(mended=mended, unmended=before.guess)
 
 

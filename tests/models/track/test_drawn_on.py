@@ -3,6 +3,10 @@
 import numpy as np
 import pytest
 
+from segflow.models.base import Options, Prompt
+from segflow.models.track.beliefs import Belief
+from segflow.models.track.snapshot import unpack
+from segflow.models.track.tracker import Tracker
 from tests.models.scenes import blank, film, overlaps, run, strokes
 from tests.models.track.test_corrections import BODY, HAT, SHOE, TAIL, shares, stroke_on
 
@@ -49,3 +53,25 @@ def test_a_first_frame_may_be_a_mask_with_its_corrections():
     last = run(frames, marks, drawn_on={0: np.isin(truths[0], (1, 2, 3))})[-1]
     assert shares(last.labels, truths[-1]) == [1, 0, 1, 0]
     assert not last.objects[0].doubtful
+
+
+def test_where_no_track_gave_the_mask_all_marks_are_evidence_for_a_correction():
+    frames, truths = film([HAT, TAIL, SHOE, BODY], 4)
+    shown, marks = truths[0] > 0, blank()
+    shown[:, 112:] = False
+    marks[79:82, 72:105] = marks[79:82, 119:124] = 1
+    marks[[5, -5], 10:-10] = 0
+    labels = run(frames, marks, drawn_on={0: shown})[0].labels
+    assert labels[(truths[0] == 1) & ~shown].mean() > 0.9
+    assert labels[shown].mean() > 0.98
+
+
+def test_what_an_older_stroke_of_the_frame_turned_still_counts_as_mended():
+    frames, truths = film([HAT, TAIL, SHOE, BODY], 2)
+    tracker = Tracker(Options())
+    tracker.step(frames[0], Prompt(np.isin(truths[0], (1, 2, 3)).astype(np.uint8)))
+    marks = stroke_on(stroke_on(blank(), truths[1] == 2, 0), truths[1] == 4, 1)
+    tracker.step(frames[1], Prompt(marks, drawn_on=np.isin(truths[1], (1, 3)).astype(np.uint8)))
+    belief = unpack(dict[str, Belief], tracker.beliefs(), "beliefs")["1"]
+    mended = belief.guess._replace(odds=belief.mended.astype(np.float32)).patch.whole(marks.shape, 0)
+    assert shares(mended > 0.5, truths[1]) == [0, 1, 0, 1]
