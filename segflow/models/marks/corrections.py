@@ -37,7 +37,13 @@ class Advice(NamedTuple):
     """What a track knows beside its odds."""
 
     stroked: Mask | None = None  # where the object's strokes on other frames lie on this one
-    opinions: Sequence[Opinion] = ()  # they count for turning a pixel, and never against it
+    opinions: Sequence[Opinion] = ()
+
+    def opinion(self, window: Window, marks: Marks) -> Field:
+        """The sum of the opinions over a window; a single 0 if there are none."""
+        local = Marks(*(side[window.slices] for side in marks))
+        views = [view for opinion in self.opinions if (view := opinion(window, local)) is not None]
+        return np.asarray(np.sum(views, axis=0), np.float32)
 
 
 NO_ADVICE = Advice()
@@ -67,11 +73,10 @@ def mend(reader: Reader, tracked: Field, marks: Marks, advice: Advice = NO_ADVIC
     """Read `marks` with the tracker's log-odds as evidence. Both cover the frame, and must disagree.
 
     Only regions that hold a stroke change sides, so separate strokes are separate corrections.
+    Opinions count for turning a pixel, and never against it.
     """
     window, odds = _read(reader, tracked, marks)
-    before, local = window.shrink(tracked[window.slices]), Marks(*(side[window.slices] for side in marks))
-    views = [view for opinion in advice.opinions if (view := opinion(window, local)) is not None]
-    advised = np.sum(views, axis=0, dtype=np.float32)
+    before, advised = window.shrink(tracked[window.slices]), advice.opinion(window, marks)
     advised = np.where((advised > 0) == (before > 0), 0, advised)  # the error came from those sources too
     mended = _decide(window, before, odds + advised, marks)
     if advice.stroked is not None and (marks.other & (held := tracked > 0)).any():

@@ -12,7 +12,7 @@ from segflow.models.marks.reader import Reader
 from segflow.models.odds import Guess
 from segflow.models.track.beliefs import SAME, Belief, agreement, fuse
 from segflow.models.track.memory import Memory
-from segflow.models.track.recognition import recognise
+from segflow.models.track.recognition import heed, recognise
 from segflow.vision.filters import sigmoid
 from segflow.vision.patch import Patch
 from segflow.vision.regions import Field, Mask, distance_to, overlap
@@ -101,7 +101,7 @@ def from_marks(
         before, tracked = _as_shown(before, tracked, shown, reader)
     held, pointed = tracked > 0, marks.own if enclosure is None else marks.own | enclosure
     if pointed.any() and ((elsewhere := _lies_apart(pointed, held)) or enclosure is not None):
-        reading = _read_afresh(marks, enclosure, known, reader, settle)
+        reading = _read_afresh(marks, enclosure, known, advice, reader, settle)
         found = reading.guess.patch.whole(held.shape) > 0
         instead = elsewhere and np.count_nonzero(found) >= INSTEAD * np.count_nonzero(held)
         if not (reading.overrun and held.any()):  # else the track is the better guide, and is only corrected
@@ -131,9 +131,11 @@ class _Afresh(NamedTuple):
 
 
 def _read_afresh(
-    marks: Marks, enclosure: Mask | None, known: Memory | None, reader: Reader, settle: Settle
+    marks: Marks, enclosure: Mask | None, known: Memory | None, advice: Advice, reader: Reader, settle: Settle
 ) -> _Afresh:
     guess, expected = find_and_mend(reader, marks, enclosure, settle)
+    if enclosure is None:
+        guess = heed(guess, marks, advice)
     pointed = marks.own if enclosure is None else marks.own | enclosure
     sketchy, overrun = _length(box_of(pointed)) < SKETCHY * _length(guess.extent(pointed)), False
     if known and enclosure is None:

@@ -1,7 +1,9 @@
-"""Marks that pick up a lost object are read with what its track remembers of its colours."""
+"""Marks that pick up a lost object are read with what its track remembers of it."""
 
 import numpy as np
 
+from segflow.models.graph import Marks
+from segflow.models.marks.corrections import Advice
 from segflow.models.odds import LINKED, Guess
 from segflow.models.track.appearance import DRAWN, TREES, Appearance
 from segflow.models.track.memory import Memory
@@ -17,6 +19,17 @@ FOREIGN = -1.5  # below this, a pixel is no part of the object
 STROKED = 0.3  # the strokes' share of the object's colours
 PURE = 0.75  # of what the strokes select: if less has the object's colours, the rest is in doubt too
 OVERSIZED = 2.0  # times the object's area: more than that, from a few short strokes, is something else
+HEEDED = 3.0  # times as much as in a correction, an opinion counts where there is no track to go by
+
+
+def heed(guess: Guess, marks: Marks, advice: Advice) -> Guess:
+    """Add the opinions of the track's sources to what `marks` select. They add nothing that lies apart."""
+    stroked = guess.window.shrink_marks(marks.own)
+    if not stroked.any() or not (opinion := advice.opinion(guess.window, marks)).any():
+        return guess
+    odds = guess.odds + HEEDED * np.where(stroked, np.maximum(opinion, 0), opinion)
+    odds[(odds > 0) & (guess.odds <= 0) & ~attached(odds > 0, stroked)] = LINKED
+    return Guess(guess.window, odds)
 
 
 def recognise(

@@ -10,8 +10,11 @@ from segflow.models.graph import Marks
 from segflow.models.marks.corrections import Advice, mend
 from segflow.models.marks.reader import Reader
 from segflow.models.marks.scene import Scene
+from segflow.models.odds import Guess
+from segflow.models.track.follower import Follower
+from segflow.models.track.recognition import heed
 from segflow.vision.regions import distance_to
-from segflow.vision.window import Picture
+from segflow.vision.window import Picture, Window
 from tests.models.scenes import BLUE, ORANGE, Thing, blank, film, run
 from tests.models.track.test_corrections import stroke_on
 
@@ -80,3 +83,29 @@ def test_an_opinion_widens_a_correction_but_neither_blocks_it_nor_makes_one_of_i
     assert skirt_kept(alone, truths[0]) > 0.5 > 0.1 > skirt_kept(widened, truths[0])
     assert np.count_nonzero(widened != (truths[0] == 1)) < 0.1 * truth.sum()
     assert np.count_nonzero(mended(truth) & ~alone) < 10
+
+
+def test_an_opinion_reshapes_what_strokes_find_anew_but_keeps_the_strokes_and_adds_nothing_apart():
+    def band(*spans):
+        columns = np.concatenate([np.arange(*span) for span in spans])
+        return np.tile(np.where(np.isin(range(100), columns), np.float32(4), np.float32(-4)), (10, 1))
+
+    guess = Guess(Window(0, 0, 100, 10, 100, 10), band((10, 50)))
+    marks = Marks(band((25, 35)) > 0, np.zeros((10, 100), bool))
+    advice = Advice(opinions=[lambda *_: band((30, 60), (80, 90))])
+    assert np.array_equal(heed(guess, marks, advice).odds > 0, band((25, 60)) > 0)
+    assert heed(guess, marks, Advice(opinions=[lambda *_: None])) is guess
+
+
+def test_strokes_that_find_the_object_anew_are_read_with_its_sources_opinions(monkeypatch):
+    frames, truths = film([SKIRT, TOP], 2)
+    both = np.where(truths[1] > 0, np.float32(12), np.float32(-12))
+    seeds = {0: truths[0] > 0, 1: stroke_on(blank(), truths[1] == 1, 1)}
+    kept = []
+    for sign in 1, -1:
+        told = np.where(truths[1] == 2, sign * both, both)
+        advice = Advice(opinions=[lambda window, _, told=told: window.shrink(told[window.slices])])
+        monkeypatch.setattr(Follower, "advise", lambda *_, advice=advice: advice)
+        labels = run(frames, seeds, drawn_on={1: 0 * truths[1]})[1].labels
+        kept.append(skirt_kept(labels, truths[1]))
+    assert kept[0] > 0.3 and kept[1] < 0.05
