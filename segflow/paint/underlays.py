@@ -69,6 +69,8 @@ class Underlays:
 
 def _may_have_shaped(before: FrameSeeds, erased: Mask) -> bool:
     """Whether any of the `erased` pixels belongs to a stroke that agrees with its mask throughout."""
+    if before.drawn_on is None:
+        return False
     for label in np.unique(before.labels[erased]):
         strokes = before.labels == label
         if (erased & strokes & ~attached(strokes, strokes & (before.drawn_on != label))).any():
