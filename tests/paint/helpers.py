@@ -146,8 +146,11 @@ class Painter:
         """Read labels back from the colours on a canvas."""
         rgba = self._pixels(canvas)
         labels = np.full(rgba.shape[:2], clear, np.uint8)
+        described = self.page.request.get(f"{self.page.url}status").json()["described"]
+        known = {color: label for label, color in reversed(list(enumerate(STROKE_COLORS)))}
+        known |= {tuple(one["color"]): int(label) for label, one in described.items() if one["color"]}
         for color in np.unique(rgba[rgba[..., 3] > 0], axis=0):
-            labels[(rgba == color).all(axis=2)] = STROKE_COLORS.index(tuple(color[:3]))
+            labels[(rgba == color).all(axis=2)] = known[tuple(color[:3])]
         return labels
 
 

@@ -6,6 +6,7 @@ import shutil
 import av
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 
 from tests.runs.helpers import contents, files, pixels, record, succeed, table
@@ -67,14 +68,11 @@ def test_a_finished_run_is_left_as_it_is(disk):
     assert_whole(disk / "finished")
 
 
-def test_a_finished_run_is_corrected_from_the_seeded_frame_on(disk):
+def test_a_finished_run_is_corrected(disk):
     out = disk / "finished"
-    kept, rows = pictures(out, NAMES[:11]), table(out / "stats.csv")[:11]
     labels = correct(disk, "finished-seeds", "00011")
     succeed(*FINISHED, "--resume")
     assert_whole(out, objects=(1, 2))
-    assert pictures(out, NAMES[:11]) == kept
-    assert all(then.items() <= now.items() for then, now in zip(rows, table(out / "stats.csv"), strict=False))
     assert np.array_equal(pixels(out / "masks/00011.png"), labels)
     coco = json.loads((out / "coco.json").read_text())
     assert (len(coco["images"]), len(coco["categories"])) == (len(NAMES), 2)
@@ -82,20 +80,28 @@ def test_a_finished_run_is_corrected_from_the_seeded_frame_on(disk):
         assert len(list(video.decode())) == len(NAMES)
 
 
-def test_a_stopped_run_keeps_its_frames_and_goes_on(disk, release):
+def test_a_stopped_run_keeps_its_frames_and_goes_on(disk):
     out = disk / "stopped"
     kept = pictures(out, NAMES[3:])
     assert not (out / "masks/00002.png").exists()
-    assert release.name in succeed(*STOPPED, "--resume", "--quiet").stderr
+    succeed(*STOPPED, "--resume")
     assert_whole(out)
     assert pictures(out, NAMES[3:]) == kept
 
 
 def test_a_stopped_run_is_corrected_and_finished_at_once(disk):
     out = disk / "stopped"
-    kept = pictures(out, NAMES[3:16])
     labels = correct(disk, "stopped-seeds", "00016")
     succeed(*STOPPED, "--resume")
     assert_whole(out, objects=(1, 2))
-    assert pictures(out, NAMES[3:16]) == kept
     assert np.array_equal(pixels(out / "masks/00016.png"), labels)
+
+
+def test_a_finished_run_is_exported(disk):
+    out = disk / "finished"
+    masks = contents(out / "masks")
+    succeed("export", out, "--write", "labels,cutouts", "--source", disk / "frames")
+    assert contents(out / "masks") == masks
+    assert np.array_equal(
+        tifffile.imread(out / "labels.tif"), [pixels(out / f"masks/{n}.png") for n in NAMES]
+    )

@@ -1,9 +1,17 @@
 """A seed folder from a release's painter opens whole, and can be corrected and run."""
 
-import numpy as np
+from pathlib import Path
 
+import numpy as np
+import pytest
+
+from segflow.media.frames import open_frames
+from segflow.models.base import Options
+from segflow.paint.session import Session
+from segflow.paint.store import SeedStore
+from segflow.runs.job import Reading
 from tests.paint.helpers import painting
-from tests.runs.helpers import contents, pixels, succeed
+from tests.runs.helpers import after_each_step, contents, pixels, record, succeed
 
 
 def assert_follows(out, strokes, name):
@@ -33,3 +41,22 @@ def test_painted_seeds_are_run_shown_corrected_and_resumed(disk, browser):
 
     succeed(*run, "--resume")
     assert_follows(disk / "out", corrected, "00009")
+
+
+@pytest.mark.parametrize("release", [Path(__file__).parent / "0.2.0"], ids=["0.2.0"])
+def test_boxes_corrections_names_and_tracked_masks_are_all_there(disk, monkeypatch):
+    tracked, frames = np.load(disk / "painted-masks.npz")["masks"], open_frames(disk / "frames")
+    store = SeedStore(disk / "painted", frames, Reading())
+    assert store.read(0).boxes == {2: (53, 0, 64, 9)}
+    assert np.unique(store.read(9).drawn_on)[:2].tolist() == [0, 1]
+    results = Session(frames, store, Options()).results
+    assert all(map(results.is_final, range(len(frames))))
+    assert np.array_equal(list(map(results.mask, range(len(frames)))), tracked)
+
+    after_each_step(monkeypatch, lambda step: pytest.fail("a tracked frame was cut again"))
+    succeed("run", "frames", "--seeds", "painted", "--out", "out", "--resume")
+    assert np.array_equal([pixels(path) for path in sorted(disk.glob("out/masks/*"))], tracked)
+    assert record(disk / "out")["objects"] == {
+        "1": {"name": "fish", "color": [255, 128, 0]},
+        "2": {"name": "Seegräser"},
+    }

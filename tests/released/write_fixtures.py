@@ -1,8 +1,8 @@
 """Write what a release leaves on a user's disk, and what it offers, into a folder named after its version.
 
-Run it as a file, with that release's source first on the path. For 0.1.0, which is commit b3aa40b:
+Run it as a file, with that release's source first on the path. For 0.2.0, which is commit 0f065ae:
 
-    mkdir ../release && git archive b3aa40b | tar -x -C ../release
+    mkdir ../release && git archive 0f065ae | tar -x -C ../release
     PYTHONPATH=../release python tests/released/write_fixtures.py
 
 A release's folder is written once and never changed.
@@ -14,6 +14,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 from urllib.request import Request, urlopen
 
@@ -29,6 +30,7 @@ SIZE, LENGTH = (64, 36), 18
 MIDDLE = 14  # the seeded frame of the stopped run, far enough in for a snapshot on the way back
 STOP_AT = 3  # the last frame that the stopped run finishes
 PAINTED = (0, 9)
+OBJECTS = {1: {"name": "fish", "color": [255, 128, 0]}, 2: {"name": "Seegräser"}}
 # Runs record where their inputs lie and when the frames were saved. conftest.py puts both back.
 PLACEHOLDER, FRAME_TIME = "<folder>", 1_000_000_000
 SEGFLOW = [sys.executable, "-m", "segflow"]
@@ -74,19 +76,37 @@ def write_runs(folder):
 
 
 def write_painted(folder, truths):
-    """Send strokes as the page does: on the fish, round it, and on a second object in a corner."""
+    """Use the painter as its page does: mark and name two objects, track, correct a frame, and track."""
     command = [*SEGFLOW, "paint", "frames", "--seeds", "painted", "--no-browser"]
     with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as painter:
         try:
             address = painter.stdout.readline().strip()
+
+            def send(route, body=None, method="PUT", **headers):
+                with urlopen(Request(address + route, body, headers, method=method)) as response:
+                    return response.read()
+
             for number in PAINTED:
                 near, far = (cv2.dilate(truths[number], np.ones((side, side))) for side in (5, 9))
                 labels = np.where(far > near, 0, 255).astype(np.uint8)
                 labels[cv2.erode(truths[number], np.ones((3, 3))) > 0] = 1
                 labels[1:6, -8:-2] = 2
-                urlopen(Request(f"{address}labels/{number}", labels.tobytes(), method="PUT")).close()
+                boxes = {} if number else {"2": [SIZE[0] - 11, 0, SIZE[0], 9]}
+                send(f"labels/{number}", labels.tobytes(), **{"X-Boxes": json.dumps(boxes)})
+                send("tracking")
+                while json.loads(send("status", method="GET"))["tracking"]:
+                    time.sleep(0.05)
+            for label, described in OBJECTS.items():
+                send(f"objects/{label}", json.dumps({"was": {}, "now": described}).encode())
+            shown = [send(f"labels/{number}", method="GET")[: truths[0].size] for number in range(LENGTH)]
+            np.savez_compressed(
+                folder / "painted-masks.npz",
+                masks=np.frombuffer(b"".join(shown), np.uint8).reshape(LENGTH, *SIZE[::-1]),
+            )
         finally:
             painter.terminate()
+    owner = folder / "painted" / ".segflow-clip.json"
+    owner.write_text(owner.read_text().replace(str(folder), PLACEHOLDER))
 
 
 def main():
