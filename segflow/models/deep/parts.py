@@ -1,6 +1,5 @@
-"""Puts `deep` together from the networks that are to be had."""
+"""Puts `deep` together from its networks."""
 
-import logging
 from functools import lru_cache
 
 from segflow.errors import SegflowError
@@ -17,13 +16,12 @@ from segflow.models.track.judge import load_judge
 
 FINE_PIXELS = 120_000  # beside SAM 2, a window of three times the usual size costs little
 
-_log = logging.getLogger(__name__)
-
 
 def deep_parts(options: Options) -> tuple[Follower, PatchDescriber]:
     """DINOv2 reads the marks. SAM 2 helps to follow the objects, or else DINOv2 does that too."""
     network = load_network(options.weights, options.device)
-    if sam := _sam(options.sam, options.device, is_on_hub(options.weights)):
+    if options.sam != "none":
+        sam = _sam(options.sam, options.device, is_on_hub(options.weights))
         judge = load_judge("sam", weights.SAM_TRACKING, weights.SAM_SHOWN)
         follower = Follower([SamOutlines(sam)], judge._replace(pixels=FINE_PIXELS))
     else:
@@ -32,12 +30,9 @@ def deep_parts(options: Options) -> tuple[Follower, PatchDescriber]:
 
 
 @lru_cache(maxsize=1)
-def _sam(name: str, device: str, online: bool) -> Sam | None:
-    """Whoever has only DINOv2, in a folder or in the cache, can still run `deep` without a connection."""
-    if name != Options.sam:
-        return None if name == "none" else load_sam(name, device, download=True)
+def _sam(name: str, device: str, is_online: bool) -> Sam:
+    """Whoever gives DINOv2 as a folder works offline, so the default SAM 2 is then not downloaded."""
     try:
-        return load_sam(name, device, download=online)
+        return load_sam(name, device, download=is_online or name != Options.sam)
     except SegflowError as error:
-        _log.warning("%s. Going on without SAM 2; --sam none does so without trying.", error)
-        return None
+        raise SegflowError(f"{error}. --sam none runs a weaker model without SAM 2") from error
