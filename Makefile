@@ -15,7 +15,7 @@ demo: $(VENV)/demo.stamp
 test: $(VENV)/dev.stamp
 	$(PYTEST) -m "not slow" $(PYTEST_ARGS)
 
-test-slow: $(VENV)/dev.stamp
+test-slow: $(VENV)/dev.stamp $(VENV)/datumaro.stamp
 	$(PYTEST) -m slow $(PYTEST_ARGS)
 
 lint: $(VENV)/dev.stamp
@@ -48,3 +48,9 @@ $(VENV)/demo.stamp: pyproject.toml | $(BIN)/python
 $(VENV)/dev.stamp: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	@touch $@ $(VENV)/demo.stamp
+
+# Datumaro reads our data sets in a slow test. It needs older libraries than we test on, so it lives apart.
+$(VENV)/datumaro.stamp: | $(BIN)/python
+	$(PYTHON) -m venv $(VENV)/datumaro
+	$(VENV)/datumaro/bin/python -m pip install --quiet "datumaro>=1.13,<1.14"
+	@touch $@

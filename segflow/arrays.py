@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 Frame = NDArray[np.uint8]
 """An upright picture, (height, width, 3), in RGB order."""
 
+Pixels = NDArray[np.unsignedinteger[Any]]
+"""A picture of 8 or 16 bits, whose type's largest value is white."""
+
 Labels = NDArray[np.unsignedinteger[Any]]
 """An id per pixel, (height, width): `BACKGROUND` or an object.
 

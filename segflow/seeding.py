@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 
 from segflow.arrays import BACKGROUND, MAX_OBJECTS, MAX_WIDE_OBJECTS, UNKNOWN, Labels, Rectangle, unknown_in
+from segflow.classes import ClassList
 from segflow.errors import SegflowError
 from segflow.vision.regions import object_ids
 
@@ -64,6 +65,7 @@ class ObjectInfo(NamedTuple):
     name: str | None = None  # also its class; several objects may share one
     seed_label: int | None = None  # its value in the seed file, where that is not its id
     color: tuple[int, int, int] | None = None  # of its outline, if it was given one
+    class_number: int | None = None  # as a YOLO or COCO file has it
 
 
 class ClipSeeds(Mapping[int, Labels]):
@@ -84,6 +86,10 @@ class ClipSeeds(Mapping[int, Labels]):
     def info(self) -> Mapping[int, ObjectInfo]:
         """By id, for those of the objects read so far of which anything is known."""
         return {}
+
+    def classes(self) -> ClassList:
+        """The list of classes that came with the seeds, whether or not an object has each."""
+        return ClassList()
 
 
 def seeds_at(seeds: Mapping[int, Labels], position: int) -> FrameSeeds:
@@ -157,6 +163,9 @@ class WithPlaces(ClipSeeds):
 
     def info(self) -> Mapping[int, ObjectInfo]:
         return self._seeds.info() if isinstance(self._seeds, ClipSeeds) else {}
+
+    def classes(self) -> ClassList:
+        return self._seeds.classes() if isinstance(self._seeds, ClipSeeds) else ClassList()
 
     def _in_own_type(self, seeds: FrameSeeds) -> FrameSeeds:
         return replace(seeds, labels=widened(seeds.labels)) if self._is_wide else seeds

@@ -1,17 +1,28 @@
 """`segflow export`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 
 import click
 
 from segflow.cli.console import Console, announce_compiling, count
-from segflow.cli.options import PATH, Number, parse_kinds, quiet_option
+from segflow.cli.options import (
+    PATH,
+    Number,
+    dataset_look,
+    every_option,
+    naming_options,
+    parse_kinds,
+    quiet_option,
+    val_option,
+)
 from segflow.cli.stopping import stop_at_once
-from segflow.runs.job import KINDS, Look, place_of
+from segflow.exports.kinds import DATASET, KINDS, Look, place_of
+from segflow.exports.naming import Naming
 
-MAX_PIXELS = 200  # for --feather and --grow, whose cost rises with their square
+MAX_PIXELS = 200  # for --feather and --grow
 
 
 def _parse_objects(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[int, ...]:
@@ -67,6 +78,9 @@ def _parse_background(ctx: click.Context, param: click.Parameter, text: str | No
     callback=_parse_background,
     help="What lies behind the objects in the composite. By default green.",
 )
+@every_option
+@val_option
+@naming_options
 @click.option("--source", metavar="FRAMES", type=PATH, help="Where the run's frames are, if they have moved.")
 @quiet_option
 def export(
@@ -76,19 +90,37 @@ def export(
     feather: float,
     grow: int,
     background: Sequence[int] | str,
+    every: int | None,
+    val: float | None,
+    naming: Naming,
     source: Path | None,
     quiet: bool,
 ) -> None:
-    """Write more results into a finished run's folder.
+    """Write more results into the folder of a finished run, or of a batch.
 
     They are made from its masks as they now are, edits included. Nothing is cut again.
     """
-    began, look = perf_counter(), Look(objects, feather, grow, background)
+    began, split = perf_counter(), dataset_look(write, every, val) or Look()
+    look = Look(objects, feather, grow, background, split.every, split.val)
     with Console(quiet) as console:
         with stop_at_once():
-            from segflow.runs.export import export_run
-
+            from segflow.runs.batch_export import export_batch, runs_in
+            from segflow.runs.export import Request, export_run
+        clips, failed = runs_in(out), []
+        if clips and source:
+            raise click.UsageError("--source is for one run; give it once for each clip's folder.")
+        request = Request(write, look, replace(naming, is_for_batch=bool(clips)), source)
         with announce_compiling(console):
-            frames = export_run(out, write, look, source, console)
-    click.echo(f"Exported {count(frames, 'frame')} in {perf_counter() - began:.1f} s.")
-    click.echo(f"Results are in {out}: {', '.join(map(place_of, write))}")
+            if clips:
+                result = export_batch(out, clips, request, console)
+                frames, failed = sum(result.frames.values()), sorted(result.failures)
+            else:
+                frames = export_run(out, request, console)
+    of_clips = f" of {count(len(clips) - len(failed), 'clip')}" if clips else ""
+    click.echo(f"Exported {count(frames, 'frame')}{of_clips} in {perf_counter() - began:.1f} s.")
+    if failed:
+        click.echo(f"Failed: {', '.join(failed)}")
+    places = (f"<clip>/{place_of(kind)}" if clips and kind != DATASET else place_of(kind) for kind in write)
+    click.echo(f"Results are in {out}: {', '.join(places)}")
+    if failed:
+        click.get_current_context().exit(1)

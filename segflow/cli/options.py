@@ -9,10 +9,13 @@ from typing import Any
 
 import click
 
+from segflow.classes import ClassList
+from segflow.exports.kinds import DATASET, DEFAULT_FPS, KINDS, Look, in_order
+from segflow.exports.naming import Naming
 from segflow.media.seed_formats import SEED_FORMATS
 from segflow.models import MODELS
 from segflow.models.base import Options
-from segflow.runs.job import DEFAULT_FPS, KINDS, Reading, Settings, in_order
+from segflow.runs.job import Reading, Settings
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -47,6 +50,21 @@ def _parse_channel(ctx: click.Context, param: click.Parameter, text: str | None)
     return int(text)
 
 
+def _parse_names(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[str, ...]:
+    names = () if text is None else tuple(" ".join(name.split()) for name in text.split(","))
+    if not all(name and name.isprintable() for name in names):
+        raise click.BadParameter(f"{text!r} is not a list of names, such as dog,car,dog.")
+    return names
+
+
+def _read_classes(ctx: click.Context, param: click.Parameter, path: Path | None) -> ClassList | None:
+    if path is None or ctx.resilient_parsing:
+        return None
+    from segflow.media.seeds.class_lists import read_classes
+
+    return read_classes(path)
+
+
 class FramesCommand(click.Command):
     """Explains the further arguments that a shell makes of a glob."""
 
@@ -67,7 +85,9 @@ def _group(argument: str, kind: type, *options: Decorator) -> Decorator:
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def bundled(**values: Any) -> Any:
-            bundle = kind(**{field.name: values.pop(field.name) for field in fields(kind)})
+            bundle = kind(
+                **{field.name: values.pop(field.name) for field in fields(kind) if field.name in values}
+            )
             return command(**values, **{argument: bundle})
 
         decorated: Command = bundled
@@ -128,6 +148,45 @@ reading_options = _group(
 )
 """Gives the command `reading`, a `Reading`. Its FRAMES argument therefore needs another name."""
 
+naming_options = _group(
+    "naming",
+    Naming,
+    click.option(
+        "--names",
+        metavar="A,B,...",
+        callback=_parse_names,
+        help="The objects' classes, in the order of their ids; or one for all.",
+    ),
+    click.option(
+        "--classes",
+        metavar="FILE",
+        type=PATH,
+        callback=_read_classes,
+        help="A classes.txt, data.yaml or COCO file, which fixes the numbers of the classes.",
+    ),
+)
+"""Gives the command `naming`, a `Naming`."""
+
+every_option = click.option(
+    "--every", metavar="N", type=click.IntRange(1), help="dataset: take every Nth frame. By default all."
+)
+val_option = click.option(
+    "--val",
+    metavar="SHARE",
+    type=Number(0, 1, max_open=True),
+    help=f"dataset: the share to validate on. By default {Look.val}.",
+)
+
+
+def dataset_look(write: tuple[str, ...], every: int | None, val: float | None) -> Look | None:
+    """None unless one of the two options is given."""
+    if every is None and val is None:
+        return None
+    if DATASET not in write:
+        raise click.UsageError("--every and --val are for the data set; add dataset to --write.")
+    return Look(every=every or Look.every, val=Look.val if val is None else val)
+
+
 forward_only_option = click.option(
     "--forward-only", is_flag=True, help="Let later seeds mend only the frames after them, not those before."
 )
@@ -165,5 +224,6 @@ out_option = click.option("--out", metavar="DIR", type=PATH, default="segflow-ou
 
 
 def run_options(command: Command) -> Command:
-    """Gives the command `settings`, a `Settings`, and `quiet`."""
-    return model_options(reading_options(_output_options(quiet_option(command))))
+    """Gives the command `settings`, a `Settings`, and `every`, `val` and `quiet`."""
+    command = _output_options(every_option(val_option(quiet_option(command))))
+    return model_options(reading_options(naming_options(command)))

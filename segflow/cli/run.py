@@ -6,11 +6,12 @@ from time import perf_counter
 import click
 
 from segflow.cli.console import Console, announce_compiling, command_line, count, offer_resume
-from segflow.cli.options import PATH, out_option, run_options
+from segflow.cli.options import PATH, dataset_look, out_option, run_options
 from segflow.cli.places import PlacesCommand, box_option, point_option
 from segflow.cli.stopping import stop_at_once
 from segflow.errors import SegflowError
-from segflow.runs.job import Job, Settings, Summary, place_of
+from segflow.exports.kinds import DATASET, place_of
+from segflow.runs.job import Job, Settings, Summary
 
 RANGES_SHOWN = 12
 
@@ -32,6 +33,8 @@ def run(
     places: tuple[tuple[float, ...], ...],
     out: Path,
     settings: Settings,
+    every: int | None,
+    val: float | None,
     quiet: bool,
 ) -> None:
     """Follow the seeded objects through a clip.
@@ -45,7 +48,8 @@ def run(
             f"To paint seeds in the browser: {paint}"
         )
     began = perf_counter()
-    job = Job(source, seeds, out, settings, places)
+    look = dataset_look(settings.write, every, val)
+    job = Job(source, seeds, out, settings, places, {DATASET: look} if look else {})
     with offer_resume(None if settings.resume else "--resume"), Console(quiet) as console:
         with stop_at_once():
             from segflow.runs.run import run_job

@@ -15,6 +15,7 @@ from segflow.media.palette import PALETTE
 from segflow.media.pictures import read_picture
 from segflow.media.seeds.levels import as_levels, is_stepped, present_levels
 from segflow.media.seeds.marks import MarksError
+from segflow.media.seeds.palette_masks import in_mask_order
 
 
 class _Kind(Enum):
@@ -61,7 +62,7 @@ def read_mask(path: Path, *, white_is_object: bool = True) -> Labels:
 
 
 def _read(path: Path) -> tuple[Labels, _Kind]:
-    picture = read_picture(path, "save each frame's mask as a file of its own")
+    picture = in_mask_order(read_picture(path, "save each frame's mask as a file of its own"))
     colors = picture.colors()
     grey = colors.ndim == 2 or bool((colors == colors[..., :1]).all())
     if picture.palette is not None and not (grey and colors.any()):

@@ -7,13 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from segflow.errors import SegflowError
+from segflow.exports.kinds import KINDS, Look, in_order, place_of
+from segflow.exports.videos import check_encoders
 from segflow.media.seeds.objects import parse_rgb
 from segflow.paint.offer import Offer
 from segflow.paint.session import Session
-from segflow.runs import products
 from segflow.runs.clip import Clip
 from segflow.runs.excerpt import Excerpt
-from segflow.runs.job import KINDS, Look, in_order, place_of
 from segflow.runs.run import run_clip
 
 
@@ -28,7 +28,7 @@ class Export:
         if not isinstance(kinds, list) or not kinds or not all(kind in KINDS for kind in kinds):
             raise SegflowError("choose at least one thing to export")
         color: Sequence[int] | str = "blur" if background == "blur" else parse_rgb(background)
-        products.check_encoders(kinds, session.frames.size)
+        check_encoders(kinds, session.frames.size)
         self._session, self._offer, self._kinds = session, offer, in_order(kinds)
         self._looks = {"composite": Look(background=color)} if "composite" in kinds else {}
         self._is_stopped: Callable[[], bool] = bool
@@ -40,7 +40,7 @@ class Export:
         job = self._offer.job(self._kinds, span)
         job = replace(job, looks=self._looks)
         if len(span) < len(session.frames):
-            clip: Clip = Excerpt(job, session.results, span, session.store.info())
+            clip: Clip = Excerpt(job, session.results, span, session.store)
         else:
             clip = Clip(job)
             clip.tracking = session.results

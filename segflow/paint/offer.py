@@ -11,12 +11,13 @@ from pathlib import Path
 
 from segflow import __version__
 from segflow.errors import SegflowError
+from segflow.exports.kinds import FRAME_KINDS
 from segflow.media.frames import Frames
 from segflow.models.base import Options
 from segflow.paint.folders import named_after
 from segflow.paint.store import SeedStore
 from segflow.runs.folder import RunFolder
-from segflow.runs.job import FRAME_KINDS, Job, Reading, Settings
+from segflow.runs.job import Job, Reading, Settings
 
 DEFAULT_OUT = Path("segflow-out")
 

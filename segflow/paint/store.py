@@ -8,12 +8,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from segflow.classes import ClassList
 from segflow.errors import SegflowError
 from segflow.media.frames import Frames
 from segflow.media.listing import PICTURE_SUFFIXES, is_listed
 from segflow.media.output.files import blame, whole_file
 from segflow.media.seeds import find_seeds
-from segflow.media.seeds.objects import read_objects, write_objects
+from segflow.media.seeds.objects import read_objects, write_class_list, write_objects
 from segflow.media.seeds.owner import OWNER_FILE, other_clip, write_owner
 from segflow.media.seeds.painted import encode_painted, is_painted_file, read_note, read_own
 from segflow.media.seeds.placing import holds_frames, list_seed_files
@@ -92,6 +93,7 @@ class SeedStore(ClipSeeds):
         summaries = {position: _Summary.of(found.read(position)) for position in found}
         self._found, self._summaries = found, summaries
         self._files, self._given_info = dict(found.files), dict(found.info())
+        self._classes = found.classes()
         self._rewritten: set[int] = set()
         self._latest: tuple[Path, object, FrameSeeds] | None = (
             None  # saved last, so a stroke waits for no decoding
@@ -143,9 +145,12 @@ class SeedStore(ClipSeeds):
         objects = self.objects()
         return {label: one for label, one in self.described().items() if label in objects}
 
+    def classes(self) -> ClassList:
+        return self._classes
+
     def describe(self, label: int, was: ObjectInfo, now: ObjectInfo) -> None:
         with self._lock:
-            if self.described().get(label, ObjectInfo())._replace(seed_label=None) != was:
+            if self.described().get(label, ObjectInfo())._replace(seed_label=None, class_number=None) != was:
                 raise Conflict("Another tab has changed this object. The page now shows that change.")
             with self._editing():
                 write_objects(self.folder, {**self.described(), label: now})
@@ -201,6 +206,8 @@ class SeedStore(ClipSeeds):
                 self.folder.mkdir(parents=True, exist_ok=True)
             if self._is_inherited or any(one.name for one in self._given_info.values()):
                 write_objects(self.folder, self.described())
+                if self._classes.names:
+                    write_class_list(self.folder, self._classes)
                 self._is_inherited, self._given_info = False, {}
             if not self._is_claimed():
                 write_owner(self.folder, self._frames.source)

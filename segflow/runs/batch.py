@@ -1,19 +1,21 @@
 """Many clips, each into a run folder of its own, with `summary.csv` above them."""
 
 from collections.abc import Generator, Iterable, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from segflow.errors import SegflowError
+from segflow.exports.kinds import Look
 from segflow.media.listing import natural_key
+from segflow.runs.batch_export import BatchExport, runs_in
 from segflow.runs.discovery import Clips
-from segflow.runs.folder import RECORD, locked
+from segflow.runs.export import Request
+from segflow.runs.folder import RECORD, SUMMARY, RunFolder, is_cut, locked
 from segflow.runs.job import Observer
 from segflow.runs.ledger import REPLACED, Ledger
 from segflow.runs.tables import save_table
 from segflow.runs.worker import Alert, Failure, Outcome, Report
 
-SUMMARY = "summary.csv"
 COLUMNS = ("clip", "status", "frames", "objects", "doubtful_frames", "seconds", "error")
 
 
@@ -23,10 +25,13 @@ def run_batch(
     out: Path,
     overwrite: bool,
     observer: Observer,
+    wants_dataset: bool = False,
+    look: Look | None = None,
 ) -> dict[str, Outcome]:
     """Follow `news`, which runs the jobs of `clips` as it is read, and return each clip's outcome.
 
     `observer` hears of progress in clips, fractions of them included, and of each failure as it happens.
+    Without a `look`, the data set keeps its options.
     """
     if not overwrite:
         _refuse_strangers(out, Ledger(out, observer.warn))
@@ -66,8 +71,21 @@ def run_batch(
             else:
                 running[name] = message
             observer.progress("clips", len(outcomes) + sum(running.values()), len(names))
+        export = BatchExport(out, ledger, observer)
+        export.export([name for name in runs_in(out) if _is_exportable(out / name)], Request())
+        export.update_dataset(look or (Look() if wants_dataset and not export.has_dataset else None))
+        for name in export.result.failures.keys() & outcomes.keys():
+            outcomes[name] = Failure(export.result.failures[name])
+            save_summary()
         ledger.compact()
     return outcomes
+
+
+def _is_exportable(out: Path) -> bool:
+    with suppress(SegflowError):  # of a later release
+        record = RunFolder(out, ()).read_record()
+        return bool(record and is_cut(record) and RunFolder(out, record["options"]["write"]).has_masks())
+    return False
 
 
 def _rows(names: Iterable[str], outcomes: Mapping[str, Outcome]) -> Iterable[dict[str, object]]:

@@ -1,6 +1,7 @@
 """Making room for a run. No result is deleted here: each stays until a new one replaces it, or is moved."""
 
 import os
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache
@@ -9,11 +10,11 @@ from pathlib import Path
 
 from segflow import __version__
 from segflow.errors import SegflowError
+from segflow.exports import dataset
+from segflow.exports.kinds import CLIP_KINDS, DATASET, FRAME_KINDS
 from segflow.media.frames import Frames
-from segflow.runs import adoption
 from segflow.runs.clip import Clip
 from segflow.runs.folder import RECORD, STATS, Record, RunFolder
-from segflow.runs.job import CLIP_KINDS, FRAME_KINDS, Observer
 
 _LEFT_OVER = "is of an earlier run, which this one does not wholly replace"
 _MAX_LINKS = 40  # in a chain; Linux follows no more
@@ -24,7 +25,8 @@ def protect_inputs(folder: RunFolder, frames: Frames, seeds: Iterable[Path]) -> 
     out, source = folder.path, frames.source
     record = folder.read_record()
     kinds = {*FRAME_KINDS, *folder.late_kinds, *(record["options"]["write"] if record else ())}
-    folders = {_identity(path) for path in (folder.private / "masks", *(out / kind for kind in kinds))}
+    places = {*kinds, *(dataset.FOLDERS if DATASET in kinds else ())}
+    folders = {_identity(path) for path in (folder.private / "masks", *(out / place for place in places))}
     clip_files = {name for kind, name in CLIP_KINDS.items() if kind in kinds}
     identify, top = cache(_identity), _identity(out)
     if top is None:
@@ -42,7 +44,7 @@ def protect_inputs(folder: RunFolder, frames: Frames, seeds: Iterable[Path]) -> 
                 )
 
 
-def make_room(clip: Clip, previous: Record | None, observer: Observer) -> None:
+def make_room(clip: Clip, previous: Record | None) -> None:
     """Drop the forgotten frames from the journal, and move aside what no new result will replace.
 
     Being killed at any point here is harmless.
@@ -50,11 +52,7 @@ def make_room(clip: Clip, previous: Record | None, observer: Observer) -> None:
     folder = clip.folder
     create_folders(folder)
     if previous:
-        earlier = RunFolder(folder.path, previous["options"]["write"])
-        adoption.adopt_record(folder, previous)
-        _set_leftovers_aside(clip, earlier, previous)
-        adoption.adopt_stats(clip, previous)
-        adoption.adopt_pictures(clip, earlier, observer)
+        _set_leftovers_aside(clip, folder.writing(previous["options"]["write"]), previous)
     clip.rewrite_journal(inherit=previous is not None and previous["version"] != __version__)
     folder.write_names(clip.names())
 
@@ -69,6 +67,15 @@ def create_folders(folder: RunFolder) -> None:
         folder.ledger.scratch_for(pictures)  # which also tries the folder, before the earlier run is touched
 
 
+def publish_masks(earlier: RunFolder, folder: RunFolder, frames: Frames) -> None:
+    """Copy masks that were kept only in the hidden folder to `masks/`, if that is now asked for."""
+    if "masks" in folder.kinds and "masks" not in earlier.kinds:
+        for name in map(frames.name, range(len(frames))):
+            if earlier.has_picture("masks", name):
+                with folder.ledger.writing(folder.picture("masks", name)) as path:
+                    shutil.copyfile(earlier.picture("masks", name), path)
+
+
 def _set_leftovers_aside(clip: Clip, earlier: RunFolder, previous: Record) -> None:
     """Results of kinds that are no longer written; and if frames are left out, the earlier run as a whole."""
     folder, ledger = clip.folder, clip.folder.ledger
@@ -80,7 +87,7 @@ def _set_leftovers_aside(clip: Clip, earlier: RunFolder, previous: Record) -> No
     )
     if shrinks:
         ledger.set_aside(folder.path / RECORD, _LEFT_OVER, copy=True)
-    folder.write_record({**previous, "finished": False})
+    folder.write_record({**{key: previous[key] for key in previous if key != "cut"}, "finished": False})
     if shrinks and os.path.lexists(folder.path / STATS):
         try:
             ledger.set_aside(folder.path / STATS, _LEFT_OVER)
@@ -88,16 +95,20 @@ def _set_leftovers_aside(clip: Clip, earlier: RunFolder, previous: Record) -> No
             ledger.set_aside(folder.path / STATS, _LEFT_OVER, copy=True)
     for kind in earlier.late_kinds:
         if shrinks or kind not in folder.late_kinds:
-            for path in filter(os.path.lexists, earlier.files(kind, sorted(names))):
+            for path in list(filter(os.path.lexists, earlier.files(kind, sorted(names)))):
                 ledger.set_aside(path, _LEFT_OVER)
         if kind in earlier.late_folders and kind not in folder.late_kinds:
-            with suppress(OSError):  # it still holds something
-                earlier.late_folders[kind].rmdir()
+            for place, _, _ in os.walk(earlier.late_folders[kind], topdown=False):
+                with suppress(OSError):  # it still holds something
+                    os.rmdir(place)
     names.difference_update(entry.name for entry in clip.journal.entries())
     for kind, pictures in earlier.picture_folders.items():
         unused = pictures != folder.picture_folders.get(kind)
         for name in sorted(names) if shrinks or unused else ():
-            if os.path.lexists(path := earlier.picture(kind, name)):
+            path = earlier.picture(kind, name)
+            if kind not in earlier.kinds and not shrinks:  # hidden masks, which nobody asked for
+                ledger.discard(path)
+            elif os.path.lexists(path):
                 ledger.set_aside(path, _LEFT_OVER)
         if unused and not pictures.is_symlink():
             with suppress(OSError):  # it still holds something

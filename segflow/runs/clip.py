@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import dropwhile, islice
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,16 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 
 from segflow.arrays import Frame
+from segflow.exports.kinds import Look
+from segflow.media.frames import Frames
+from segflow.media.frames.plate import SourceFrame
 from segflow.media.seeds.placing import painted_folder
 from segflow.models import create_model
 from segflow.models.base import Model
 from segflow.runs import migration
 from segflow.runs.folder import Record, RunFolder
 from segflow.runs.inputs import SeedInputs, read_frames
-from segflow.runs.job import Job, Look
+from segflow.runs.job import Job
 from segflow.runs.journal import Entry, Journal
 from segflow.runs.pinned_seeds import PinnedSeeds
 from segflow.runs.snapshots import Snapshots
@@ -37,7 +41,7 @@ class Clip:
         self.job = job
         self.settings = job.settings
         self.folder = RunFolder(job.out, job.settings.write)
-        self.looks = dict(job.looks)  # by kind; also those that an export left
+        self.looks: dict[str, Look] = {}  # by kind
         self.frames = read_frames(job.frames, job.settings.reading, filter(None, [job.seeds, job.out]))
         self.seed_inputs, self.seeds = self._open_seeds()
         self.colors = {label: one.color for label, one in self.seeds.info().items() if one.color}
@@ -62,12 +66,9 @@ class Clip:
     def model(self) -> Model:
         return create_model(self.settings.options)
 
-    def write_kinds(self, kinds: tuple[str, ...], looks: dict[str, Look]) -> None:
+    def write_kinds(self, kinds: tuple[str, ...]) -> None:
         """Write other kinds than the job's. The folder must be locked."""
-        ledger = self.folder.ledger
-        self.settings, self.looks = replace(self.settings, write=kinds), {**looks, **self.job.looks}
-        self.folder = RunFolder(self.job.out, kinds)
-        self.folder.ledger = ledger
+        self.settings, self.folder = replace(self.settings, write=kinds), self.folder.writing(kinds)
 
     def choose_plan(self, *, forward_only: bool) -> None:
         # With one seeded frame all plans are the same, and a run with nothing to do need not load a model.
@@ -92,9 +93,10 @@ class Clip:
     def close(self) -> None:
         self.seeds.close()
 
-    def read(self, positions: range) -> Iterator[tuple[Frame, str]]:
+    def read(self, positions: range) -> Iterator[tuple[SourceFrame, str]]:
         """Frames with their fingerprints, each taken before its file is read so that no change is missed."""
-        frames, file, fingerprint = self.frames.read(positions), None, ""
+        pick = (lambda source: source) if "cutouts" in self.folder.kinds else SourceFrame.without_plate
+        frames, file, fingerprint = self.frames.stream(positions, pick), None, ""
         for position in positions:
             last, file = file, self.frames.source.file(self.frames.number(position))
             if file != last:
@@ -128,10 +130,9 @@ class Clip:
                 finished[low : high + 1] = True
         return finished
 
-    def entries(self) -> Iterator[tuple[int, Entry]]:
-        """The finished frames with their positions, in frame order."""
-        positions = map(int, np.flatnonzero(self.finished()))
-        return ((entry.position, entry) for entry in self.journal.entries(positions))
+    def entries(self) -> Iterator[Entry]:
+        """The finished frames, in frame order."""
+        return self.journal.entries(map(int, np.flatnonzero(self.finished())))
 
 
 def open_journal(folder: RunFolder, record: Record | None, count: int) -> Journal:
@@ -140,6 +141,27 @@ def open_journal(folder: RunFolder, record: Record | None, count: int) -> Journa
     if record and record["format"] == 1:
         return Journal.create(folder.scratch / JOURNAL, limit, migration.read_entries(folder), folder.scratch)
     return Journal(folder.private / JOURNAL, limit)
+
+
+def keep_intensity_range(frames: Frames, journal: Journal) -> None:
+    """Deep frames go on in the range that the run began with, however this version would measure it."""
+    for entry in islice(journal.entries(), 1):
+        frames.keep_range_of(entry.fingerprint)
+
+
+def changed_pixels(frames: Frames, journal: Journal) -> Iterator[int]:
+    """The cut frames that are now other pictures.
+
+    Pixels are compared from the first file that was touched on, since a copy or a mended video has the same.
+    """
+    named = (
+        entry for entry in journal.entries(range(len(frames))) if entry.name == frames.name(entry.position)
+    )
+    touched = dropwhile(lambda entry: entry.fingerprint == frames.fingerprint(entry.position), named)
+    for span in spans(entry.position for entry in touched):
+        for entry, frame in zip(journal.entries(span), frames.read(span), strict=True):
+            if checksum(frame) != entry.checksum:
+                yield entry.position
 
 
 def checksum(frame: Frame) -> int:

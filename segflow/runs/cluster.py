@@ -43,6 +43,10 @@ def run_on_cluster(
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SegflowError(f"--scheduler {address}: no Dask scheduler answers there ({error})") from error
+    except (TypeError, RuntimeError) as error:  # TLS without a key, or no TLS where it is required
+        raise SegflowError(
+            f"--scheduler {address}: does not fit Dask's TLS settings here ({error})"
+        ) from error
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs a lost scheduler at length
     batch = f"segflow-{uuid.uuid4().hex}"
     news: SimpleQueue[tuple[str, Any]] = SimpleQueue()

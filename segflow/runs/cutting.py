@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from segflow.arrays import Frame
+from segflow.media.frames.plate import SourceFrame
 from segflow.models import create_model
 from segflow.models.base import State
 from segflow.pipeline import ahead, next_frames, warm_up
@@ -53,12 +54,12 @@ def _write(clip: Clip, source: Iterator["_Cut"], observer: Observer, warnings: l
     observer.progress("frames", progress, len(clip.frames))
     clock = perf_counter()
     with ahead(source) as cuts:
-        for step, progress, fingerprint, next_checksums in cuts:
+        for step, progress, decoded, fingerprint, next_checksums in cuts:
             while warnings:
                 observer.warn(warnings.pop(0))
             if step.basis is not None:
                 clip.journal.withdraw(step.position)
-                objects = results.write_frame(clip, step)
+                objects = results.write_frame(clip, step, decoded)
                 before, clock, written = clock, perf_counter(), written + 1
                 entry = Entry(
                     position=step.position,
@@ -83,6 +84,7 @@ def _write(clip: Clip, source: Iterator["_Cut"], observer: Observer, warnings: l
 class _Cut(NamedTuple):
     step: Step
     progress: int
+    decoded: SourceFrame
     fingerprint: str  # of the frame's file
     next_checksums: list[int] | None
 
@@ -92,25 +94,27 @@ def _taken(clip: Clip, tracking: Tracking, bases: dict[int, int]) -> Iterator[_C
     positions = sorted(bases)
     frames = chain.from_iterable(map(clip.read, spans(positions)))
     counts = count(int(np.delete(clip.finished(), positions).sum()) + 1)
-    for position, (frame, fingerprint) in zip(positions, frames, strict=True):
+    for position, (decoded, fingerprint) in zip(positions, frames, strict=True):
         answer = tracking.answer(position)
         if answer and answer.basis == bases[position] and (result := answer.unpack(clip.frames.size)):
             snapshot = tracking.snapshot(position, answer.basis) if clip.snapshots.wants(position) else None
-            step = Step(position, frame, result, answer.basis, snapshot=snapshot, outcome=answer.outcome)
+            step = Step(
+                position, decoded.frame, result, answer.basis, snapshot=snapshot, outcome=answer.outcome
+            )
             following = list(map(checksum, next_frames(clip.frames, position))) if answer.seeded else None
-            yield _Cut(step, next(counts), fingerprint, following)
+            yield _Cut(step, next(counts), decoded, fingerprint, following)
 
 
 def _walk(clip: Clip, store: "_Store") -> Iterator[_Cut]:
     options = clip.settings.options
-    fingerprints: dict[int, str] = {}  # of the frame in hand
+    in_hand: dict[int, tuple[SourceFrame, str]] = {}
     looked_ahead: dict[int, list[int]] = {}
 
     def read(positions: range) -> Iterator[Frame]:
         with ahead(clip.read(positions)) as frames:
-            for position, (frame, fingerprint) in zip(positions, frames, strict=True):
-                fingerprints[position] = fingerprint
-                yield frame
+            for position, (decoded, fingerprint) in zip(positions, frames, strict=True):
+                in_hand[position] = decoded, fingerprint
+                yield decoded.frame
 
     def following(position: int) -> list[Frame]:
         frames = next_frames(clip.frames, position)
@@ -126,9 +130,7 @@ def _walk(clip: Clip, store: "_Store") -> Iterator[_Cut]:
     # Loading kernels must not count in the first frames' times. Those of `deep` are those of `track`.
     warm_up(replace(options, model="track") if options.model == "deep" else options)
     for step in steps():
-        yield _Cut(
-            step, walker.progress, fingerprints.pop(step.position), looked_ahead.pop(step.position, None)
-        )
+        yield _Cut(step, walker.progress, *in_hand.pop(step.position), looked_ahead.pop(step.position, None))
 
 
 class _Store:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from segflow.arrays import Labels
+from segflow.classes import ClassList
 from segflow.runs.clip import Clip
 from segflow.runs.inputs import SeedInputs
 from segflow.runs.job import Job
@@ -17,8 +18,8 @@ from segflow.timeline.survey import BLANK, basis_of
 class Excerpt(Clip):
     """`job` selects the frames that `whole` has at `span`, all of which it has answered."""
 
-    def __init__(self, job: Job, whole: Tracking, span: range, info: Mapping[int, ObjectInfo]) -> None:
-        self._whole, self._span, self._info = whole, span, info
+    def __init__(self, job: Job, whole: Tracking, span: range, seeds: ClipSeeds) -> None:
+        self._whole, self._span, self._whole_seeds = whole, span, seeds
         super().__init__(job)
         (stretch,) = self.plan.forwards
         self.tracking = _Shifted(whole, span, basis_of(stretch, BLANK, self.seeds.fingerprints))
@@ -28,21 +29,24 @@ class Excerpt(Clip):
         answer = self._whole.answer(self._span[0])
         first = answer and answer.unpack(self.frames.size)
         assert first
-        seeds = PinnedSeeds(_FirstMask(first.labels, self._info))
+        seeds = PinnedSeeds(_FirstMask(first.labels, self._whole_seeds))
         bases = repr(list(map(self._whole.basis, self._span)))
         seeds.fingerprints[0] = hashlib.sha256(bases.encode()).hexdigest()[:16]
         return SeedInputs(replace(self.job, seeds=None), self.frames), seeds
 
 
 class _FirstMask(ClipSeeds):
-    def __init__(self, labels: Labels, info: Mapping[int, ObjectInfo]) -> None:
-        self._labels, self._info = labels, info
+    def __init__(self, labels: Labels, whole: ClipSeeds) -> None:
+        self._labels, self._whole = labels, whole
 
     def read(self, position: int) -> FrameSeeds:
         return {0: FrameSeeds(self._labels)}[position]
 
     def info(self) -> Mapping[int, ObjectInfo]:
-        return self._info
+        return self._whole.info()
+
+    def classes(self) -> ClassList:
+        return self._whole.classes()
 
     def __iter__(self) -> Iterator[int]:
         return iter([0])

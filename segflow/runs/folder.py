@@ -10,11 +10,11 @@
         scratch/             files being written
         journal.jsonl        a line for each finished frame
         snapshots/           states of the model to go on from
-        masks/               masks that were not asked for, but that another kind is made from
+        masks/               masks that were not asked for, from which every other kind can be drawn again
 
 `FORMAT` covers `run.json`, the names, the ledger and the journal, which every later release must read. A
 model's snapshots serve only the version that `run.json` names. For format 1, which had other journals
-and no ledger, see `migration` and `adoption`.
+and no ledger, see `migration`.
 """
 
 import errno
@@ -27,24 +27,27 @@ from pathlib import Path
 from typing import Any
 
 import filelock
-import numpy as np
-from PIL import Image
 
-from segflow.arrays import Labels
 from segflow.errors import SegflowError
-from segflow.media.output import yolo
+from segflow.exports.kinds import CLIP_KINDS, DATASET, FOLDER_KINDS, FRAME_KINDS, LATE_KINDS
+from segflow.exports.yolo import list_files
 from segflow.media.output.files import is_temporary, whole_file
-from segflow.runs.job import CLIP_KINDS, FOLDER_KINDS, FRAME_KINDS, LATE_KINDS
 from segflow.runs.ledger import PRIVATE, SCRATCH, Ledger
 from segflow.runs.tables import stand_in
 
 FORMAT = 2
 RECORD = "run.json"
 STATS = "stats.csv"
+SUMMARY = "summary.csv"  # of a batch, above its runs
 LOCK_SECONDS = 1.0  # a killed process may take a moment to let go
 _CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # left by file browsers, and nobody's work
 
 Record = dict[str, Any]
+
+
+def is_cut(record: Record) -> bool:
+    """Whether every frame has its mask, even if other results have yet to be written."""
+    return bool(record.get("finished") or record.get("cut"))
 
 
 @contextmanager
@@ -80,30 +83,34 @@ class RunFolder:
     ledger: Ledger  # there only while the folder is locked
 
     def __init__(self, path: Path, write: Collection[str]) -> None:
-        self.path = path
+        self.path, self.kinds = path, tuple(write)
         self.private = path / PRIVATE
         self.scratch = path / SCRATCH
         self._names = self.private / "names.jsonl"
         self.picture_folders = {kind: path / kind for kind in FRAME_KINDS if kind in write}
         self.clip_files = {kind: path / name for kind, name in CLIP_KINDS.items() if kind in write}
-        self.late_folders = {kind: path / kind for kind in LATE_KINDS if kind in write}
+        self.late_folders = {kind: path / kind for kind in (*LATE_KINDS, DATASET) if kind in write}
         self.late_kinds = [*self.late_folders, *self.clip_files]
-        if self.late_kinds:
-            self.picture_folders.setdefault("masks", self.private / "masks")
+        self.picture_folders.setdefault("masks", self.private / "masks")
 
-    def files(self, kind: str, names: Iterable[str]) -> Iterator[Path]:
+    def writing(self, write: Collection[str]) -> "RunFolder":
+        """The same locked folder, for other kinds."""
+        other = RunFolder(self.path, write)
+        other.ledger = self.ledger
+        return other
+
+    def files(self, kind: str, names: Collection[str]) -> Iterator[Path]:
         """Those of a kind, for the frames `names`."""
         if kind in CLIP_KINDS:
             yield self.clip_files[kind]
         elif kind in FRAME_KINDS:
             yield from (self.picture(kind, name) for name in names)
+        elif kind == DATASET:
+            yield from self.ledger.files_below(self.late_folders[kind])
         else:
-            folder, taken = self.late_folders[kind], False
-            for name in names:
-                yield (path := folder / f"{name}{LATE_KINDS[kind]}")
-                taken |= path.name.lower() == yolo.CLASSES
-            if kind == "yolo":
-                yield from (folder / ("_" * taken + yolo.CLASSES), folder / yolo.DATA)
+            folder = self.late_folders[kind]
+            yield from (folder / f"{name}{LATE_KINDS[kind]}" for name in names)
+            yield from (folder / name for name in list_files(names) if kind == "yolo")
 
     def picture(self, kind: str, name: str) -> Path:
         return self.picture_folders[kind] / f"{name}.png"
@@ -113,19 +120,12 @@ class RunFolder:
         with locked(self.path, warn, patience) as self.ledger:
             yield
 
-    def read_mask(self, name: str) -> Labels | None:
-        """A frame's stored mask, unless it is missing or has become another kind of picture."""
-        try:
-            with Image.open(self.picture("masks", name)) as mask:
-                if mask.mode == "P" or mask.mode.startswith("I"):
-                    return np.array(mask).astype(np.uint8 if mask.mode == "P" else np.uint16, copy=False)
-                # A grey mask with white in it may be one of white on black.
-                return np.array(mask) if mask.mode == "L" and mask.getextrema()[1] != 255 else None
-        except (OSError, ValueError, SyntaxError):  # Pillow raises each of these for damaged files
-            return None
+    def has_picture(self, kind: str, name: str) -> bool:
+        return _is_filled(self.picture(kind, name))
 
-    def has_frame(self, name: str) -> bool:
-        return all(_is_filled(self.picture(kind, name)) for kind in self.picture_folders)
+    def has_masks(self) -> bool:
+        """Up to 0.2.0, a run that wrote only overlays or cutouts kept none."""
+        return "masks" in self.kinds or bool(self.late_kinds) or any(_entries(self.picture_folders["masks"]))
 
     def has_stats(self) -> bool:
         spare = stand_in(self.path / STATS)
@@ -133,7 +133,7 @@ class RunFolder:
             return False
         return _is_filled(self.path / STATS)
 
-    def has_kind(self, kind: str, names: Iterable[str]) -> bool:
+    def has_kind(self, kind: str, names: Collection[str]) -> bool:
         is_there = Path.is_file if kind == "yolo" else _is_filled  # a frame with no object has an empty file
         return all(map(is_there, self.files(kind, names)))
 
@@ -172,6 +172,8 @@ class RunFolder:
             [] if names is None else [self.path / RECORD, stats, stand_in(stats), *self.clip_files.values()]
         )
         for entry in _entries(self.path):
+            if entry == self.late_folders.get(DATASET):
+                continue  # trainers leave files of their own there
             if entry.name in FOLDER_KINDS and entry.is_dir():
                 is_written = entry == {**self.picture_folders, **self.late_folders}.get(entry.name)
                 ours = {path.name for path in self.files(entry.name, names)} if names and is_written else ()

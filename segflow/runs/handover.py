@@ -1,13 +1,16 @@
 """Going on from frames that another version of segflow cut, whose snapshots no model of this one can use."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 
-from segflow.arrays import Labels, unknown_in
+from segflow.arrays import Labels
+from segflow.errors import SegflowError
 from segflow.models import create_model
 from segflow.models.base import State
 from segflow.pipeline import next_frames, prompt_at
 from segflow.runs.clip import Clip
+from segflow.runs.masks import StoredMasks
 
 
 def handover_state(clip: Clip, cut: range) -> State | None:
@@ -32,12 +35,11 @@ def _last_masks(clip: Clip, cut: range) -> dict[int, Labels] | None:
         for columns in entry.objects
         if columns["object_pixels"]
     }
-    if not last_seen or "masks" not in clip.folder.picture_folders:
-        return None
-    masks = {}
-    for position in {*last_seen.values(), cut[-1]}:
-        labels = clip.folder.read_mask(clip.frames.name(position))
-        if labels is None or labels.shape[::-1] != clip.frames.size or (labels == unknown_in(labels)).any():
-            return None
-        masks[position] = labels
-    return masks
+    masks = StoredMasks(clip.folder, clip.journal, list(clip.names()), clip.frames.size)
+    with suppress(SegflowError):
+        return (
+            {position: masks.read(position) for position in {*last_seen.values(), cut[-1]}}
+            if last_seen
+            else None
+        )
+    return None

@@ -1,49 +1,13 @@
 """What a run is asked to do, and what it tells. Plain data, cheap to import and to send to a worker."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
+from segflow.exports.kinds import Look
+from segflow.exports.naming import Naming
 from segflow.models.base import Options
-
-FRAME_KINDS = ("overlays", "masks", "cutouts")  # each is a folder with a PNG per frame, written as it is cut
-LATE_KINDS = {"mattes": ".png", "yolo": ".txt"}  # folders with a file per frame, written once all are cut
-CLIP_KINDS = {
-    "video": "overlay.mp4",
-    "coco": "coco.json",
-    "report": "report.html",
-    "cutout-video": "cutout.mov",
-    "composite": "composite.mp4",
-    "labels": "labels.tif",
-}
-FOLDER_KINDS = (*FRAME_KINDS, *LATE_KINDS)
-KINDS = (*FOLDER_KINDS, *CLIP_KINDS)
-DEFAULT_FPS = 24.0  # for frames that bring no rate of their own
-
-
-def in_order(kinds: Collection[str]) -> tuple[str, ...]:
-    return tuple(kind for kind in KINDS if kind in kinds)
-
-
-def place_of(kind: str) -> str:
-    """Where a kind lies in the run folder, as messages name it."""
-    return CLIP_KINDS.get(kind, f"{kind}/")
-
-
-@dataclass(frozen=True)
-class Look:
-    """What `segflow export` was told about a kind. Fields are named as the options are."""
-
-    objects: Sequence[int] = ()  # none means all
-    feather: float = 0.0
-    grow: int = 0
-    background: Sequence[int] | str = (0, 255, 0)  # RGB, or "blur"
-
-
-def looks_in(record: Mapping[str, Any]) -> dict[str, Look]:
-    """By kind, from the content of `run.json`."""
-    return {kind: Look(**fields) for kind, fields in record.get("looks", {}).items()}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +29,7 @@ class Settings:
 
     options: Options = field(default_factory=Options)
     reading: Reading = field(default_factory=Reading)
+    naming: Naming = field(default_factory=Naming)
     write: tuple[str, ...] = ("overlays", "masks")  # in the order of KINDS
     fps: float | None = None
     forward_only: bool = False
@@ -86,7 +51,9 @@ class Job:
     out: Path
     settings: Settings
     places: tuple[tuple[float, ...], ...] = ()  # of --box and --point, in the order typed
-    looks: Mapping[str, Look] = field(default_factory=dict)  # by kind; only for those written last
+    looks: Mapping[str, Look] = field(
+        default_factory=dict
+    )  # by kind; others keep those of the run that is resumed
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -49,10 +49,9 @@ class Ledger:
         """Whether segflow is on record as having written anything to `path`."""
         return self._has(self._key(path))
 
-    def claim(self, path: Path) -> None:
-        """Record the file at `path`, as it is now, as segflow's own."""
-        if content := digest(path):
-            self._record(path, content)
+    def files_below(self, folder: Path) -> Iterator[Path]:
+        """Those that segflow has written, changed since or not."""
+        return filter(self.knows, folder.rglob("*"))
 
     @contextmanager
     def writing(self, path: Path) -> Iterator[Path]:
@@ -62,7 +61,7 @@ class Ledger:
             with whole_file(path, self.scratch_for(path.parent)) as temporary:
                 yield temporary
                 new, old = digest(temporary), digest(path)
-                if self._is_ours(path, old):
+                if self.is_ours(path, old):
                     ours = old
                 elif os.path.lexists(path) and (old is None or old != new):
                     self._set_stranger_aside(path)
@@ -76,7 +75,7 @@ class Ledger:
 
     def discard(self, path: Path) -> None:
         """Delete a file of ours for which another now stands, or move it aside if it was changed."""
-        if self._is_ours(path, digest(path)):
+        if self.is_ours(path, digest(path)):
             path.unlink()
         elif os.path.lexists(path):
             self._set_stranger_aside(path)
@@ -131,7 +130,8 @@ class Ledger:
                 if os.path.lexists(os.path.join(self._root, key)):
                     file.write(_line(key, content))
 
-    def _is_ours(self, path: Path, content: str | None) -> bool:
+    def is_ours(self, path: Path, content: str | None) -> bool:
+        """Whether segflow wrote a file with this digest to `path`."""
         if content is None:
             return False
         emptied = content.startswith("0:") and self.knows(path)  # as a power cut leaves a file

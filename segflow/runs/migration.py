@@ -10,12 +10,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
-import cv2
-import numpy as np
-from numpy.typing import NDArray
-
-from segflow.arrays import Frame, Labels
-from segflow.media.output.matte import Matte
 from segflow.runs.folder import Record, RunFolder
 from segflow.runs.journal import Entry
 from segflow.timeline.plan import Plan
@@ -65,10 +59,3 @@ def _lines(
                 return
             line = json.loads(text)
             yield positions[line["name"]], {key: line[key] for key in _KEYS}
-
-
-def released_cutout(frame: Frame, labels: Labels) -> NDArray[np.uint8]:
-    """A cutout as 0.1.0 drew it, by which an unchanged one is known."""
-    inside = labels > 0
-    soft = cv2.GaussianBlur(inside * np.uint8(255), (3, 3), 0, borderType=cv2.BORDER_REPLICATE)
-    return Matte(np.asarray(soft, np.uint8), frame).keeping(inside).rgba()

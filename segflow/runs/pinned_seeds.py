@@ -7,6 +7,7 @@ from tempfile import SpooledTemporaryFile
 import numpy as np
 from isal import isal_zlib
 
+from segflow.classes import ClassList
 from segflow.seeding import Boxes, ClipSeeds, FrameSeeds, ObjectInfo
 
 _MEMORY_BYTES = 2**22  # of compressed labels; any more go to a temporary file
@@ -20,17 +21,19 @@ class PinnedSeeds(ClipSeeds):
         self._store = SpooledTemporaryFile(_MEMORY_BYTES)  # noqa: SIM115 (it lives until `close`)
         self._places: dict[int, tuple[int, int, tuple[int, ...]]] = {}  # offset, length and shape
         self._boxes: dict[int, Boxes] = {}
-        self._lock = threading.Lock()
+        self._lock, objects = threading.Lock(), set[int]()
         try:
             for position in seeds:
                 marked = seeds.read(position)
                 labels, self._boxes[position] = marked.labels, marked.boxes
                 self.fingerprints[position] = marked.fingerprint()
+                objects.update(marked.objects())
                 planes = np.array([labels] if marked.drawn_on is None else [labels, marked.drawn_on])
                 packed = isal_zlib.compress(planes.tobytes())
                 self._places[position] = self._store.tell(), len(packed), planes.shape
                 self._store.write(packed)
-            self._is_wide, self._info = seeds.is_wide, dict(seeds.info())
+            self.objects = sorted(objects)
+            self._is_wide, self._info, self._classes = seeds.is_wide, dict(seeds.info()), seeds.classes()
         except BaseException:
             self.close()
             raise
@@ -50,6 +53,9 @@ class PinnedSeeds(ClipSeeds):
 
     def info(self) -> Mapping[int, ObjectInfo]:
         return self._info
+
+    def classes(self) -> ClassList:
+        return self._classes
 
     def __contains__(self, position: object) -> bool:
         return position in self._places

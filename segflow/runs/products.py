@@ -1,163 +1,222 @@
-"""Writes each kind of result from a run's `Material`, in frame order."""
+"""Keeping a run's results true to its masks and options.
 
-from collections.abc import Callable, Iterable, Iterator
+`run.json` lists under `outdated` each kind that has yet to be written as it now should be, and under `edits`
+the edited masks that the others were made from. A kind is listed before its first file is touched, so a stop
+at any moment leaves a record of what is mixed.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from segflow import __version__
-from segflow.arrays import Frame, Labels
+from segflow.exports import dataset, videos
+from segflow.exports.coco import write_coco
+from segflow.exports.kinds import (
+    CLASS_KINDS,
+    CLIP_KINDS,
+    COLORED_KINDS,
+    DATASET,
+    KINDS,
+    Look,
+    looks_in,
+    place_of,
+    recorded_looks,
+)
+from segflow.exports.labels import write_labels
+from segflow.exports.material import File, Material, Tell, colors_in
+from segflow.exports.pictures import encode_picture, matte_files
+from segflow.exports.report import write_report
+from segflow.exports.yolo import class_lines, yolo_files
 from segflow.media.frames import Frames
-from segflow.media.output import png, yolo
-from segflow.media.output.coco import write_coco
-from segflow.media.output.draw import Region, draw_overlay, find_regions
-from segflow.media.output.matte import Matte, Matter, blurred_background
-from segflow.media.output.report import preview_spacing, write_report
-from segflow.media.output.video import H264, PRORES, require_encoder, write_video
-from segflow.media.palette import Colors
-from segflow.runs.job import CLIP_KINDS, Look, Observer, looks_in, place_of
-from segflow.runs.material import Material
+from segflow.media.output.draw import find_regions
+from segflow.runs.clip import spans
+from segflow.runs.folder import STATS, Record, RunFolder
+from segflow.runs.job import Observer
+from segflow.runs.journal import Journal
+from segflow.runs.ledger import Ledger
+from segflow.runs.masks import StoredMasks
+from segflow.runs.stats import write_stats
 
-VIDEO_FORMATS = {"video": H264, "cutout-video": PRORES, "composite": H264}
-
-
-def check_encoders(kinds: Iterable[str], size: tuple[int, int]) -> None:
-    for kind in filter(VIDEO_FORMATS.__contains__, kinds):
-        require_encoder(size, kind, VIDEO_FORMATS[kind])
-
-
-def encode_picture(
-    kind: str, frame: Frame, labels: Labels, regions: list[Region], look: Look, colors: Colors
-) -> bytes:
-    """A PNG of one of the kinds that are written while frames are cut."""
-    if kind == "masks":
-        return png.encode(labels)
-    if kind == "overlays":
-        return png.encode_compactly(draw_overlay(frame, regions, colors))
-    matte = Matter(look.feather, look.grow)(frame, labels > 0)
-    return png.encode((matte if look.feather or look.grow else matte.keeping(labels > 0)).rgba())
+_NAMED = (*CLASS_KINDS, "report", STATS)
+# The results that each key of `run.json` shapes.
+_SHAPED_BY = {
+    **dict.fromkeys(("objects", "given_names", "given_classes"), _NAMED),
+    **dict.fromkeys(("classes", "batch_classes"), CLASS_KINDS),
+}
 
 
-def write_kinds(material: Material, kinds: Iterable[str], observer: Observer) -> None:
-    for kind in kinds:
-        _Product(material, kind, observer).write()
+def with_outdated(previous: Record, record: Record, also: Iterable[str] = ()) -> Record:
+    """`record`, with the kinds that its changes from `previous` outdate."""
+    write, (before, now) = record["options"]["write"], map(looks_in, (previous, record))
+    kinds = {*also, *previous.get("outdated", ()), *(set(write) - set(previous["options"]["write"]))}
+    kinds.update(kind for kind in write if before.get(kind, Look()) != now.get(kind, Look()))
+    kinds.update(
+        kind for key, shaped in _SHAPED_BY.items() if previous.get(key) != record.get(key) for kind in shaped
+    )
+    kinds.update(COLORED_KINDS if colors_in(previous) != colors_in(record) else ())
+    return _listing({**record, "edits": previous.get("edits", {})}, kinds)
 
 
-class _Product:
-    def __init__(self, material: Material, kind: str, observer: Observer) -> None:
-        self._material, self._kind, self._observer = material, kind, observer
-        self._frames, self._folder = material.frames, material.folder
-        self._look = looks_in(material.record).get(kind, Look())
+class Products:
+    """The results of the run `record`, which is saved as they are written. The folder must be locked."""
 
-    def write(self) -> None:
-        self._tell(0)
-        if self._kind in CLIP_KINDS:
-            writers: dict[str, Callable[[Path], None]] = {
-                "coco": self._write_coco,
-                "report": self._write_report,
-                "labels": self._write_labels,
-            }
-            with self._folder.ledger.writing(self._folder.clip_files[self._kind]) as path:
-                writers.get(self._kind, self._write_video)(path)
-            return
-        names = map(self._frames.name, range(len(self._frames)))
-        for destination, content in zip(self._folder.files(self._kind, names), self._contents(), strict=True):
-            with self._folder.ledger.writing(destination) as path:
-                path.write_bytes(content)
+    def __init__(
+        self, folder: RunFolder, frames: Frames, journal: Journal, record: Record, observer: Observer
+    ) -> None:
+        self.record = record
+        self._folder, self._frames, self._journal, self._observer = folder, frames, journal, observer
+        self._names = list(map(frames.name, range(len(frames))))
+        self.masks = StoredMasks(folder, journal, self._names, frames.size)
 
-    def _tell(self, done: int) -> None:
-        self._observer.progress(place_of(self._kind), done, len(self._frames))
+    def material(self, objects: Sequence[int]) -> Material:
+        return Material(
+            self._folder.path, self._frames, self.record, objects, self.masks.read, self.masks.rows
+        )
 
-    def _contents(self) -> Iterator[bytes]:
-        """In the order of `RunFolder.files`."""
-        material, look = self._material, self._look
-        if self._kind == "mattes":
-            yield from (png.encode(matte.alpha, grey=True) for _, matte in self._mattes())
-        elif self._kind == "yolo":
-            classes, numbers = yolo.number_classes(material.names(look))
-            for labels in material.masks(look, self._tell):
-                yield yolo.polygon_lines(find_regions(labels), self._frames.size, numbers).encode()
-            yield from (text.encode() for text in yolo.class_files(classes).values())
-        else:
-            for frame, labels in material.pairs(look, self._tell):
-                yield encode_picture(self._kind, frame, labels, find_regions(labels), look, material.colors)
+    def check(self, kinds: Collection[str], objects: Sequence[int]) -> None:
+        """Refuse now what would fail in the middle of writing `kinds`."""
+        videos.check_encoders(kinds, self._frames.size)
+        if set(kinds) & set(CLASS_KINDS):
+            listed = self.material(objects).classes.listed
+            if set(kinds) & {"yolo", DATASET}:
+                class_lines(listed)
 
-    def _mattes(self) -> Iterator[tuple[Frame, Matte]]:
-        matter = Matter(self._look.feather, self._look.grow)
-        for frame, labels in self._material.pairs(self._look, self._tell):
-            yield frame, matter(frame, labels > 0)
+    def update(self, saved: Record, *, restore: bool) -> list[str]:
+        """With every frame cut, write what is outdated, and if told `restore` what is missing.
 
-    def _overlays(self, spacing: int = 1) -> Iterator[Frame]:
-        for frame, labels in self._material.pairs(self._look, self._tell, spacing):
-            yield draw_overlay(frame, find_regions(labels), self._material.colors)
+        `saved` is what `run.json` now holds. Gives the kinds that were written.
+        """
+        folder, everywhere = self._folder, range(len(self._frames))
+        stale = self._stale_pictures(everywhere, restore)
+        is_edited = self.masks.edits != self.record.get("edits", {})
+        outdated = {*self.record.get("outdated", ()), *(folder.late_kinds if is_edited else ())}
+        late = [
+            kind for kind in folder.late_kinds if kind in outdated or (restore and self._lacks_files(kind))
+        ]
+        if restore and not folder.has_stats():
+            outdated.add(STATS)
+        if not (stale or late or outdated or is_edited) and _essence(saved) == _essence(self.record):
+            return []
+        objects = self.masks.objects if late else []
+        self.check(late, objects)
+        self._save({"cut": True, "finished": False}, outdated)
+        self._draw(stale)
+        if STATS in outdated:
+            write_stats(folder, self._frames, self.record, self._journal.entries, self._observer)
+        self._save({"edits": self.masks.edits}, outdated.intersection(late))
+        for kind in late:
+            self._write(kind, self.material(objects), only_missing=kind not in outdated)
+            self._save({}, set(self.record.get("outdated", ())) - {kind})
+        self._save({"cut": None, "finished": True}, ())
+        folder.ledger.compact()
+        return [*stale, *late]
 
-    def _composites(self) -> Iterator[Frame]:
-        color = self._look.background
-        plain = None if isinstance(color, str) else np.full((*self._frames.size[::-1], 3), color, np.uint8)
-        for frame, matte in self._mattes():
-            yield matte.over(blurred_background(frame, matte.alpha) if plain is None else plain)
+    def update_pictures(self, kept: Sequence[int]) -> None:
+        """Before a cut goes on, bring the pictures of the frames that it keeps up to date."""
+        self._draw(self._stale_pictures(kept, restore=True))
+        self._save({"edits": self.masks.edits if kept else {}}, self._folder.late_kinds)
 
-    def _write_video(self, path: Path) -> None:
-        pictures = {
-            "video": self._overlays(),
-            "composite": self._composites(),
-            "cutout-video": (matte.rgba() for _, matte in self._mattes()),
-        }[self._kind]
-        playback, form = self._material.playback, VIDEO_FORMATS[self._kind]
-        write_video(path, pictures, self._frames.size, playback, self._observer.warn, form)
+    def _save(self, changes: Record, outdated: Iterable[str]) -> None:
+        self.record = _listing({**self.record, **changes}, outdated)
+        self._folder.write_record(self.record)
 
-    def _write_labels(self, path: Path) -> None:
-        import tifffile
+    def _stale_pictures(self, positions: Sequence[int], restore: bool) -> dict[str, list[int]]:
+        """For the kinds that are written while frames are cut, where they have to be drawn again."""
+        folder, before, outdated = self._folder, self.record.get("edits", {}), self.record.get("outdated", ())
 
-        dtype = np.uint16 if max(self._material.objects, default=0) >= 255 else np.uint8
-        with tifffile.TiffWriter(path, imagej=True) as file:
-            file.write(
-                (labels.astype(dtype) for labels in self._material.masks(self._look, self._tell)),
-                shape=(len(self._frames), *self._frames.size[::-1]),
-                dtype=dtype,
-                photometric="minisblack",
-                compression="zlib",
-                metadata={"axes": "TYX", "fps": self._material.fps},
+        def is_stale(kind: str, name: str) -> bool:
+            is_changed = kind in outdated or self.masks.edits.get(name) != before.get(name)
+            return (is_changed or (restore and not folder.has_picture(kind, name))) and folder.has_picture(
+                "masks", name
             )
 
-    def _write_coco(self, path: Path) -> None:
-        frames, masks = self._frames, self._material.masks(self._look, self._tell)
-        images = ((frames.number(position), _file_name(frames, position)) for position in range(len(frames)))
-        regions = ((frames.number(i), one) for i, labels in enumerate(masks) for one in find_regions(labels))
-        write_coco(path, frames.size, images, regions, self._material.names(self._look))
+        kinds = (kind for kind in folder.picture_folders if kind != "masks")
+        found = {kind: [i for i in positions if is_stale(kind, self._names[i])] for kind in kinds}
+        return {kind: stale for kind, stale in found.items() if stale}
 
-    def _write_report(self, path: Path) -> None:
-        material, spacing = self._material, preview_spacing(len(self._frames))
-        source, options = Path(material.record["inputs"]["frames"]["path"]), material.record["options"]
-        run = {
-            "title": f"{source.parent.name}/{source.name}" if source.name == "frames" else source.name,
-            "size": self._frames.size,
-            "fps": material.fps,
-            "model": options["model"],
-            "version": __version__,
-            "spacing": spacing,
-            "overlays": "overlays" in options["write"],
-        }
-        names, rows = material.names(self._look), self._report_rows()
-        write_report(path, run, names, rows, self._overlays(spacing), material.colors)
+    def _draw(self, stale: dict[str, list[int]]) -> None:
+        material = self.material(())
+        for kind, positions in stale.items():
+            look, tell = self._look(kind), self._teller(kind, len(positions))
+            pairs = (pair for span in spans(positions) for pair in material.pairs(look, lambda _: None, span))
+            for done, (position, (source, labels)) in enumerate(zip(positions, pairs, strict=True), 1):
+                with self._folder.ledger.writing(self._folder.picture(kind, self._names[position])) as path:
+                    path.write_bytes(
+                        encode_picture(kind, source, labels, find_regions(labels), look, material.colors)
+                    )
+                tell(done)
 
-    def _report_rows(self) -> Iterator[tuple[int, str, list[dict[str, Any]]]]:
-        """The journal's rows, with the areas that the masks now have."""
-        for position in range(len(self._frames)):
-            areas = np.bincount(self._material.mask(position, self._look).ravel())
-            entries = self._material.journal.entries([position])
-            noted = {columns["object"]: columns for entry in entries for columns in entry.objects}
-            rows = [
-                noted.get(i, {"object": i, "solve_ms": 0.0, "doubtful": 0})
-                | {"object_pixels": int(areas[i : i + 1].sum())}
-                for i in sorted({*noted, *np.flatnonzero(areas).tolist()} - {0})
-                if not self._look.objects or i in self._look.objects
-            ]
-            yield self._frames.number(position), self._frames.name(position), rows
+    def _lacks_files(self, kind: str) -> bool:
+        if kind == DATASET:
+            paths = self._dataset(self.material(self.masks.objects)).paths()
+            return not all((self._folder.path / path).is_file() for path in paths)
+        return not self._folder.has_kind(kind, self._names)
+
+    def _write(self, kind: str, material: Material, *, only_missing: bool) -> None:
+        root, ledger, look = self._folder.path, self._folder.ledger, self._look(kind)
+        if kind == DATASET:
+            write_dataset(root, ledger, self._dataset(material), self._observer, only_missing=only_missing)
+            return
+        tell = self._teller(kind, len(self._frames))
+        if kind not in CLIP_KINDS:
+            files = {"mattes": matte_files, "yolo": yolo_files}[kind](material, look, tell)
+            _write_files(root, ledger, files, only_missing=only_missing)
+            return
+        with ledger.writing(self._folder.clip_files[kind]) as path:
+            if kind in videos.FORMATS:
+                videos.write_kind(path, kind, material, look, tell, self._observer.warn)
+            else:
+                {"coco": write_coco, "report": write_report, "labels": write_labels}[kind](
+                    path, material, look, tell
+                )
+
+    def _dataset(self, material: Material) -> dataset.Dataset:
+        return dataset.Dataset({dataset.clip_name(material): material}, self._look(DATASET))
+
+    def _look(self, kind: str) -> Look:
+        return looks_in(self.record).get(kind, Look())
+
+    def _teller(self, kind: str, total: int) -> Tell:
+        return _teller(self._observer, kind, total)
 
 
-def _file_name(frames: Frames, position: int) -> str:
-    """A frame's own file, or for one of a video or stack, the name that its pictures have."""
-    name, file = frames.name(position), frames.source.file(frames.number(position))
-    return file.name if file.stem == name else f"{name}.png"
+def write_dataset(
+    root: Path, ledger: Ledger, data: dataset.Dataset, observer: Observer, *, only_missing: bool = False
+) -> None:
+    """An earlier split goes first, with `data.yaml`, so that nobody trains on a mixture of two."""
+    if not only_missing:
+        wanted = {root / path for path in data.paths() if not path.endswith(".yaml")}
+        for path in list(ledger.files_below(root / DATASET)):
+            if path not in wanted:
+                ledger.discard(path)
+        for cache in dataset.CACHES:
+            with suppress(FileNotFoundError):
+                (root / cache).unlink()
+    for folder in dataset.FOLDERS:
+        (root / folder).mkdir(parents=True, exist_ok=True)
+    _write_files(root, ledger, data.files(_teller(observer, DATASET, data.count)), only_missing=only_missing)
+
+
+def _write_files(root: Path, ledger: Ledger, files: Iterable[File], *, only_missing: bool) -> None:
+    for name, write in files:
+        if not (only_missing and (root / name).is_file() and (root / name).stat().st_size):
+            with ledger.writing(root / name) as path:
+                write(path)
+
+
+def _teller(observer: Observer, kind: str, total: int) -> Tell:
+    tell = partial(observer.progress, place_of(kind), total=total)
+    tell(0)
+    return tell
+
+
+def _listing(record: Record, outdated: Iterable[str]) -> Record:
+    """`record` with these of its kinds as outdated, and without the keys that say nothing."""
+    listed = {*record["options"]["write"], STATS}.intersection(outdated) - {"masks"}
+    record = {**record, "outdated": [kind for kind in (*KINDS, STATS) if kind in listed]}
+    return {key: value for key, value in record.items() if value or key == "finished"}
+
+
+def _essence(record: Record) -> Record:
+    return {**{key: value for key, value in record.items() if value}, "looks": recorded_looks(record, {})}

@@ -1,43 +1,28 @@
-"""What a run writes as it goes: each frame's pictures, and `stats.csv`.
+"""What a run writes as it goes, and what it has to tell at its end."""
 
-The table is made from the journal, in frame order, so it comes out the same however often the run was
-stopped, and whichever way it went through the frames.
-"""
-
-from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
+from segflow.exports.kinds import Look
+from segflow.exports.pictures import encode_picture
+from segflow.media.frames.plate import SourceFrame
 from segflow.media.output.draw import find_regions
 from segflow.models.base import ObjectStats
 from segflow.runs.clip import Clip
-from segflow.runs.folder import STATS
-from segflow.runs.job import Look, Observer, Summary
-from segflow.runs.material import picked
-from segflow.runs.products import encode_picture
-from segflow.runs.tables import save_table
-from segflow.seeding import ObjectInfo
+from segflow.runs.folder import STATS, Record
+from segflow.runs.job import Observer, Summary
+from segflow.runs.stats import write_stats
 from segflow.timeline.walker import Step
 
-LEADING_COLUMNS = (
-    *("frame", "name", "object", "start", "cut_value", "object_pixels"),
-    *("build_ms", "solve_ms", "pushes", "relabels"),
-)
-TRAILING_COLUMNS = (
-    *("centroid_x", "centroid_y", "box_x", "box_y", "box_width", "box_height"),
-    *("doubtful", "confidence", "object_name", "seed_label"),
-)
 
-
-def write_frame(clip: Clip, step: Step) -> list[dict[str, Any]]:
+def write_frame(clip: Clip, step: Step, source: SourceFrame) -> list[dict[str, Any]]:
     """Write the pictures of `step`, and return its objects' columns for `stats.csv`."""
     labels, objects = step.segmentation.labels, step.segmentation.objects
     regions = find_regions(labels, (stats.object for stats in objects))
     for kind in clip.folder.picture_folders:
         with clip.folder.ledger.writing(clip.folder.picture(kind, clip.frames.name(step.position))) as path:
             look = clip.looks.get(kind, Look())
-            shown = [region for region in regions if not look.objects or region.object in look.objects]
-            path.write_bytes(encode_picture(kind, step.frame, picked(labels, look), shown, look, clip.colors))
+            path.write_bytes(encode_picture(kind, source, labels, regions, look, clip.colors))
     measures = {region.object: region.measures() for region in regions}
     return [_columns(stats) | measures.get(stats.object, {"object_pixels": 0}) for stats in objects]
 
@@ -56,31 +41,13 @@ def _columns(stats: ObjectStats) -> dict[str, Any]:
     }
 
 
-def write_stats(clip: Clip, observer: Observer) -> None:
-    from segflow.flow.grid import PHASES  # loads numba, which a run with nothing to do need not wait for
-
-    phases = dict.fromkeys((f"{phase}_ms" for phase in PHASES), 0.0)
-    info = clip.seeds.info()
-
-    def rows() -> Iterator[dict[str, Any]]:
-        for position, entry in clip.entries():
-            for columns in entry.objects:
-                said = info.get(columns["object"], ObjectInfo())
-                named = {"name": entry.name, "object_name": said.name, "seed_label": said.seed_label}
-                yield {"frame": clip.frames.number(position), **named, **phases, **columns}
-
-    header = [*LEADING_COLUMNS, *phases, *TRAILING_COLUMNS]
-    if trouble := save_table(clip.folder.ledger, clip.folder.path / STATS, header, rows):
-        observer.warn(trouble)
-
-
-def write_partial_stats(clip: Clip, observer: Observer) -> None:
+def write_partial_stats(clip: Clip, record: Record, observer: Observer) -> None:
     """Write the rows of the finished frames, unless an earlier run's table has more."""
     earlier = 0
     with suppress(FileNotFoundError), (clip.folder.path / STATS).open("rb") as file:
         earlier = sum(1 for _ in file) - 1
-    if sum(len(entry.objects) for _, entry in clip.entries()) >= max(earlier, 1):
-        write_stats(clip, observer)
+    if sum(len(entry.objects) for entry in clip.entries()) >= max(earlier, 1):
+        write_stats(clip.folder, clip.frames, record, clip.entries, observer)
 
 
 def notice_vanishing(clip: Clip, observer: Observer) -> None:
@@ -102,12 +69,12 @@ def notice_vanishing(clip: Clip, observer: Observer) -> None:
 def summarize(clip: Clip, new_frames: int) -> Summary:
     seconds, doubtful_frames, last_doubtful = 0.0, 0, None
     ranges: list[tuple[str, str]] = []
-    for position, entry in clip.entries():
+    for entry in clip.entries():
         seconds += entry.seconds
         if any(columns["doubtful"] for columns in entry.objects):
-            first = ranges.pop()[0] if last_doubtful == position - 1 else entry.name
+            first = ranges.pop()[0] if last_doubtful == entry.position - 1 else entry.name
             ranges.append((first, entry.name))
-            doubtful_frames, last_doubtful = doubtful_frames + 1, position
+            doubtful_frames, last_doubtful = doubtful_frames + 1, entry.position
     return Summary(
         frames=len(clip.frames),
         new_frames=new_frames,
@@ -119,4 +86,4 @@ def summarize(clip: Clip, new_frames: int) -> Summary:
 
 
 def _objects(clip: Clip) -> list[int]:
-    return sorted({columns["object"] for _, entry in clip.entries() for columns in entry.objects})
+    return sorted({columns["object"] for entry in clip.entries() for columns in entry.objects})

@@ -1,19 +1,22 @@
 """One run, from files to files."""
 
 from contextlib import closing, suppress
-from dataclasses import asdict
-from itertools import chain
 
 from segflow import __version__
 from segflow.errors import SegflowError
-from segflow.media.output.draw import find_regions
-from segflow.runs import adoption, clearing, migration, products, results, start
-from segflow.runs.clip import Clip, spans
+from segflow.exports.kinds import looks_in, place_of, recorded_looks
+from segflow.exports.material import recorded_objects
+from segflow.exports.naming import carried_over
+from segflow.exports.videos import check_encoders
+from segflow.models.deep.loading import revisions
+from segflow.runs import clearing, migration, results, start
+from segflow.runs.clip import Clip
 from segflow.runs.cutting import cut_frames, take_tracking
-from segflow.runs.export import publish_masks
-from segflow.runs.folder import FORMAT, LOCK_SECONDS, Record, RunFolder
-from segflow.runs.job import FRAME_KINDS, Job, Look, Observer, Summary, in_order
-from segflow.runs.material import Material, recorded_objects
+from segflow.runs.folder import FORMAT, LOCK_SECONDS, STATS, Record, is_cut
+from segflow.runs.job import Job, Observer, Summary
+from segflow.runs.products import Products, with_outdated
+
+_OF_THE_CUT = ("format", "version", "earlier_versions", "revisions", "inputs", "finished", "cut")
 
 
 def run_job(job: Job, observer: Observer, patience: float = LOCK_SECONDS) -> Summary:
@@ -26,7 +29,7 @@ def run_job(job: Job, observer: Observer, patience: float = LOCK_SECONDS) -> Sum
 
 
 def run_clip(clip: Clip, observer: Observer, patience: float = LOCK_SECONDS) -> Summary:
-    products.check_encoders(clip.settings.write, clip.frames.size)
+    check_encoders(clip.settings.write, clip.frames.size)
     clearing.protect_inputs(clip.folder, clip.frames, clip.seed_inputs.files)
     if not clip.folder.private.exists() and clip.folder.read_record() is None:
         start.refuse_strangers(clip, None)  # before the lock's file is left in somebody's folder
@@ -36,76 +39,73 @@ def run_clip(clip: Clip, observer: Observer, patience: float = LOCK_SECONDS) -> 
 
 def _run(clip: Clip, observer: Observer) -> Summary:
     previous = clip.folder.read_record()
-    resumed = start.plan(clip, previous, observer)
+    resumed = previous if start.plan(clip, previous, observer) else None
     observer.notice(f"Frames: {clip.frames.description}")
     for line in *clip.frames.source.notices, *clip.seed_inputs.notices():
         observer.notice(line)
-    left = int((~clip.finished()).sum())
-    if resumed and previous:
-        products.check_encoders(clip.settings.write, clip.frames.size)
-        previous = _add_pictures(clip, previous, observer)
-        if not left and _is_complete(clip, previous):
-            return results.summarize(clip, 0)
+    record, left = _new_record(clip, resumed), int((~clip.finished()).sum())
+    if resumed and is_cut(resumed) and not left:
+        _update(clip, resumed, record, observer)
+        return results.summarize(clip, 0)
+    if resumed:
         # Past a changed leg, the model may come back to the state that it had before.
         is_bound = any(stretch.is_leg for stretch in clip.plan.forwards)
         observer.notice(
             f"Resuming: {'at most ' * is_bound}{left} of {len(clip.frames)} frames are left to do."
         )
-    return results.summarize(clip, _complete(clip, previous, observer))
+    return results.summarize(clip, _complete(clip, previous, record, observer))
 
 
-def _add_pictures(clip: Clip, previous: Record, observer: Observer) -> Record:
-    """Draw the kinds that are new or recoloured, for the frames that are kept. Gives the new record."""
-    folder, before = clip.folder, previous["options"]["write"]
-    earlier = RunFolder(folder.path, before)
-    added = [kind for kind in FRAME_KINDS if kind in clip.settings.write and kind not in before]
-    if "overlays" in before and Material(clip.frames, folder, clip.journal, previous).colors != clip.colors:
-        added.append("overlays")
-    if not added or "masks" not in earlier.picture_folders:
-        return previous
-    adoption.adopt_record(folder, previous)
-    clearing.create_folders(folder)
-    publish_masks(earlier, folder, clip.frames)
-    material = Material(clip.frames, folder, clip.journal, previous)
-    kept = [position for position, _ in clip.entries()] if added != ["masks"] else []
-    frames = chain.from_iterable(map(clip.frames.read, spans(kept)))
-    for done, (position, frame) in enumerate(zip(kept, frames, strict=True), 1):
-        for kind in set(added) - {"masks"}:
-            look = clip.looks.get(kind, Look())
-            labels = material.mask(position, look)
-            with folder.ledger.writing(folder.picture(kind, clip.frames.name(position))) as path:
-                path.write_bytes(
-                    products.encode_picture(kind, frame, labels, find_regions(labels), look, clip.colors)
-                )
-        observer.progress("pictures", done, len(kept))
-    record = {**previous, "options": {**previous["options"], "write": list(in_order([*before, *added]))}}
-    folder.write_record(record)
-    return record
+def _new_record(clip: Clip, resumed: Record | None) -> Record:
+    classes = clip.seeds.classes()
+    record = {
+        "format": FORMAT,
+        "version": __version__,
+        "options": clip.options(),
+        "inputs": clip.inputs(),
+        "finished": False,
+        "objects": recorded_objects(clip.seeds.info()),
+        "classes": classes.names and classes.recorded(),
+        "looks": recorded_looks(resumed or {}, clip.job.looks),
+    }
+    record = {key: value for key, value in record.items() if value or key == "finished"}
+    record = carried_over(resumed, record) if resumed else record
+    record = clip.settings.naming.applied(record, clip.seeds.objects, clip.job.frames)
+    return with_outdated(resumed, record) if resumed else record
 
 
-def _is_complete(clip: Clip, previous: Record) -> bool:
-    """Whether every file of a run with no frame left to cut is there, and up to date."""
-    return (
-        bool(previous.get("finished"))
-        and not clip.job.looks
-        and set(previous["options"]["write"]) == set(clip.settings.write)
-        and (previous["format"] == 1 or previous.get("objects", {}) == recorded_objects(clip.seeds.info()))
-        and clip.folder.has_stats()
-        and all(clip.folder.has_kind(kind, clip.names()) for kind in clip.folder.late_kinds)
-    )
+def _update(clip: Clip, previous: Record, record: Record, observer: Observer) -> None:
+    """With no frame left to cut, write only what is missing or no longer true."""
+    record = {**record, **{key: previous.get(key) for key in _OF_THE_CUT}}
+    record["options"] = {**previous["options"], "write": record["options"]["write"]}
+    if record.get("outdated"):
+        record["inputs"] = clip.inputs()  # the frames may have moved
+    _prepare_folders(clip, previous)
+    products = Products(clip.folder, clip.frames, clip.journal, record, observer)
+    if written := products.update(previous, restore=True):
+        observer.notice(f"Drawn from the masks: {', '.join(map(place_of, written))}")
 
 
-def _complete(clip: Clip, previous: Record | None, observer: Observer) -> int:
+def _prepare_folders(clip: Clip, previous: Record) -> None:
+    clearing.create_folders(clip.folder)
+    clearing.publish_masks(clip.folder.writing(previous["options"]["write"]), clip.folder, clip.frames)
+
+
+def _complete(clip: Clip, previous: Record | None, record: Record, observer: Observer) -> int:
     """Give the number of frames that were written."""
     folder, model = clip.folder, clip.model  # the model may refuse, so it comes before anything is moved
-    clearing.make_room(clip, previous, observer)
-    record = _new_record(clip, previous)
-    folder.write_record(record)
+    if clip.settings.options.model == "deep":
+        record["revisions"] = revisions(clip.settings.options)
+    Products(folder, clip.frames, clip.journal, record, observer).check(folder.kinds, clip.seeds.objects)
+    kept = [entry.position for entry in clip.entries()]
+    if previous and kept:
+        _prepare_folders(clip, previous)
+    clearing.make_room(clip, previous)
+    folder.write_record(_with_versions(clip, previous, record))
     migration.remove_journals(folder)
-    kept = int(clip.finished().sum())
-    if previous and previous["version"] != __version__ and 0 < kept < len(clip.frames):
+    if previous and previous["version"] != __version__ and 0 < len(kept) < len(clip.frames):
         observer.warn(
-            f"{folder.path}: keeping {kept} of the frames that segflow {previous['version']} cut; "
+            f"{folder.path}: keeping {len(kept)} of the frames that segflow {previous['version']} cut; "
             f"{__version__} goes on from there"
         )
     if clip.forward_only != clip.settings.forward_only and len(clip.seeds) > 1 and model.looks_back:
@@ -113,37 +113,29 @@ def _complete(clip: Clip, previous: Record | None, observer: Observer) -> int:
             f"{folder.path}: segflow {migration.RELEASE} began this run, so corrections reach only forwards; "
             "to let them mend earlier frames too, run without --resume, or choose another --out"
         )
+    products = Products(folder, clip.frames, clip.journal, _with_versions(clip, previous, record), observer)
+    products.update_pictures(kept)
+    record, clip.looks = products.record, looks_in(record)
     try:
         written = take_tracking(clip, observer)
         if not clip.finished().all():
             written += cut_frames(clip, observer)
-        products.write_kinds(Material(clip.frames, folder, clip.journal, record), folder.late_kinds, observer)
     except SegflowError as error:
         with suppress(OSError):  # the bad input is the news
             folder.write_record({**record, "error": str(error)})
-            results.write_partial_stats(clip, observer)
+            results.write_partial_stats(clip, record, observer)
         raise
-    results.write_stats(clip, observer)
     results.notice_vanishing(clip, observer)
     clip.rewrite_journal()
     clip.snapshots.keep(lambda position, basis: clip.snapshots.is_kept(position))
-    folder.write_record({**_new_record(clip, previous), "finished": True})
-    folder.ledger.compact()
+    done = with_outdated(record, _with_versions(clip, previous, record), [STATS])
+    Products(folder, clip.frames, clip.journal, done, observer).update(record, restore=False)
     return written
 
 
-def _new_record(clip: Clip, previous: Record | None) -> Record:
-    record = {
-        "format": FORMAT,
-        "version": __version__,
-        "options": clip.options(),
-        "inputs": clip.inputs(),
-        "finished": False,
-    }
-    if objects := recorded_objects(clip.seeds.info()):
-        record["objects"] = objects
-    if clip.looks:
-        record["looks"] = {kind: asdict(look) for kind, look in clip.looks.items()}
+def _with_versions(clip: Clip, previous: Record | None, record: Record) -> Record:
+    """`record`, with the other versions whose frames it still holds."""
+    record = {key: value for key, value in record.items() if key != "earlier_versions"}
     if previous and any(entry.inherited for entry in clip.journal.entries()):
         versions = dict.fromkeys([*previous.get("earlier_versions", []), previous["version"]])
         record["earlier_versions"] = [version for version in versions if version != __version__]

@@ -1,16 +1,16 @@
 """How a run starts: what it can keep of the one before it, and which folders it refuses."""
 
 from collections.abc import Iterator
-from itertools import dropwhile
 
 import numpy as np
 
 from segflow.errors import SegflowError
+from segflow.exports.kinds import in_order
 from segflow.pipeline import next_frames
 from segflow.runs import migration
-from segflow.runs.clip import Clip, checksum, spans
+from segflow.runs.clip import Clip, changed_pixels, checksum, keep_intensity_range
 from segflow.runs.folder import Record, RunFolder
-from segflow.runs.job import Observer, in_order, looks_in
+from segflow.runs.job import Observer
 from segflow.runs.ledger import REPLACED
 
 
@@ -30,7 +30,8 @@ def plan(clip: Clip, previous: Record | None, observer: Observer) -> bool:
                 raise SegflowError(
                     f"{clip.job.out}: cannot resume, since {reason}; --overwrite starts again"
                 ) from None
-            clip.write_kinds(clip.job.settings.write, {})
+            clip.write_kinds(clip.job.settings.write)
+            clip.frames.keep_range_of(None)
             observer.notice(f"Starting again, since {reason}.")
     else:
         refuse_strangers(clip, previous)
@@ -45,12 +46,12 @@ def _resume(clip: Clip, previous: Record) -> None:
     if migration.began_forward_only(previous):
         clip.choose_plan(forward_only=True)
     _compare_options(clip, previous)
-    clip.write_kinds(in_order([*previous["options"]["write"], *clip.settings.write]), looks_in(previous))
+    clip.write_kinds(in_order([*previous["options"]["write"], *clip.settings.write]))
     if not mended:
         _compare_frames(clip, previous)
+        keep_intensity_range(clip.frames, clip.journal)
     _forget_after(clip, list(_changed(clip, mended)))
-    earlier = RunFolder(clip.job.out, previous["options"]["write"])
-    _forget_lost(clip, earlier if "masks" in earlier.picture_folders else clip.folder)
+    _forget_lost(clip, RunFolder(clip.job.out, previous["options"]["write"]))
     if not clip.finished().any():
         clip.choose_plan(forward_only=clip.settings.forward_only)
 
@@ -104,13 +105,21 @@ def _spell(value: object) -> str:
     return "not given" if value is None else str(value)
 
 
-def _forget_lost(clip: Clip, folder: RunFolder) -> None:
-    """Forget each frame that lacks a file of `folder`, and the rest of its stretch."""
+def _forget_lost(clip: Clip, earlier: RunFolder) -> None:
+    """Forget each frame that has lost its mask, and the rest of its stretch. Any other file can be drawn."""
+    folder = clip.folder
+    needs_masks = "masks" in folder.kinds or folder.late_kinds
+
+    def is_lost(name: str) -> bool:
+        if earlier.has_picture("masks", name):
+            return False
+        return bool(needs_masks) or not all(folder.has_picture(kind, name) for kind in folder.kinds)
+
     lost: set[int] = set()  # bases
     for positions in (range(clip.plan.first, len(clip.frames)), clip.plan.backwards.positions):
         for position in positions:
             basis = clip.journal.basis(position)
-            if basis is not None and (basis in lost or not folder.has_frame(clip.frames.name(position))):
+            if basis is not None and (basis in lost or is_lost(clip.frames.name(position))):
                 lost.add(basis)
                 clip.journal.forget([position])
 
@@ -126,15 +135,10 @@ def _changed(clip: Clip, mended: bool) -> Iterator[int]:
             and entry.next_frames != list(map(checksum, next_frames(frames, position)))
         ):
             yield position
-    # From the first file that was touched, compare pixels: a copy, or a mended video, has the same.
-    named = (entry for entry in journal.entries() if entry.name == frames.name(entry.position))
-    touched = dropwhile(lambda entry: entry.fingerprint == frames.fingerprint(entry.position), named)
-    for span in spans(entry.position for entry in touched):
-        for entry, frame in zip(journal.entries(span), frames.read(span), strict=True):
-            if checksum(frame) != entry.checksum:
-                if finished[entry.position] and not mended:
-                    raise _OtherRun(f"frame {entry.name} is not the one that the run was made from")
-                yield entry.position
+    for position in changed_pixels(frames, journal):
+        if finished[position] and not mended:
+            raise _OtherRun(f"frame {frames.name(position)} is not the one that the run was made from")
+        yield position
 
 
 def _forget_after(clip: Clip, changed: list[int]) -> None:

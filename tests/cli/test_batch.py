@@ -1,10 +1,12 @@
 import os
+import re
 import shutil
 import signal
 import socket
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import psutil
 import pytest
@@ -251,3 +253,54 @@ def test_a_lost_scheduler_is_one_line(clips, tmp_path, dask_cluster):
         os.kill(pid, signal.SIGKILL)
         (line,) = process.communicate(timeout=PATIENCE)[1].splitlines()
     assert process.returncode == 1 and "lost the Dask scheduler" in line
+
+
+@pytest.mark.slow
+def test_the_manuals_cluster_admits_only_those_with_its_key(rendered_clip, tmp_path):
+    manual = (Path(__file__).parents[2] / "docs/batch.md").read_text(encoding="utf-8")
+    setup, commands = re.findall(r"```sh\n(.*?)```", manual, re.DOTALL)
+    environment = {k: v for k, v in os.environ.items() if not k.startswith(("DASK_", "XDG_"))} | {
+        "HOME": str(tmp_path)
+    }
+    subprocess.run(["bash", "-ec", setup], env=environment, check=True, capture_output=True)
+    shutil.copytree(rendered_clip, tmp_path / "clips/a")
+    with reserved_port() as port:
+        here = {
+            "head": "127.0.0.1",
+            "node": "127.0.0.1",
+            "8786": port,
+            "nworkers 16": "nworkers 1",
+            "/data": tmp_path,
+        }
+    for theirs, ours in here.items():
+        commands = commands.replace(theirs, str(ours))
+    scheduler, worker, batch = (line.split()[1:] for line in commands.splitlines())
+    silent = {
+        "module": "dask",
+        "env": environment,
+        "stdout": subprocess.DEVNULL,
+        "stderr": subprocess.DEVNULL,
+    }
+
+    def listening(*processes):
+        family = [
+            one for p in processes for one in (psutil.Process(p.pid), *psutil.Process(p.pid).children(True))
+        ]
+        return [c.laddr for one in family for c in one.net_connections() if c.status == psutil.CONN_LISTEN]
+
+    with started(*scheduler, **silent) as head, started(*worker, **silent) as nanny:
+        wait_until(lambda: port in [address.port for address in listening(head)])
+        with started(*batch, env=environment) as process:
+            errors = process.communicate(timeout=PATIENCE)[1]
+        assert process.returncode == 0, errors
+        assert {address.ip for address in listening(head, nanny)} == {"127.0.0.1"}
+        stranger = environment | {"HOME": str(tmp_path / "stranger")}
+        stranger["DASK_DISTRIBUTED__COMM__TLS__CA_FILE"] = str(tmp_path / ".config/dask/tls.crt")  # no secret
+        subprocess.run(["bash", "-ec", setup], env=stranger, check=True, capture_output=True)
+        with started(*batch, env=stranger) as process:
+            assert "no Dask scheduler answers" in process.communicate(timeout=PATIENCE)[1]
+        assert "TLS settings" in refusal(*batch)
+        assert "no Dask scheduler answers" in refusal(*batch[:-1], f"tcp://127.0.0.1:{port}")
+        nanny.terminate()
+        nanny.wait(PATIENCE)
+    assert statuses(tmp_path / "out") == {"a": "finished"}

@@ -8,10 +8,20 @@ import tifffile
 from PIL import Image
 from pycocotools.coco import COCO
 
+from segflow.exports.kinds import KINDS
 from segflow.media.frames import open_frames
 from segflow.media.seeds import open_seeds
-from segflow.runs.job import KINDS
-from tests.runs.helpers import as_released, contents, pixels, record, refusal, run_of, succeed, table
+from tests.runs.helpers import (
+    as_released,
+    contents,
+    pixels,
+    record,
+    refusal,
+    replaced,
+    run_of,
+    succeed,
+    table,
+)
 
 EVERYTHING = ",".join(KINDS)
 
@@ -120,16 +130,14 @@ def test_a_folder_of_the_first_release_is_exported_and_still_resumes(fish, out):
     succeed("export", out, "--write", "labels,report")
     assert np.array_equal(tifffile.imread(out / "labels.tif"), stack(out / "masks"))
     assert "Already cut" in succeed(*run_of(fish, "--resume")).stdout
-    assert not (out / ".segflow/replaced").exists()
+    assert replaced(out).keys() == {"run.json"}
 
 
 def test_frames_that_have_moved_are_named_once(fish, out):
     moved = shutil.move(fish / "frames", fish / "moved")
     assert "--source" in refusal("export", out, "--write", "mattes")
-    assert (
-        "is not the picture" in succeed("export", out, "--write", "mattes", "--source", fish / "truth").stderr
-    )
-    assert "is not the picture" not in succeed("export", out, "--write", "mattes", "--source", moved).stderr
+    assert "is not the picture" in refusal("export", out, "--write", "mattes", "--source", fish / "truth")
+    succeed("export", out, "--write", "mattes", "--source", moved)
     succeed("export", out, "--write", "cutouts")
     sorted(moved.iterdir())[-1].unlink()
     assert "was cut from" in refusal("export", out, "--write", "mattes")
@@ -141,13 +149,17 @@ def test_what_cannot_be_exported_is_refused_before_anything_is_written(fish, out
     assert "no object 4" in refusal("export", out, "--write", "mattes", "--objects", "4")
     mask = sorted((out / "masks").iterdir())[-1]
     edit(mask, lambda picture: picture.resize((9, 9)))
-    assert f"{mask}: is no longer a mask" in refusal("export", out, "--write", "mattes")
+    assert f"{mask}: is 9×9, and the frames are 160×90" in refusal("export", out, "--write", "mattes")
     mask.unlink()
     assert f"{mask}: is missing" in refusal("export", out, "--write", "mattes")
     (out / "run.json").write_text(json.dumps({**record(out), "finished": False}))
     assert "not finished" in refusal("export", out, "--write", "mattes")
     assert not (out / "mattes").exists()
     succeed(*run_of(fish, "--write", "overlays", out=fish / "bare"))
+    shutil.rmtree(fish / "bare/.segflow/masks")  # as 0.2.0 left it
+    assert (
+        "Already cut" in succeed(*run_of(fish, "--write", "overlays", "--resume", out=fish / "bare")).stdout
+    )
     assert "kept no masks" in refusal("export", fish / "bare", "--write", "mattes")
 
 

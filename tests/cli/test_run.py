@@ -109,14 +109,14 @@ def test_every_output_agrees_with_the_masks_and_a_video_keeps_its_rate(fish):
     out = fish / "out"
     succeed("run", fish / "film/overlay.mp4", "--seeds", fish / "two.png", "--out", out, *EVERYTHING)
     coco = COCO(out / "coco.json")
-    assert sorted(coco.cats) == [3, 9]
+    assert [one["name"] for one in coco.cats.values()] == ["object 3", "object 9"]
     assert [row["object"] for row in table(out / "stats.csv")] == ["3", "9"] * SHORT
     with av.open(out / "overlay.mp4") as video:
         assert video.streams[0].average_rate == 10
         film = [frame.to_ndarray(format="rgb24") for frame in video.decode()]
     for number, name in enumerate(NAMES):
         mask = pixels(out / f"masks/{name}.png")
-        assert np.array_equal(sum(coco.annToMask(a) * a["category_id"] for a in coco.imgToAnns[number]), mask)
+        assert np.array_equal(sum(coco.annToMask(a) * a["track_id"] for a in coco.imgToAnns[number]), mask)
         assert np.array_equal(pixels(out / f"cutouts/{name}.png")[..., 3] > 127, mask > 0)
         assert np.abs(film[number].astype(int) - pixels(out / f"overlays/{name}.png")).mean() < 8
 

@@ -118,7 +118,8 @@ def as_released(out):
         (private / name).mkdir()
         (private / name / "frames.jsonl").write_text("".join(json.dumps(line) + "\n" for line in sweep))
         np.savez(private / name / "10.npz", other_layout=np.zeros(3))
-    shutil.rmtree(private / "snapshots", ignore_errors=True)
+    for folder in ("snapshots", "masks"):
+        shutil.rmtree(private / folder, ignore_errors=True)
     for name in ("written.jsonl", "journal.jsonl"):
         (private / name).unlink()
     rows = (out / "stats.csv").read_bytes().splitlines()

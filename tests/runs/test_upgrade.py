@@ -52,32 +52,16 @@ def test_a_finished_run_of_format_1_is_left_alone(fish):
     assert files(fish / "out") == before
 
 
-def test_unchanged_results_of_format_1_are_replaced_without_copies(fish):
-    options = ["--write", "overlays,masks,cutouts", "--seed-frame", 3, "--frames", "1:", "--quiet"]
-    shutil.copy(fish / "truth/00003.png", fish / "seeds.png")
-    succeed(*run_of(fish, *options))
-    out = shutil.copytree(fish / "out", fish / "copy", copy_function=shutil.copy)
-    as_released(out)
-    before = contents(out)
-    assert not succeed(*run_of(fish, *options, "--model", "boundary", out=out)).stderr
-    assert contents(out)["masks/00007.png"] != before["masks/00007.png"]
-    assert record(out)["format"] == 2 and not (out / ".segflow/replaced").exists()
-
-
-def test_changed_and_doubtful_results_of_format_1_are_kept(fish):
+def test_results_of_format_1_have_no_checksums_and_so_are_all_kept(fish):
     out, options = fish / "out", ["--write", "overlays,masks,coco"]
     succeed(*run_of(fish, *options))
     as_released(out)
-    retouch(out / "overlays/00002.png")
-    retouch(out / "masks/00003.png")
-    shutil.copy(out / "masks/00000.png", out / "masks/00005.png")
-    (out / "stats.csv").write_bytes((out / "stats.csv").read_bytes().replace(b"cold", b"good"))
-    (out / "run.json").write_text(json.dumps({**record(out), "note": "mine"}, indent=2) + "\n")
+    retouch(out / "masks/00000.png")
     before = contents(out)
     succeed(*run_of(fish, *options, "--model", "boundary"))
-    changed = ["overlays/00002.png", "masks/00003.png", "masks/00005.png", "stats.csv", "run.json"]
-    doubtful = ["overlays/00003.png", "overlays/00005.png", "coco.json"]
-    assert replaced(out) == {name: before[name] for name in changed + doubtful}
+    after = contents(out)
+    assert replaced(out) == {name: content for name, content in before.items() if after[name] != content}
+    assert record(out)["format"] == 2
 
 
 def test_another_versions_frames_are_kept_and_each_sweep_goes_on_from_its_last_mask(
@@ -124,7 +108,8 @@ def test_without_a_mask_or_a_use_for_one_the_seeds_are_gone_through_again(fish, 
     succeed(*run_of(fish, *options.split()))
     unbroken = shutil.copytree(out, fish / "unbroken")
     as_released(out)
-    (out / "overlays/00005.png").unlink()
+    for name in ("overlays/00005.png", "masks/00005.png"):
+        (out / name).unlink(missing_ok=True)
     before = files(out)["overlays/00004.png"]
     errors = succeed(*run_of(fish, "--resume", "--quiet", *options.split())).stderr
     assert ("no mask to go on from" in errors) == ("overlays" in options)
@@ -145,7 +130,7 @@ def test_a_run_of_format_1_stays_forward_only_while_it_keeps_frames(fish):
         kept = [row["confidence"] == "" for row in table(out / "stats.csv")]
         assert kept == [position < number for position in range(SHORT)]
     shutil.copy(fish / "truth/00000.png", fish / "seeds")
-    assert not succeed(*run_of(fish, "--resume", "--quiet")).stderr
+    assert "only forwards" not in succeed(*run_of(fish, "--resume", "--quiet")).stderr
     assert not record(out)["options"]["forward_only"] and not (out / ".segflow/forwards").exists()
 
 

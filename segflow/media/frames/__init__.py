@@ -1,25 +1,24 @@
 """Any sequence that people have, as upright 8-bit RGB frames of one size."""
 
-import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from segflow.arrays import Frame
 from segflow.errors import SegflowError
 from segflow.media.frames.finding import find_source
 from segflow.media.frames.parts import Part
+from segflow.media.frames.plate import SourceFrame
 from segflow.media.frames.source import Source
 from segflow.media.pictures import Picture
-from segflow.media.pictures.intensity import IntensityRange, measure_ranges, over_white, show, to_rgb
+from segflow.media.pictures.intensity import IntensityRange, measure_ranges
 
 _REVERSE_BYTES = 96 * 2**20  # frames held at once to play a video backwards
-# The intensity range comes from frames spread over the sequence; these bounds keep opening quick.
-_RANGE_PIXELS = 16_000_000
-_RANGE_FRAMES = (3, 200)
+
+Item = TypeVar("Item")
 
 
 class Frames:
@@ -36,7 +35,8 @@ class Frames:
         self.pixel_aspect = source.pixel_aspect
         (first,) = source.pictures(numbers[:1])
         self.size = first.size
-        self._is_deep = first.is_deep
+        self.is_deep = first.is_deep
+        self._kept_ranges: list[IntensityRange] = []
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -56,7 +56,7 @@ class Frames:
         facts = [f"{count} frame{'s' * (source.count > 1)} ({span})", f"{width}×{height}", source.kind]
         if self.fps:
             facts.append(f"{self.fps:.4g} fps")
-        if self._is_deep:
+        if self.is_deep:
             spans = " and ".join("{:g} to {:g}".format(*ends) for ends in self._intensities)
             channels = f"{len(self._intensities)} channels in colours, with values {spans}"
             facts.append(channels if self._intensities[1:] else f"values {spans} as black to white")
@@ -80,11 +80,20 @@ class Frames:
             status = self.source.file(self.numbers[position]).stat()
         except OSError:
             return "missing"
-        intensities = chain(*self._intensities) if self._is_deep else ()
+        intensities = chain(*self._intensities) if self.is_deep else ()
         return ":".join(map(str, (status.st_size, status.st_mtime_ns, *intensities)))
+
+    def keep_range_of(self, fingerprint: str | None) -> None:
+        """Show deep frames in the range of an earlier run, which its fingerprints end in. None undoes it."""
+        ends = [_number(text) for text in (fingerprint or "").split(":")[2:]]
+        self._kept_ranges = list(map(IntensityRange, ends[::2], ends[1::2]))
 
     def read(self, positions: range) -> Iterator[Frame]:
         """Stream frames, forwards or backwards. A bad one raises `SegflowError` when it is reached."""
+        return self.stream(positions, lambda decoded: decoded.frame)
+
+    def stream(self, positions: range, pick: Callable[[SourceFrame], Item]) -> Iterator[Item]:
+        """Like `read`, but gives what `pick` takes from each frame. Only that is held to go backwards."""
         first, stride = self.numbers.start, self.numbers.step
         numbers = range(
             first + positions.start * stride, first + positions.stop * stride, positions.step * stride
@@ -92,15 +101,15 @@ class Frames:
         if not numbers:
             return
         if numbers.step > 0 or self.source.random_access:
-            yield from self._decode(numbers)
+            yield from map(pick, self._decode(numbers))
             return
         batch = max(1, _REVERSE_BYTES // (3 * self.size[0] * self.size[1]))
         for start in range(0, len(numbers), batch):
-            held = list(self._decode(numbers[start : start + batch][::-1]))
+            held = list(map(pick, self._decode(numbers[start : start + batch][::-1])))
             while held:
                 yield held.pop()
 
-    def _decode(self, numbers: range) -> Iterator[Frame]:
+    def _decode(self, numbers: range) -> Iterator[SourceFrame]:
         for number, picture in zip(numbers, self.source.pictures(numbers), strict=True):
             if picture.size != self.size:
                 raise SegflowError(
@@ -111,30 +120,35 @@ class Frames:
                         *self.size,
                     )
                 )
-            values = show(picture, self._intensities) if picture.is_deep else picture.colors()
-            yield over_white(to_rgb(values), picture.alpha)
+            yield SourceFrame.of(picture, self._intensities if picture.is_deep else [])
+
+    @property
+    def _intensities(self) -> list[IntensityRange]:
+        return self._kept_ranges or self._measured_ranges
 
     @cached_property
-    def _intensities(self) -> list[IntensityRange]:
-        return measure_ranges(self._samples())
+    def _measured_ranges(self) -> list[IntensityRange]:
+        return measure_ranges(self._deep_pictures())
 
-    def _samples(self) -> Iterator[Picture]:
-        """Deep frames from the whole sequence, so that a part of it looks as it does within the whole.
+    def _deep_pictures(self) -> Iterator[Picture]:
+        """Those of the whole sequence, so that a part of it looks as it does within the whole.
 
         They keep to the selection's stride, which may pick one channel of several.
         """
-        step = self.numbers.step
-        numbers = range(self.numbers.start % step, self.source.count, step)
-        wanted = min(max(_RANGE_PIXELS // (self.size[0] * self.size[1]), _RANGE_FRAMES[0]), _RANGE_FRAMES[1])
-        for left in (numbers[: -1 : math.ceil(len(numbers) / (wanted - 1))], numbers[-1:]):
-            while left:
-                try:
-                    for picture in self.source.pictures(left):
-                        left = left[1:]
-                        if picture.is_deep:
-                            yield picture
-                except SegflowError:  # a bad frame is reported when it is reached
+        left = range(self.numbers.start % self.numbers.step, self.source.count, self.numbers.step)
+        while left:
+            try:
+                for picture in self.source.pictures(left):
                     left = left[1:]
+                    if picture.is_deep:
+                        yield picture
+            except SegflowError:  # a bad frame is reported when it is reached
+                left = left[1:]
+
+
+def _number(text: str) -> float:
+    """Whole numbers stay whole, so that a fingerprint is spelt as it was."""
+    return int(text) if text.removeprefix("-").isdecimal() else float(text)
 
 
 def open_frames(

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from segflow.errors import SegflowError
 from segflow.media.pictures import Pages, Picture
+from segflow.media.pictures.color import ColorSpace
 from segflow.media.pictures.decoding import CHANNEL, POSITION, SLICE, TIME, UNNAMED, Axes
 
 ALL = "all"
@@ -64,7 +65,7 @@ def choose_within(path: Path, picture: Picture, part: Part) -> Picture:
         _index(path, name, 1, getattr(part, name) or 0)
     if part.channel is None:
         return picture
-    values = np.atleast_3d(picture.values)
+    values, picture = np.atleast_3d(picture.values), replace(picture, space=ColorSpace(), original=None)
     if part.channel == ALL:
         return replace(picture, in_channels=values.shape[2] > 1)
     chosen = values[..., _index(path, CHANNEL, values.shape[2], part.channel)]

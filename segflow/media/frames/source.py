@@ -6,6 +6,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from segflow.media.pictures import Picture
+from segflow.media.pictures.calibration import Calibration
 
 
 class Source(ABC):
@@ -18,6 +19,7 @@ class Source(ABC):
     pixel_aspect = Fraction(1)  # a pixel's width over its height, as a player shows the upright frame
     notices: tuple[str, ...] = ()
     random_access = True  # False where a frame is decoded from those before it
+    planes_per_frame = 1  # the channels times the slices of a stack
 
     @abstractmethod
     def pictures(self, numbers: range) -> Iterator[Picture]:
@@ -26,6 +28,9 @@ class Source(ABC):
     def time(self, number: int) -> Fraction | None:
         """The second at which a frame appears, or for `count` the last one ends. None if it has no times."""
         return None
+
+    def calibration(self) -> Calibration:
+        return Calibration(interval=1 / self.fps if self.fps else None)
 
     def name(self, number: int) -> str:
         return f"{number:05d}"

@@ -12,6 +12,8 @@ from segflow.media.frames.names import by_value, named_axes
 from segflow.media.frames.parts import Part, choose_planes, choose_within, read_planes
 from segflow.media.frames.source import Source
 from segflow.media.pictures import Picture, open_pages
+from segflow.media.pictures.calibration import Calibration
+from segflow.media.pictures.decoding import TIME
 
 _UNTIMED = 100  # milliseconds that browsers show a page for which has no time, or next to none
 
@@ -46,6 +48,10 @@ class Files(Source):
                 f"for one of them, give --{kind} 0, or '{self._folder / pattern}' as FRAMES"
             )
 
+    def calibration(self) -> Calibration:
+        with open_pages(self.file(0)) as pages:
+            return pages.calibration(self._part.position or 0)
+
     def name(self, number: int) -> str:
         return self.file(number).stem
 
@@ -75,6 +81,8 @@ class Stack(Source):
         with open_pages(path) as pages:
             self._planes, self._left = choose_planes(path, pages, part, step)
             self.path, self.count = path, len(self._planes)
+            self._position = part.position or 0 if pages.series[1:] else 0
+            self.planes_per_frame = max(1, pages.series[self._position].planes.size // self.count)
             self.random_access = pages.format == "TIFF"
             self.kind = "TIFF stack" if self.random_access else f"animated {pages.format}"
             if not self.random_access:
@@ -85,6 +93,15 @@ class Stack(Source):
         with open_pages(self.path) as pages:
             for number in numbers:
                 yield choose_within(self.path, read_planes(pages, self._planes[number]), self._left)
+
+    def calibration(self) -> Calibration:
+        if not self.random_access:
+            return super().calibration()
+        with open_pages(self.path) as pages:
+            stated, axes = pages.calibration(self._position), pages.series[self._position].squeezed()
+        # Where --frames picks one of the planes that take turns, each plane is a frame here.
+        times = axes.planes.shape[axes.names.index(TIME)] if TIME in axes.names else self.count
+        return stated._replace(interval=stated.interval and stated.interval * times / self.count)
 
     def time(self, number: int) -> Fraction | None:
         return self._times[number] / 1000 if self.fps else None

@@ -9,6 +9,7 @@ import struct
 from array import array
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from itertools import dropwhile, islice
@@ -22,9 +23,12 @@ from segflow.errors import SegflowError, import_extra
 from segflow.media.foreign import foreign_format, unreadable
 from segflow.media.frames.parts import Part, choose_within
 from segflow.media.frames.source import Source
+from segflow.media.frames.truncation import Tail, breaks_off
 from segflow.media.limits import check_pixels
 from segflow.media.listing import VIDEO_SUFFIXES
 from segflow.media.pictures import Picture
+from segflow.media.pictures.color import BT2020, UNSPECIFIED, ColorSpace
+from segflow.media.pictures.decoding import split_alpha
 from segflow.media.pictures.transfer import HLG, PQ, tone_map
 
 # FFmpeg would also follow playlists to other files and hosts, and render a text file as video.
@@ -32,11 +36,11 @@ _CONTAINERS = (
     "mov,matroska,avi,mpegts,mpeg,asf,flv,ogg,mxf,nut,dv,ivf,yuv4mpegpipe,"
     "mpegvideo,h263,h264,hevc,vvc,m4v,obu,av1,vc1,dnxhd,dirac,mjpeg,mpjpeg,jpeg_pipe"  # raw streams
 )
-_UNSPECIFIED, _BT2020 = 2, 9  # codes of colour spaces and primaries, from ITU-T H.273
 _SPACE_NAMES = {8: "YCgCo", 10: "constant-luminance BT.2020", 11: "SMPTE 2085", 14: "ICtCp", 15: "IPT-C2"}
 _SD_SIZE = 1279, 576  # players take untagged video beyond either side for BT.709
 _PROBED_FRAMES = 8  # enough to meet reordered and hidden frames
-_MATROSKA_SEGMENT = bytes.fromhex("18538067")  # the id of the element that holds all the rest
+_FIELD_ORDERS = {2: True, 3: False, 4: True, 5: False}  # by FFmpeg's codes: whether the top field is first
+_ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}  # FFmpeg's own leave out the alpha of WebM
 
 NumberedFrames = Generator[tuple[int, Any], None, None]
 
@@ -56,6 +60,11 @@ class Video(Source):
             self.kind = f"{stream.codec_context.name} video"
             rate = stream.average_rate or stream.guessed_rate
             self.fps = float(rate) if rate else None
+            tags = (one.metadata for one in (stream, *container.streams, container))
+            self.timecode: str | None = next(
+                (one["timecode"] for one in map(_lower, tags) if "timecode" in one), None
+            )
+            self.nominal_fps = round(stream.guessed_rate or rate or 0)  # that the timecode counts in
             head = self._probe(container, stream)
             self._tick = Fraction(stream.time_base)
             self._start, self._last_duration = (head[0] or 0) * self._tick, 0
@@ -104,16 +113,22 @@ class Video(Source):
 
     def _decode(self, container: Any, stream: Any) -> Iterator[Any]:
         """Decode from the next key frame on. Damage after the first frame raises `InvalidDataError`."""
-        started = False
+        started, decode = False, self._decoder(stream)
         for packet in dropwhile(lambda packet: not packet.is_keyframe, container.demux(stream)):
             try:
-                frames = packet.decode()
+                frames = decode(packet)
             except self._av.InvalidDataError:
                 if started:
                     raise
                 continue  # a recording may begin in the middle of a group of frames
             started = started or bool(frames)
             yield from frames
+
+    def _decoder(self, stream: Any) -> Callable[[Any], Any]:
+        name = _ALPHA_DECODERS.get(stream.codec_context.name)
+        if _lower(stream.metadata).get("alpha_mode") == "1" and name in self._av.codecs_available:
+            return self._av.CodecContext.create(name, "r").decode
+        return lambda packet: packet.decode()
 
     def _probe(self, container: Any, stream: Any) -> list[int | None]:
         """Learn the orientation from the first frames, and return their time stamps."""
@@ -124,6 +139,7 @@ class Video(Source):
                     self.kind += ", HDR, tone-mapped" * (frame.color_trc in (PQ, HLG))
                     matrix = frame.side_data.get("DISPLAYMATRIX")
                     self._matrix = None if matrix is None else struct.unpack("9i", bytes(matrix))
+                    self.field_order = _field_order(self._av, stream.codec_context, frame, self._matrix)
                 stamps.append(frame.pts)
         if not stamps:
             raise SegflowError(f"{self.path}: is truncated or damaged: no frame can be decoded")
@@ -132,12 +148,14 @@ class Video(Source):
     def _list_packets(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The sorted stamps of all shown frames and of the key frames; none if one is missing."""
         stamps, keys = array("q"), array("q")
-        stamped, last_decoded, latest = True, None, None
+        stamped, latest, tail = True, None, Tail()
         with self.open() as (container, stream):
             for packet in container.demux():
                 if not packet.size:
                     continue
                 self._cut_short = packet.is_corrupt  # only the last packet's verdict stands
+                if packet.stream.index == stream.index:
+                    tail.add(packet)
                 if packet.stream.index != stream.index or packet.is_discard:
                     continue  # trimming on a phone keeps packets that are not shown
                 if packet.pts is None:
@@ -148,9 +166,12 @@ class Video(Source):
                     latest, self._last_duration = packet.pts, packet.duration or 0
                 if packet.is_keyframe:
                     keys.append(packet.pts)
-                if not packet.is_corrupt:
-                    last_decoded = packet.dts
-            self._cut_short |= "matroska" in container.format.name and _lacks_its_end(self.path)
+            whole = [packet.dts for packet in tail.packets if not packet.is_corrupt]
+            if not self._cut_short and breaks_off(self._av, self.path, container, stream, tail):
+                self._cut_short = True
+                if not any(name in container.format.name for name in ("matroska", "yuv4mpeg")):
+                    del whole[-1:]  # the other containers pass on a part of a packet
+        last_decoded = whole[-1] if whole else None
         shown = np.sort(stamps if stamped else array("q"))
         if self._cut_short and last_decoded is not None:
             shown = shown[shown <= last_decoded]  # lost frames may belong before the later ones
@@ -168,10 +189,7 @@ class Video(Source):
         return count - self._cut_short  # the decoder patches up a last frame that is partly there
 
     def pictures(self, numbers: range) -> Iterator[Picture]:
-        reformatter, flags = self._av.video.reformatter, self._av.video.reformatter.Interpolation
-        # The default is a little darker, and gives each 2×2 block one hue, which moves coloured edges.
-        accurately = flags.BILINEAR | flags.FULL_CHR_H_INT | flags.ACCURATE_RND
-        convert = partial(reformatter.VideoReformatter().reformat, interpolation=accurately)
+        convert = self._converter()
         frames, reached = self._frames_from(numbers.start), numbers.start
         try:
             for number in numbers:
@@ -185,17 +203,33 @@ class Video(Source):
                         f"--frames :{number} stops before it"
                     )
                 try:
-                    values = _pixels(convert, frame)
+                    picture = self._picture(convert, frame)
                 except self._av.FFmpegError as error:
-                    code = getattr(frame, "colorspace", _UNSPECIFIED)
+                    code = getattr(frame, "colorspace", UNSPECIFIED)
                     space = _SPACE_NAMES.get(code, f"number {code}")
                     raise SegflowError(
                         f"{self.subject(number)}: FFmpeg cannot convert its colour space, {space}, to RGB "
                         f"({error.strerror}); export the video as BT.709"
                     ) from error
-                yield choose_within(self.path, Picture(_upright(values, self._matrix)), self._part)
+                yield choose_within(self.path, picture, self._part)
         finally:
             frames.close()
+
+    def _converter(self) -> Callable[..., Any]:
+        """It serves one thread."""
+        reformatter, flags = self._av.video.reformatter, self._av.video.reformatter.Interpolation
+        # The default is a little darker, and gives each 2×2 block one hue, which moves coloured edges.
+        accurately = flags.BILINEAR | flags.FULL_CHR_H_INT | flags.ACCURATE_RND
+        return partial(reformatter.VideoReformatter().reformat, interpolation=accurately)
+
+    def _picture(self, convert: Callable[..., Any], frame: Any, *, original: bool = False) -> Picture:
+        picture = _pixels(convert, frame, original=original)
+        alpha = None if picture.alpha is None else _upright(picture.alpha, self._matrix)
+        picture = replace(picture, values=_upright(picture.values, self._matrix), alpha=alpha)
+        has_more = frame.format.components[0].bits > 8 or _has_alpha(frame) or frame.color_trc in (PQ, HLG)
+        if original or picture.is_deep or not has_more:
+            return picture
+        return replace(picture, original=lambda: self._picture(self._converter(), frame, original=True))
 
     def _key_before(self, number: int) -> int:
         return int(self._keys.searchsorted(number, side="right")) - 1
@@ -243,28 +277,65 @@ def _if_consistent(stamps: NDArray[np.int64], head: list[int | None]) -> NDArray
     return stamps if consistent else None
 
 
-def _lacks_its_end(path: Path) -> bool:
-    """Whether a Matroska file is shorter than it says. FFmpeg ends such a file without a word."""
-    with path.open("rb") as file:
-        head = file.read(256)
-    start = head.find(_MATROSKA_SEGMENT) + len(_MATROSKA_SEGMENT)
-    width = 9 - head[start].bit_length()  # leading zeros tell how many bytes the size has
-    unknown = (1 << 7 * width) - 1  # as live recordings write it
-    size = int.from_bytes(head[start : start + width]) & unknown
-    return size != unknown and start + width + size > path.stat().st_size
+def _pixels(convert: Callable[..., Any], frame: Any, *, original: bool) -> Picture:
+    """8-bit RGB for an ordinary screen's brightness, or else the `original`, with its depth and alpha.
 
-
-def _pixels(convert: Callable[..., Any], frame: Any) -> NDArray[Any]:
-    """RGB, or all the bits of a scientific camera's grey."""
+    A scientific camera's grey keeps all its bits in both.
+    """
     components = frame.format.components
+    space = ColorSpace.of_codes(frame.color_primaries, frame.color_trc)
     if len(components) == 1 and components[0].bits > 8:
-        return convert(frame, format="gray16le").to_ndarray()
-    if frame.color_trc in (PQ, HLG):
-        signal = convert(frame, format="gbrp16le").to_ndarray()  # FFmpeg garbles rgb48le at full chroma
-        return tone_map(signal, frame.color_trc, wide_gamut=frame.color_primaries in (_BT2020, _UNSPECIFIED))
-    if frame.colorspace == _UNSPECIFIED and (frame.width > _SD_SIZE[0] or frame.height > _SD_SIZE[1]):
+        return Picture(convert(frame, format="gray16le").to_ndarray())
+    if not space.is_hdr and frame.colorspace == UNSPECIFIED and _is_hd(frame):
         convert = partial(convert, src_colorspace="ITU709")
-    return convert(frame, format="rgb24").to_ndarray()
+    if space.is_hdr or (original and components[0].bits > 8):
+        values = convert(frame, format="gbrp16le").to_ndarray()  # FFmpeg garbles rgb48le at full chroma
+    else:
+        values = convert(frame, format="rgb24").to_ndarray()
+    if original:
+        alpha = split_alpha(convert(frame, format="rgba").to_ndarray())[1] if _has_alpha(frame) else None
+        return Picture(values, alpha, space=space)
+    if space.is_hdr:
+        return Picture(tone_map(values, space.transfer, wide_gamut=space.primaries == BT2020))
+    return Picture(values, space=space)
+
+
+def _lower(tags: dict[str, str]) -> dict[str, str]:
+    """Matroska has its keys in capitals."""
+    return {key.lower(): value for key, value in tags.items()}
+
+
+def _is_hd(frame: Any) -> bool:
+    return bool(frame.width > _SD_SIZE[0] or frame.height > _SD_SIZE[1])
+
+
+def _has_alpha(frame: Any) -> bool:
+    return frame.format.has_palette or any(component.is_alpha for component in frame.format.components)
+
+
+def _field_order(av: Any, codec: Any, frame: Any, matrix: tuple[int, ...] | None) -> str | None:
+    """As the upright picture has it. One that is turned has its fields in columns, which no file can say."""
+    if _turns(matrix) or not (frame.interlaced_frame or codec.field_order in _FIELD_ORDERS):
+        return None
+    is_top = _is_top_first(av, frame) if frame.interlaced_frame else _FIELD_ORDERS[codec.field_order]
+    return "tff" if is_top != (matrix is not None and matrix[4] < 0) else "bff"
+
+
+def _is_top_first(av: Any, frame: Any) -> bool:
+    """A frame knows better than its stream. PyAV does not pass that on, but a filter can ask."""
+    graph = av.filter.Graph()
+    source = graph.add_buffer(
+        width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1)
+    )
+    graph.link_nodes(
+        source, graph.add("select", "eq(interlace_type,TOPFIRST)"), graph.add("buffersink")
+    ).configure()
+    graph.push(frame)
+    try:
+        graph.pull()
+    except BlockingIOError:
+        return False
+    return True
 
 
 def _turns(matrix: tuple[int, ...] | None) -> bool:

@@ -33,13 +33,13 @@ def _chunk(kind: bytes, data: bytes) -> bytes:
     return b"".join([struct.pack(">I", len(data)), kind, data, struct.pack(">I", checksum)])
 
 
-def encode(pixels: Labels, *, grey: bool = False) -> bytes:
+def encode(pixels: Labels, *, grey: bool = False, profile: bytes | None = None) -> bytes:
     """Encode RGB or RGBA pixels as they are, or (height, width) labels with the DAVIS palette.
 
-    Labels of 16 bits can have no palette, and are `grey`.
+    Labels of 16 bits can have no palette, and are `grey`. `profile` is an ICC profile.
     """
     height, width, channels = np.atleast_3d(pixels).shape
-    color_type = _GREY if grey or pixels.itemsize > 1 else _COLOR_TYPES[channels]
+    color_type = _GREY if grey or (channels == 1 and pixels.itemsize > 1) else _COLOR_TYPES[channels]
     rows = (pixels.astype(">u2").view(np.uint8) if pixels.itemsize > 1 else pixels).reshape(height, -1)
     filtered = np.empty((height, 1 + rows.shape[1]), np.uint8)
     filtered[:, 0] = _FILTER_UP
@@ -49,6 +49,7 @@ def encode(pixels: Labels, *, grey: bool = False) -> bytes:
         [
             _SIGNATURE,
             _chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 8 * pixels.itemsize, color_type, 0, 0, 0)),
+            _chunk(b"iCCP", b"ICC profile\0\0" + isal_zlib.compress(profile)) if profile else b"",
             _chunk(b"PLTE", PALETTE) if color_type == _COLOR_TYPES[1] else b"",
             _chunk(b"IDAT", isal_zlib.compress(filtered.data, _LEVEL)),
             _chunk(b"IEND", b""),

@@ -1,4 +1,4 @@
-"""A stretch of a video's sound, encoded anew so that it can be cut at any sample."""
+"""A stretch of a video's sound tracks, encoded anew so that it can be cut at any sample."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -8,18 +8,24 @@ from typing import Any
 
 from segflow.media.frames.video_file import Video
 
-_LAYOUTS = {1: "mono", 6: "5.1", 8: "7.1"}  # by the number of channels; others are mixed to stereo
+_LAYOUTS = {1: "mono", 6: "5.1", 8: "7.1"}  # AAC's that browsers play; others are mixed to stereo
 _USUAL_RATE = 48_000
 _BITS_PER_CHANNEL = 96_000  # a second, for AAC
 
 
+def track_indices(source: Video) -> list[int]:
+    """Those of its sound tracks."""
+    with source.open_container() as (reader, _):
+        return [track.index for track in reader.streams.audio]
+
+
 class Soundtrack(ExitStack):
-    """The main sound of `source` from second `start` to `end`. If there is none, it does nothing."""
+    """One track of `source` from second `start` to `end`. If it cannot be decoded, it does nothing."""
 
     def __init__(
         self,
         av: ModuleType,
-        source: Video | None,
+        source: Video,
         start: Fraction,
         end: Fraction,
         warn: Callable[[str], None],
@@ -30,15 +36,11 @@ class Soundtrack(ExitStack):
         self._stream: Any = None
         self._samples = 0
 
-    def add_to(self, container: Any, codec: str) -> None:
-        if self._source is None:
-            return
+    def add_to(self, container: Any, index: int, codec: str) -> None:
         reader, _ = self.enter_context(self._source.open_container())
-        heard = reader.streams.best("audio")
-        if heard is None:
-            return
+        heard = reader.streams[index]
         if heard.codec_context is None or not heard.codec_context.sample_rate:
-            self._warn(f"{self._source.path}: its sound cannot be decoded, and is left out")
+            self._warn(f"{self._source.path}: its sound in stream {index} cannot be decoded, and is left out")
             return
         rate, channels = heard.codec_context.sample_rate, heard.codec_context.layout.nb_channels
         rates = self._av.Codec(codec, "w").audio_rates
@@ -46,8 +48,10 @@ class Soundtrack(ExitStack):
         self._stream = container.add_stream(
             codec,
             rate=_USUAL_RATE if rates and rate not in rates else rate,
-            layout=_LAYOUTS.get(channels, "stereo"),
+            layout=_LAYOUTS.get(channels, "stereo") if codec == "aac" else _own_layout(self._av, heard),
         )
+        self._stream.metadata.update({k: v for k, v in heard.metadata.items() if k in ("language", "title")})
+        self._stream.disposition = heard.disposition
         self._stream.bit_rate = _BITS_PER_CHANNEL * self._stream.layout.nb_channels
         self._frames = self._cut(self._decoded(reader, heard))
 
@@ -113,3 +117,14 @@ class Soundtrack(ExitStack):
                     yield graph.pull()
         except (BlockingIOError, EOFError):
             return
+
+
+def _own_layout(av: ModuleType, heard: Any) -> Any:
+    """A recorder's channels often have no places, and then get the usual ones for their number."""
+    layout = heard.codec_context.layout
+    if not layout.name.endswith(" channels"):
+        return layout
+    try:
+        return av.AudioLayout(f"{layout.nb_channels}c")
+    except ValueError:
+        return layout

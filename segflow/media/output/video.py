@@ -6,18 +6,22 @@ from contextlib import ExitStack
 from fractions import Fraction
 from pathlib import Path
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
-from numpy.typing import NDArray
 
+from segflow.arrays import Pixels
 from segflow.errors import SegflowError, import_extra
 from segflow.media.frames import Frames
 from segflow.media.frames.video_file import Video
-from segflow.media.output.sound import Soundtrack
+from segflow.media.output.sound import Soundtrack, track_indices
+from segflow.media.output.timecode import advance
+from segflow.media.pictures.color import BT709, BT2020, ColorSpace
 
-_BT709 = 1  # FFmpeg's code for that standard's matrix, primaries and transfer curve alike
+_FIELD_ORDERS = {"tff": 4, "bff": 5}  # FFmpeg's codes, as its own command gives them to a container
+_RGB_FORMATS = {(3, 1): "rgb24", (4, 1): "rgba", (4, 2): "rgba64le"}  # by channels and bytes
+_STANDARD = ColorSpace()
 _LIMITED_RANGE = 1  # FFmpeg's code for levels from 16 to 235
 _MAX_SIDE = 16384  # pixels; x264 takes no more
 _FINEST_TICK = 90_000  # to the second, as in MPEG; some players overflow on finer ones
@@ -51,6 +55,8 @@ class Playback(NamedTuple):
     """The second at which a picture appears, on the source's clock. For `count`, when the last one ends."""
     pixel_aspect: Fraction = Fraction(1)
     sound: Video | None = None
+    timecode: str | None = None  # of the first picture
+    field_order: str | None = None  # "tff" or "bff", if the pictures are interlaced
 
     @classmethod
     def steady(cls, count: int, fps: float) -> "Playback":
@@ -59,15 +65,22 @@ class Playback(NamedTuple):
 
     @classmethod
     def of(cls, frames: Frames, fps: float, *, retimed: bool) -> "Playback":
-        """That of the source, unless it has no times or is `retimed` to `fps`. Sound would then not fit."""
+        """That of the source, unless it has no times or is `retimed`, when sound and timecode do not fit."""
         source, numbers = frames.source, frames.numbers
+        video = source if isinstance(source, Video) else None
+        steady = cls.steady(len(frames), fps)._replace(
+            pixel_aspect=source.pixel_aspect, field_order=video.field_order if video else None
+        )
         if retimed or source.time(0) is None:
-            return cls.steady(len(frames), fps)._replace(pixel_aspect=source.pixel_aspect)
+            return steady
 
         def time(position: int) -> Fraction:
             return source.time(min(numbers.start + position * numbers.step, source.count)) or Fraction(0)
 
-        return cls(len(frames), time, source.pixel_aspect, source if isinstance(source, Video) else None)
+        timecode = None
+        if video and video.timecode:
+            timecode = advance(video.timecode, numbers.start, video.nominal_fps, numbers.step)
+        return steady._replace(time=time, sound=video, timecode=timecode)
 
 
 def require_encoder(size: tuple[int, int], kind: str = "video", form: Format = H264) -> ModuleType:
@@ -84,15 +97,17 @@ def require_encoder(size: tuple[int, int], kind: str = "video", form: Format = H
 
 def write_video(
     path: Path,
-    pictures: Iterable[NDArray[np.uint8]],
+    pictures: Iterable[Pixels],
     size: tuple[int, int],
     playback: Playback,
     warn: Callable[[str], None],
     form: Format = H264,
+    space: ColorSpace = _STANDARD,
 ) -> None:
-    """Write RGB pictures, or RGBA ones as `PRORES`. With 4:2:0 chroma, an odd side repeats its last line."""
+    """Write RGB, or as `PRORES` RGBA of 8 or 16 bits. In 4:2:0, an odd side repeats its last line."""
     av = require_encoder(size, form=form)
-    extra_x, extra_y = (side % 2 * (form.pixels == "yuv420p") for side in size)
+    multiples = (2, 4 if playback.field_order else 2) if form.pixels == "yuv420p" else (1, 1)
+    extra_x, extra_y = (-side % multiple for side, multiple in zip(size, multiples, strict=True))
     start, end = playback.time(0), playback.time(playback.count)
     tick = _tick(playback.time(position) - start for position in range(playback.count + 1))
     durations: dict[int, int] = {}  # by time stamp, for the pictures that the encoder holds
@@ -101,34 +116,75 @@ def write_video(
         options = {"movflags": "+faststart", "video_track_timescale": str(tick.denominator)}
         container = stack.enter_context(av.open(str(path.absolute()), "w", form.container, options=options))
         rate = (playback.count / max(end - start, tick)).limit_denominator(1001)
-        stream = container.add_stream(form.codec, rate=rate, options=form.options)
+        stream = container.add_stream(form.codec, rate=rate, options=_options(form, playback.field_order))
+        stream.metadata.update({"timecode": playback.timecode} if playback.timecode else {})
         codec = stream.codec_context
         codec.width, codec.height, codec.pix_fmt = size[0] + extra_x, size[1] + extra_y, form.pixels
         codec.time_base = stream.time_base = tick
         codec.sample_aspect_ratio = playback.pixel_aspect
-        codec.colorspace = codec.color_primaries = codec.color_trc = _BT709
+        codec.colorspace, codec.color_primaries, codec.color_trc = _matrix(space), *space[:2]
+        if playback.field_order:
+            codec.field_order = _FIELD_ORDERS[playback.field_order]
         codec.color_range = _LIMITED_RANGE
         codec.thread_count = cv2.getNumThreads()  # this process's share of the cores
-        sound = stack.enter_context(Soundtrack(av, playback.sound, start, end, warn))
-        sound.add_to(container, form.sound)
+        sounds = []
+        for index in track_indices(playback.sound) if playback.sound else ():
+            assert playback.sound
+            sounds.append(stack.enter_context(Soundtrack(av, playback.sound, start, end, warn)))
+            sounds[-1].add_to(container, index, form.sound)
 
         def encode(frame: object) -> None:
             for packet in stream.encode(frame):
                 packet.duration = durations.pop(packet.pts)
                 container.mux(packet)
 
-        stamp = 0
+        stamp, graph = 0, None
         for position, picture in enumerate(pictures):
             even = np.pad(picture, ((0, extra_y), (0, extra_x), (0, 0)), mode="edge")
-            frame = av.VideoFrame.from_ndarray(even, format="rgb24" if even.shape[2] == 3 else "rgba")
-            frame = frame.reformat(format=form.pixels, dst_colorspace="ITU709", dst_color_range="MPEG")
+            frame = av.VideoFrame.from_ndarray(even, format=_RGB_FORMATS[even.shape[2], even.itemsize])
+            graph = graph or _converter(av, frame, form, space, playback.field_order)
+            graph.push(frame)
+            frame = graph.pull()
             frame.pts, frame.time_base = stamp, tick
             durations[stamp] = max(1, round((playback.time(position + 1) - start) / tick) - stamp)
             stamp += durations[stamp]
             encode(frame)
-            sound.write_until(stamp * tick)
+            for sound in sounds:
+                sound.write_until(stamp * tick)
         encode(None)
-        sound.finish()
+        for sound in sounds:
+            sound.finish()
+
+
+def _options(form: Format, field_order: str | None) -> dict[str, str]:
+    if not field_order:
+        return form.options
+    own = {"x264-params": f"{field_order}=1"} if form is H264 else {}
+    return {**form.options, "flags": form.options.get("flags", "") + "+ildct", **own}
+
+
+def _matrix(space: ColorSpace) -> int:
+    """From RGB to luma and chroma. These two have the codes of their primaries."""
+    return BT2020 if space.primaries == BT2020 else BT709
+
+
+def _converter(av: ModuleType, first: Any, form: Format, space: ColorSpace, field_order: str | None) -> Any:
+    """From RGB to the encoder's frames. ProRes takes what its headers say from each frame, not the stream."""
+    graph, matrix = av.filter.Graph(), "bt2020" if _matrix(space) == BT2020 else "bt709"
+    scaling = (
+        f"out_color_matrix={matrix}:out_range=tv:interl={int(bool(field_order))}:flags=bicubic+accurate_rnd"
+    )
+    stated = (
+        f"field_mode={field_order or 'prog'}:color_primaries={space.primaries}:color_trc={space.transfer}"
+    )
+    graph.link_nodes(
+        graph.add_buffer(width=first.width, height=first.height, format=first.format, time_base=Fraction(1)),
+        graph.add("scale", scaling),
+        graph.add("format", form.pixels),
+        graph.add("setparams", stated),
+        graph.add("buffersink"),
+    ).configure()
+    return graph
 
 
 def _tick(times: Iterable[Fraction]) -> Fraction:

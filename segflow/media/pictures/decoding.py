@@ -2,9 +2,9 @@
 
 import io
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, Protocol
@@ -18,6 +18,8 @@ from segflow.errors import SegflowError, import_extra
 from segflow.media.foreign import unreadable
 from segflow.media.limits import check_pixels, too_many_pixels
 from segflow.media.listing import PICTURE_SUFFIXES
+from segflow.media.pictures.calibration import Calibration
+from segflow.media.pictures.color import ColorSpace
 
 # Pillow knows more formats, some of which start other programs.
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "WEBP", "JPEG2000", "TGA")
@@ -42,6 +44,11 @@ class Picture:
     palette: NDArray[np.uint8] | None = None  # (colours, 3)
     inverted: bool = False  # the highest value is shown as black
     in_channels: bool = False  # the last axis holds any number of channels, each on a scale of its own
+    white: int | None = None  # the highest value that the file allows, if that is less than its type holds
+    space: ColorSpace = ColorSpace()  # noqa: RUF009 (a tuple)
+    original: Callable[[], "Picture"] | None = (
+        None  # gives it with all its bits, where `values` have lost some
+    )
 
     @property
     def size(self) -> tuple[int, int]:
@@ -75,16 +82,16 @@ class Pages(Protocol):
 
     format: str
     count: int
-
-    @property
-    def series(self) -> Sequence[Axes]:
-        """One for each stage position."""
+    series: Sequence[Axes]  # one for each stage position
 
     @property
     def duration(self) -> float | None:
         """The milliseconds for which the page that was read last is shown."""
 
     def read(self, page: int) -> Picture: ...
+
+    def calibration(self, position: int) -> Calibration:
+        return Calibration()
 
 
 @contextmanager
@@ -109,7 +116,7 @@ def page_name(path: Path, page: int, count: int) -> str:
     return f"{path}, frame {page}" if count > 1 else str(path)
 
 
-class PillowPages:
+class PillowPages(Pages):
     """A still picture or an animation."""
 
     def __init__(self, path: Path, file: BinaryIO) -> None:
@@ -122,7 +129,8 @@ class PillowPages:
         self._first = int(pages > 1 and bool(image.info.get("default_image")))
         self.count = pages - self._first
         self.series = [Axes((TIME,), np.arange(self.count))]
-        self._deep_color = pages == 1 and _is_deep_color(image)
+        self._white = _deep_white(image) if pages == 1 else None
+        self._space = _color_space(image, path)
 
     @property
     def duration(self) -> float | None:
@@ -130,13 +138,15 @@ class PillowPages:
 
     def read(self, page: int) -> Picture:
         with reading(page_name(self._path, page, self.count)):
-            if self._deep_color:
+            if self._white:
                 self._image.load()  # Pillow reports damage; OpenCV would print it
                 values = decode_with_opencv(np.memmap(self._path, np.uint8, "r"))
-                return Picture(*split_alpha(values)) if values.shape[2:] == (4,) else Picture(values)
+                colors, alpha = split_alpha(values) if values.shape[2:] == (4,) else (values, None)
+                white = self._white if self._white < 65535 else None
+                return Picture(colors, alpha, white=white, space=self._space)
             if self.count > 1:
                 self._image.seek(self._first + page)
-            return from_pillow(self._image)
+            return replace(from_pillow(self._image), space=self._space)
 
 
 def _formats_for(path: Path, file: BinaryIO) -> tuple[str, ...]:
@@ -156,14 +166,33 @@ def _formats_for(path: Path, file: BinaryIO) -> tuple[str, ...]:
     return _FORMATS
 
 
-def _is_deep_color(image: ImageFile.ImageFile) -> bool:
-    """Whether Pillow would keep only the high byte of each value, as it does for 16-bit colour."""
+def _deep_white(image: ImageFile.ImageFile) -> int | None:
+    """The highest value of a picture of which Pillow would keep only 8 bits, as it does of 16-bit colour."""
     if image.mode not in ("RGB", "RGBA") or image.format not in ("PNG", "PPM"):
-        return False
-    decoder_arguments = image.tile[0].args
-    if isinstance(decoder_arguments, str):
-        return ";16" in decoder_arguments
-    return isinstance(decoder_arguments, tuple) and int(decoder_arguments[-1]) > 255  # a PPM's largest value
+        return None
+    arguments = image.tile[0].args
+    if isinstance(arguments, str):
+        return 65535 if ";16" in arguments else None
+    return int(arguments[-1]) if isinstance(arguments, tuple) and int(arguments[-1]) > 255 else None  # a PPM
+
+
+def _color_space(image: Image.Image, path: Path) -> ColorSpace:
+    if image.format == "PNG" and (codes := _png_color_codes(path)):
+        return ColorSpace.of_codes(*codes[:2])
+    if not image.info.get("icc_profile") and (stated := image.info.get("nclx_profile")):  # HEIC
+        return ColorSpace.of_codes(stated["color_primaries"], stated["transfer_characteristics"])
+    return ColorSpace.of_profile(image.info.get("icc_profile"))
+
+
+def _png_color_codes(path: Path) -> bytes | None:
+    """The chunk in which FFmpeg passes on a video's colour space. Pillow skips it."""
+    with path.open("rb") as file:
+        file.seek(8)
+        while (head := file.read(8))[4:] not in (b"IDAT", b""):
+            if head[4:] == b"cICP":
+                return file.read(4)
+            file.seek(int.from_bytes(head[:4]) + 4, io.SEEK_CUR)
+    return None
 
 
 def from_pillow(opened: Image.Image) -> Picture:

@@ -7,13 +7,13 @@ import numpy as np
 
 from segflow.errors import import_extra
 from segflow.media.limits import MAX_PIXELS, too_many_pixels
-from segflow.media.pictures.decoding import UNNAMED, Axes, Picture, reading, split_alpha
+from segflow.media.pictures.decoding import UNNAMED, Axes, Pages, Picture, reading, split_alpha
 from segflow.media.pictures.transfer import to_srgb
 
 CODECS = {b"\x76\x2f\x31\x01": "exr", b"SDPX": "dpx", b"XPDS": "dpx"}  # by a file's first bytes
 
 
-class FilmPages:
+class FilmPages(Pages):
     count = 1
     series = (Axes((UNNAMED,), np.arange(1)),)
     duration: float | None = None
@@ -29,8 +29,10 @@ class FilmPages:
                 return Picture(*split_alpha(frame.to_ndarray(format="rgba")))
             samples = frame.to_ndarray(format="rgba64le")
             values, alpha = split_alpha(samples, premultiplied=self.format == "EXR")
-            # EXR holds linear light, in which 1 is white.
-            return Picture(to_srgb(values / np.float32(65535)) if self.format == "EXR" else values, alpha)
+            if self.format == "DPX":
+                return Picture(values, alpha)
+            light = values / np.float32(65535)  # EXR's is linear, and 1 is white
+            return Picture(to_srgb(light), alpha, original=lambda: Picture(to_srgb(light, np.uint16), alpha))
 
     def _decode(self) -> Any:
         decoder = self._av.CodecContext.create(self.format.lower(), "r")

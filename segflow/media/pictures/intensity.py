@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import cycle, zip_longest
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from segflow.arrays import Frame
 from segflow.media.pictures.decoding import Picture
@@ -27,30 +27,43 @@ class IntensityRange(NamedTuple):
     high: float
 
 
+class _Extremes(NamedTuple):
+    """The least finite value and the greatest, each without and with a median filter."""
+
+    low: float
+    smooth_low: float
+    high: float
+    smooth_high: float
+
+
 def measure_ranges(pictures: Iterable[Picture]) -> list[IntensityRange]:
     """One range for all of `pictures`, or one for each channel. Hot and dead pixels do not stretch it."""
-    found = ([_extremes(plane) for plane in _planes(picture)] for picture in pictures)
-    channels = zip_longest(*found)
-    return [_range(np.array(list(filter(None, ends)), float)) for ends in channels] or [IntensityRange(0, 1)]
+    channels: dict[int, _Extremes | None] = {}
+    for picture in pictures:
+        for index, plane in enumerate(_planes(picture)):
+            channels[index] = _widened(channels.get(index), plane)
+        if picture.values.dtype == np.uint16 and all(_range(one) == (0, 65535) for one in channels.values()):
+            break  # no later frame can widen that
+    return [_range(one) for one in channels.values()] or [IntensityRange(0, 1)]
 
 
-def show(picture: Picture, ranges: Sequence[IntensityRange]) -> NDArray[np.uint8]:
-    """A deep picture in 8 bits. Channels get colours, which add up as in Fiji's composites."""
-    planes = [to_bytes(plane, ends) for plane, ends in zip(_planes(picture), cycle(ranges))]
+def show(picture: Picture, ranges: Sequence[IntensityRange], dtype: DTypeLike = np.uint8) -> NDArray[Any]:
+    """A deep picture in 8 or 16 bits. Channels get colours, which add up as in Fiji's composites."""
+    planes = [to_levels(plane, ends, dtype) for plane, ends in zip(_planes(picture), cycle(ranges))]
     if len(planes) == 1:
         return planes[0]
     hues = _TWO_HUES if len(planes) == 2 else np.resize(_HUES, (len(planes), 3))
-    return (np.dstack(planes) @ np.array(hues, np.uint16)).clip(None, 255).astype(np.uint8)
+    return (np.dstack(planes) @ np.array(hues, np.uint32)).clip(None, np.iinfo(dtype).max).astype(dtype)
 
 
 def _planes(picture: Picture) -> list[NDArray[Any]]:
     return list(np.moveaxis(picture.values, 2, 0)) if picture.in_channels else [picture.colors()]
 
 
-def _range(extremes: NDArray[np.float64]) -> IntensityRange:
-    if not len(extremes):
+def _range(extremes: _Extremes | None) -> IntensityRange:
+    if extremes is None:
         return IntensityRange(0, 1)
-    (low, smooth_low), (high, smooth_high) = extremes[:, :2].min(axis=0), extremes[:, 2:].max(axis=0)
+    low, smooth_low, high, smooth_high = extremes
     if room := _OUTLIER_ROOM * (smooth_high - smooth_low):
         low, high = max(low, smooth_low - room), min(high, smooth_high + room)
     if low == high:
@@ -62,27 +75,31 @@ def _range(extremes: NDArray[np.float64]) -> IntensityRange:
     return IntensityRange(math.floor(low / step) * step, math.ceil(high / step) * step)
 
 
-def _extremes(stored: NDArray[Any]) -> tuple[float, float, float, float] | None:
-    """The least finite value and the greatest, each without and with a median filter."""
-    with np.errstate(over="ignore"):
-        values = stored.astype(np.float32, order="C")
-    finite = np.isfinite(values)
-    if not finite.any():
-        return None
-    if not finite.all():
-        values[~finite] = np.median(values[finite])
-    smooth = cv2.medianBlur(values, 3)
-    return values.min(), smooth.min(), values.max(), smooth.max()
+def _widened(before: _Extremes | None, values: NDArray[Any]) -> _Extremes | None:
+    """The extremes of the frames `before`, and of one more."""
+    if values.dtype != np.uint16:
+        with np.errstate(over="ignore"):
+            values = values.astype(np.float32)
+        finite = np.isfinite(values)
+        if not finite.any():
+            return before
+        if not finite.all():
+            values[~finite] = np.median(values[finite])
+    smooth = cv2.medianBlur(np.ascontiguousarray(values), 3)
+    found = _Extremes(*map(float, (values.min(), smooth.min(), values.max(), smooth.max())))
+    if before is None:
+        return found
+    return _Extremes(*map(min, found[:2], before[:2]), *map(max, found[2:], before[2:]))
 
 
-def to_bytes(values: NDArray[Any], intensities: IntensityRange) -> NDArray[np.uint8]:
-    """Map `intensities` to 0 to 255. NaN becomes black."""
+def to_levels(values: NDArray[Any], intensities: IntensityRange, dtype: DTypeLike = np.uint8) -> NDArray[Any]:
+    """Map `intensities` to the whole of an unsigned type. NaN becomes black."""
     low, high = intensities
-    scaled = (np.clip(values, low, high, dtype=np.float64) - low) * (255 / (high - low))
-    return np.rint(np.nan_to_num(scaled, copy=False)).astype(np.uint8)
+    scaled = (np.clip(values, low, high, dtype=np.float64) - low) * (np.iinfo(dtype).max / (high - low))
+    return np.rint(np.nan_to_num(scaled, copy=False)).astype(dtype)
 
 
-def to_rgb(values: NDArray[np.uint8]) -> Frame:
+def to_rgb(values: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(cv2.cvtColor(values, cv2.COLOR_GRAY2RGB)) if values.ndim == 2 else values
 
 

@@ -14,7 +14,9 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from segflow.errors import import_extra
 from segflow.media.limits import check_pixels
-from segflow.media.pictures.decoding import Picture, page_name, reading, split_alpha
+from segflow.media.pictures.calibration import Calibration, read_calibration
+from segflow.media.pictures.color import ColorSpace
+from segflow.media.pictures.decoding import Pages, Picture, page_name, reading, split_alpha
 from segflow.media.pictures.tiff_fallback import read_with_pillow, samples_by_opencv
 from segflow.media.pictures.tiff_layout import MISSING, Layout, read_layout
 
@@ -26,7 +28,7 @@ _MAX_SAMPLES = 4  # to a pixel; more count towards the limit on pixels
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 
-class TiffPages:
+class TiffPages(Pages):
     """The full-size planes of a TIFF file."""
 
     format = "TIFF"
@@ -39,6 +41,9 @@ class TiffPages:
         self._layout = _layout_of(path, (status.st_ino, status.st_size, status.st_mtime_ns))
         self.series = self._layout.series
         self.count = sum(axes.planes.size for axes in self.series)
+
+    def calibration(self, position: int) -> Calibration:
+        return read_calibration(self._tiff, position)
 
     def read(self, page: int) -> Picture:
         with reading(page_name(self._path, page, self.count)):
@@ -110,12 +115,14 @@ def _as_picture(page: Any, samples: NDArray[Any]) -> Picture:
         samples, alpha = split_alpha(samples, premultiplied=extra == EXTRASAMPLE.ASSOCALPHA)
     elif is_rgb:
         samples = samples[..., :3]
+    white = 2**page.bitspersample - 1 if page.bitspersample in range(9, 16) else None
     if samples.shape[2] > 1:
-        return Picture(np.ascontiguousarray(samples), alpha, in_channels=not is_rgb)
+        space = ColorSpace.of_profile(page.iccprofile if is_rgb else None)
+        return Picture(np.ascontiguousarray(samples), alpha, in_channels=not is_rgb, white=white, space=space)
     values, palette = np.ascontiguousarray(samples[..., 0]), None
     if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None and values.dtype == np.uint8:
         palette = (page.colormap.T >> (8 if page.colormap.max() > 255 else 0)).astype(np.uint8)
-    return Picture(values, alpha, palette, inverted=page.photometric == PHOTOMETRIC.MINISWHITE)
+    return Picture(values, alpha, palette, inverted=page.photometric == PHOTOMETRIC.MINISWHITE, white=white)
 
 
 def _upright(samples: NDArray[Any], orientation: int) -> NDArray[Any]:

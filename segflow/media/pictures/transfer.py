@@ -4,43 +4,48 @@ from functools import cache
 
 import cv2
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-from segflow.arrays import Frame
+from segflow.arrays import Pixels
 
 PQ, HLG = 16, 18  # the codes of ITU-T H.273, which FFmpeg uses too
 _WHITE = 203.0  # cd/m²: the white of paper in HDR, by ITU-R BT.2408
 _HLG_PEAK, _HLG_GAMMA = 1000.0, 1.2
 _KNEE = 0.5  # of that white: brighter light is compressed, so that highlights keep their detail
-_BT2020_TO_BT709 = np.array(
+BT2020_TO_BT709 = np.array(
     [[1.6605, -0.5876, -0.0728], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1187]]
 )
 _BT2020_LUMA = np.array([[0.2627, 0.6780, 0.0593]])
 _STEPS = 65535
 
 
-def to_srgb(light: NDArray[np.floating]) -> Frame:
+def to_srgb(light: NDArray[np.floating], dtype: DTypeLike = np.uint8) -> Pixels:
     """Encode linear light, in which 1 is white."""
-    return _srgb_levels().take((light.clip(0, 1) * _STEPS + 0.5).astype(np.uint16))
+    return _srgb_levels(np.dtype(dtype)).take((light.clip(0, 1) * _STEPS + 0.5).astype(np.uint16))
 
 
-def tone_map(signal: NDArray[np.uint16], curve: int, *, wide_gamut: bool) -> Frame:
+def from_srgb(levels: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Linear light from levels between 0 and 1."""
+    return np.where(levels <= 0.04045, levels / 12.92, ((levels + 0.055) / 1.055) ** 2.4)
+
+
+def tone_map(signal: Pixels, curve: int, *, wide_gamut: bool, dtype: DTypeLike = np.uint8) -> Pixels:
     """HDR's RGB as a player shows it on an ordinary screen."""
     light = _light(curve).take(signal)
     if curve == HLG:
         light *= (_HLG_PEAK / _WHITE * cv2.transform(light, _BT2020_LUMA) ** (_HLG_GAMMA - 1))[..., None]
     if wide_gamut:
-        light = np.asarray(cv2.transform(light, _BT2020_TO_BT709), np.float32)
+        light = np.asarray(cv2.transform(light, BT2020_TO_BT709), np.float32)
     brightest = np.maximum(np.maximum(light[..., 0], light[..., 1]), np.maximum(light[..., 2], _KNEE))
     over = (brightest - _KNEE) / (1 - _KNEE)
-    return to_srgb(light * ((_KNEE + (1 - _KNEE) * over / (1 + over)) / brightest)[..., None])
+    return to_srgb(light * ((_KNEE + (1 - _KNEE) * over / (1 + over)) / brightest)[..., None], dtype)
 
 
 @cache
-def _srgb_levels() -> NDArray[np.uint8]:
+def _srgb_levels(dtype: np.dtype) -> Pixels:
     light = np.linspace(0, 1, _STEPS + 1)
     levels = np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
-    return np.rint(255 * levels).astype(np.uint8)
+    return np.rint(np.iinfo(dtype).max * levels).astype(dtype)
 
 
 @cache

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from segflow.arrays import MAX_WIDE_OBJECTS, Labels, unknown_in
+from segflow.classes import ClassList
 from segflow.errors import SegflowError
 from segflow.media.frames import Frames
 from segflow.media.seed_formats import SEED_FORMATS
@@ -15,9 +16,10 @@ from segflow.media.seeds.colors import Color, color_name, parse_color
 from segflow.media.seeds.drawing import Drawing
 from segflow.media.seeds.ids import Ids, TooManyForBytes
 from segflow.media.seeds.marks import Marks, MarksError, Number, fit_to, joined
-from segflow.media.seeds.objects import read_objects
+from segflow.media.seeds.objects import read_class_list, read_objects
 from segflow.media.seeds.owner import other_clip
 from segflow.media.seeds.painted import is_painted_file, is_painters, read_painted
+from segflow.media.seeds.palette_masks import in_mask_order
 from segflow.media.seeds.placing import describe_selection, place_file, place_folder
 from segflow.media.seeds.readers import read_drawing
 from segflow.media.seeds.rectangles import with_boxes
@@ -51,6 +53,8 @@ class Seeds(ClipSeeds):
         self._format, self._object_color = seed_format, object_color
         self._ids = self._new_ids(wide=False)
         self._names: dict[int, str] = {}
+        self._class_numbers: dict[int, int] = {}
+        self._classes = ClassList()
         self._unread = sorted(sheets, reverse=True)
         self._kinds: dict[str, None] = {}  # as an ordered set
         self._noticed: set[str] = set()
@@ -72,15 +76,23 @@ class Seeds(ClipSeeds):
     def info(self) -> Mapping[int, ObjectInfo]:
         with self._lock:
             self._survey()
-        found = {label: ObjectInfo(name) for label, name in self._names.items()}
+        numbers = self._class_numbers
+        found = {
+            label: ObjectInfo(name, class_number=numbers.get(label)) for label, name in self._names.items()
+        }
         for key, label in self._ids.meanings.items():
             if isinstance(key, Number) and key.value != label:
-                found[label] = ObjectInfo(self._names.get(label), key.value)
+                found[label] = found.get(label, ObjectInfo())._replace(seed_label=key.value)
         for label, own in read_objects(self._path).items():
             if label in self._ids.objects:
                 said = found.get(label, ObjectInfo())
                 found[label] = said._replace(name=own.name or said.name, color=own.color)
         return found
+
+    def classes(self) -> ClassList:
+        with self._lock:
+            self._survey()
+        return self._classes if self._classes.names else read_class_list(self._path) or self._classes
 
     def __contains__(self, position: object) -> bool:
         return position in self.files
@@ -140,6 +152,7 @@ class Seeds(ClipSeeds):
             except TooManyForBytes:
                 self._ids, self._unread = self._new_ids(wide=True), sorted(self.files, reverse=True)
                 self._names.clear()
+                self._class_numbers.clear()
                 self.by_name.clear()
 
     def _load(self, position: int) -> FrameSeeds:
@@ -158,6 +171,9 @@ class Seeds(ClipSeeds):
             self._unread.pop()
             self._kinds[marks.kind] = None
             self._names |= {self._ids.label(key): name for key, name in marks.names.items()}
+            self._class_numbers |= {self._ids.label(key): one for key, one in marks.class_numbers.items()}
+            if not self._classes.names and marks.class_numbers:
+                self._classes = marks.classes
             if not all(map(self._ids.is_own, marks.keys)):
                 self.by_name.add(position)
             for notice in (*marks.notices, *self._ids.notices, *self._doubts(marks, labels)):
@@ -188,7 +204,9 @@ class Seeds(ClipSeeds):
         if is_painters(picture):
             return read_painted(path, picture)
         drawing = Drawing(
-            picture, lambda: next(frames.read(range(position, position + 1))), self._object_color
+            in_mask_order(picture) if picture.alpha is None else picture,
+            lambda: next(frames.read(range(position, position + 1))),
+            self._object_color,
         )
         marks = read_drawing(drawing, self._format)
         return with_boxes(marks, self._ids.assign(marks)) if self._format == "boxes" else marks

@@ -3,13 +3,16 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
 
+from segflow.classes import ClassList
 from segflow.errors import SegflowError
 from segflow.media.limits import check_pixels
+from segflow.media.seeds.class_lists import category_number, of_categories
 from segflow.media.seeds.marks import Key, Marks, MarksError, Number, check_object_count
 from segflow.media.seeds.shapes import Patch, Shape, as_points, draw_shapes, fill
 from segflow.seeding import Size
@@ -44,7 +47,10 @@ class Coco:
         except MarksError as error:
             raise SegflowError(f"{path}: {error}") from error
         self._shared = {name for name, count in Counter(self._names.values()).items() if count > 1}
-        self._is_ours = "'segflow " in str(document.get("info"))  # whose categories are objects
+        self._is_ours = "'segflow " in str(document.get("info"))
+        # Release 0.2.0 wrote a category for each object, with the object's id, and no track ids.
+        is_per_object = self._is_ours and not any("track_id" in one for one in document["annotations"])
+        self._classes = ClassList() if is_per_object else of_categories(path, document)
 
     def read(self, image: str, frame_size: Size, seed_format: str) -> Marks:
         with _reading(f"the size of image {image}"):
@@ -57,18 +63,21 @@ class Coco:
         with _reading(f"the tracks of image {image}"):
             tracks = Counter((_id(one.get("category_id", 1)), _track(one)) for one in annotations)
         check_object_count(sum(count if track is None else 1 for (_, track), count in tracks.items()))
-        return draw_shapes((self._shape(one, size) for one in annotations), size, seed_format, "COCO")
+        marks = draw_shapes((self._shape(one, size) for one in annotations), size, seed_format, "COCO")
+        return replace(marks, classes=self._classes)
 
     def _shape(self, annotation: dict[str, Any], size: Size) -> Shape:
         with _reading(f"annotation {annotation.get('id')}"):
             category = _id(annotation.get("category_id", 1))
             name = " ".join(self._names.get(category, "").split()) or f"category {category}"
             key: Key = f"{name} [{category}]" if self._names.get(category) in self._shared else name
-            if (track := _track(annotation)) is not None:
+            track, outline = _track(annotation), annotation.get("segmentation")
+            if self._is_ours and int(track or category) > 0:
+                key = Number(int(track or category))
+            elif track is not None:
                 key = f"{key} #{track}"
-            elif self._is_ours and int(category) > 0:
-                key = Number(int(category))
-            shape, outline = Shape(key, name, is_tracked=track is not None), annotation.get("segmentation")
+            number = category_number(category) if self._classes.from_coco else None
+            shape = Shape(key, name, is_tracked=track is not None, class_number=number)
             if isinstance(outline, dict):
                 return shape._replace(patches=[_decoded(outline, size)])
             if outline and any(outline):
@@ -108,7 +117,7 @@ def _decoded(runs: dict[str, Any], size: Size) -> Patch:
 
 
 def _expanded(text: str) -> list[int]:
-    """Undo `media.output.coco._compress`, which describes the code."""
+    """Undo `exports.coco._compress`, which describes the code."""
     runs: list[int] = []
     groups: list[int] = []
     for code in (ord(character) - 48 for character in text):

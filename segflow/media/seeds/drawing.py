@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from segflow.arrays import Frame
 from segflow.media.pictures import Picture
-from segflow.media.pictures.intensity import IntensityRange, to_bytes, to_rgb
+from segflow.media.pictures.intensity import IntensityRange, to_levels, to_rgb
 from segflow.media.seeds.canvas import Canvas, find_canvas
 from segflow.media.seeds.colors import MIN_CHROMA, Color
 from segflow.media.seeds.levels import Levels, as_levels
@@ -32,7 +32,7 @@ class Drawing:
     def _colors(self) -> NDArray[np.generic]:
         colors = self.picture.colors()
         if colors.ndim == 3 and self.picture.is_deep and not is_grey(colors):
-            return to_bytes(colors, IntensityRange(0, 65535 if colors.max() > 1 else 1))
+            return to_levels(colors, IntensityRange(0, 65535 if colors.max() > 1 else 1))
         return colors
 
     @cached_property

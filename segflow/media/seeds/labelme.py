@@ -89,7 +89,7 @@ def read_labelme(path: Path, frame_size: tuple[int, int], seed_format: str) -> M
             region = regions.setdefault(key, len(regions) + 1)
             check_object_count(len(regions) - (BACKGROUND in regions) - (UNKNOWN in regions))
             if isinstance(key, str):
-                names[key] = " ".join(str(shape["label"]).split())
+                names |= {key: _label(shape)} if _label(shape) else {}
                 outlined[key] += kind in _OUTLINES and shape.get("group_id") is None
             if not is_box:
                 _draw(canvas, kind, points, shape, region)
@@ -165,9 +165,14 @@ def _count_labels(shapes: list[Any]) -> int:
     return len(keys - {BACKGROUND, UNKNOWN})
 
 
+def _label(shape: dict[str, Any]) -> str:
+    """Empty for a shape that was saved without one."""
+    return "" if shape["label"] is None else " ".join(str(shape["label"]).split())
+
+
 def _key(shape: dict[str, Any]) -> Key:
     """Shapes are one object if they share their label and their group."""
-    label = " ".join(str(shape["label"]).split())
+    label = _label(shape)
     if label.casefold() in _RESERVED:
         return _RESERVED[label.casefold()]
     if shape.get("group_id") is not None:

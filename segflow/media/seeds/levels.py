@@ -6,31 +6,34 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from segflow.arrays import BACKGROUND, UNKNOWN
+from segflow.arrays import BACKGROUND, UNKNOWN, unknown_in
 from segflow.media.seeds.marks import Key, Marks, MarksError, Number, from_mask, from_values
 
 Levels = NDArray[np.uint8] | NDArray[np.uint16]
 
 SMALL_LEVEL = 32  # darker levels look black, so that whoever stored them meant numbers and not shades
 _FEW = 8  # noise and soft edges leave more levels than this
+_DEEP_UNKNOWN = 65535  # among 16-bit labels; among shades it is white
+_DEEP_DARK = 257 * SMALL_LEVEL
 _MID_GREY = (64, 192)  # a trimap's unknown, from and below
 
 
 def as_levels(values: NDArray[Any]) -> Levels:
-    """Whole numbers from any type: floats from 0 to 1 and the full 16-bit scale become 0 to 255."""
+    """Shades as uint8, from floats of 0 to 1 or the full 16-bit scale. Other deep values are labels."""
     if values.dtype == np.uint8:
         return values
+    is_shades = values.dtype == bool
     if values.dtype.kind == "f":
         values = np.nan_to_num(values, nan=-1, posinf=-1, neginf=-1)
-        if values.max() <= 1 and (values % 1).any():
+        if is_shades := bool(values.max() <= 1 and (values % 1).any()):
             values = values * 255
         values = np.rint(values)
-    if values.max() == 65535:
-        values = values // 257
-    if values.max() > 65535:
+    if values.max() > _DEEP_UNKNOWN:
         raise MarksError(f"its values reach {values.max()}, which is no label; labels end at 65535")
-    levels = values.astype(np.uint16)
-    levels[values < 0] = UNKNOWN  # as training sets mark what to leave out
+    if values.max() == _DEEP_UNKNOWN and not 0 < values[values < _DEEP_UNKNOWN].max(initial=0) < _DEEP_DARK:
+        values, is_shades = values // 257, True
+    levels: NDArray[Any] = values.astype(np.uint8 if is_shades else np.uint16)
+    levels[values < 0] = unknown_in(levels)  # as training sets mark what to leave out
     return levels
 
 
@@ -51,9 +54,21 @@ def read_levels(levels: Levels, seed_format: str) -> Marks:
         keys: dict[int, Key] = {level: _label(level - 1) if level else UNKNOWN for level in present}
         return from_values(levels, keys, "random-walker markers")
     keys = {level: _label(level) for level in present}
-    if present[-1] == UNKNOWN and (levels.dtype == np.uint8 or len(present) <= UNKNOWN):
-        keys[UNKNOWN] = UNKNOWN
+    if present[-1] == unknown_in(levels) or (present[-1] == UNKNOWN and _is_void(levels, present)):
+        keys[present[-1]] = UNKNOWN
     return from_values(levels, keys, "a label picture")
+
+
+def _is_void(levels: Levels, present: list[int]) -> bool:
+    """Whether 255 among deep labels means unknown: it is most of the picture, or lies round the others."""
+    void = levels == UNKNOWN
+    return bool(void.mean() > 0.5) or (len(present) <= UNKNOWN and _lines(void, (levels > 0) & ~void))
+
+
+def _lines(band: NDArray[np.bool_], inner: NDArray[np.bool_]) -> bool:
+    """Whether most of the pixels that touch `inner` belong to `band`."""
+    rim = (cv2.dilate(inner.view(np.uint8), np.ones((3, 3), np.uint8)) > 0) & ~inner
+    return bool(2 * np.count_nonzero(rim & band) > np.count_nonzero(rim))
 
 
 def _label(level: int) -> Key:
@@ -80,6 +95,8 @@ def fitting_formats(levels: Levels) -> list[str]:
     marked = [level for level in present if level]
     if len(marked) <= 1:
         return ["labels" if marked and 1 < marked[0] < SMALL_LEVEL else "mask"]
+    if marked[-1] == _DEEP_UNKNOWN:
+        return ["labels"]
     if marked[-1] <= 3:
         return ["labels", "grabcut", "random-walker"] if levels.dtype == np.uint8 else ["labels"]
     if not is_stepped(levels, present):
@@ -88,8 +105,17 @@ def fitting_formats(levels: Levels) -> list[str]:
         two_shades = len(present) == 2 and present[0] < SMALL_LEVEL and present[1] >= _MID_GREY[1]
         return ["mask" if two_shades and present[1] != UNKNOWN else "labels"]
     if all(_MID_GREY[0] <= level < _MID_GREY[1] for level in marked[:-1]) and marked[-2] - marked[0] < _FEW:
-        return ["trimap"]
-    return ["labels"] if len(marked) > SMALL_LEVEL else ["labels", "trimap", "mask"]
+        # A trimap's unknown lies round its object, and is usually 128.
+        is_usual, is_round = (
+            marked[:-1] in ([127], [128]),
+            _lines((levels > 0) & (levels < 255), levels == 255),
+        )
+        if levels.dtype != np.uint8:
+            return ["trimap" if is_usual and is_round else "labels"]
+        return ["trimap"] if is_usual or is_round else ["labels", "trimap"]
+    return (
+        ["labels"] if len(marked) > SMALL_LEVEL or levels.dtype != np.uint8 else ["labels", "trimap", "mask"]
+    )
 
 
 def describe_levels(levels: Levels) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segflow.arrays import BACKGROUND, MAX_WIDE_OBJECTS, UNKNOWN, Labels, Rectangle, unknown_in
+from segflow.classes import ClassList
 from segflow.errors import SegflowError
 from segflow.media.seeds.colors import Color
 
@@ -40,6 +41,8 @@ class Marks:
     notices: tuple[str, ...] = ()
     boxes: Mapping[Key, Rectangle] = field(default_factory=dict)  # by one of `keys`, in the picture's pixels
     names: Mapping[Key, str] = field(default_factory=dict)  # of the objects that have a name or a class
+    class_numbers: Mapping[Key, int] = field(default_factory=dict)
+    classes: ClassList = field(default_factory=ClassList)
     by_order: bool = False  # some objects are told apart only by their order in the file
     drawn_on: Labels | None = None  # by id, at any size
 

@@ -1,6 +1,8 @@
 """The names and colours that the painter's objects were given, in a file beside their strokes.
 
 {"1": {"name": "dog", "color": [255, 128, 0]}}
+
+If the strokes began as YOLO's or COCO's, a second file keeps their list of classes.
 """
 
 import json
@@ -9,12 +11,15 @@ import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 
+from segflow.classes import ClassList
 from segflow.errors import SegflowError
 from segflow.media.limits import MAX_DOCUMENT_BYTES
 from segflow.media.output.files import blame, whole_file
+from segflow.media.seeds.documents import read_json
 from segflow.seeding import ObjectInfo
 
 OBJECTS_FILE = ".segflow-objects.json"
+CLASSES_FILE = ".segflow-classes.json"
 
 
 def read_objects(folder: Path) -> dict[int, ObjectInfo]:
@@ -35,6 +40,21 @@ def write_objects(folder: Path, objects: Mapping[int, ObjectInfo]) -> None:
     document = {label: {"name": one.name, "color": one.color} for label, one in sorted(objects.items())}
     with whole_file(folder / OBJECTS_FILE) as temporary:
         temporary.write_text(json.dumps(document) + "\n", encoding="ascii")
+
+
+def read_class_list(folder: Path) -> ClassList | None:
+    path = folder / CLASSES_FILE
+    if not os.path.isfile(path):
+        return None
+    try:
+        return ClassList.from_record(read_json(path))
+    except (ValueError, AttributeError, KeyError, TypeError) as error:
+        raise SegflowError(f"{path}: is damaged; delete it, and give the list with --classes") from error
+
+
+def write_class_list(folder: Path, classes: ClassList) -> None:
+    with whole_file(folder / CLASSES_FILE) as temporary:
+        temporary.write_text(json.dumps(classes.recorded()) + "\n", encoding="ascii")
 
 
 def parse_object(fields: object) -> ObjectInfo:

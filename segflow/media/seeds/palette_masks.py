@@ -1,5 +1,7 @@
 """Masks whose palette indices are labels, as those of DAVIS and PASCAL VOC are."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from segflow.arrays import BACKGROUND, UNKNOWN, Frame
@@ -17,6 +19,22 @@ _TELLING_ENTRIES = 16
 
 def by_index(picture: Picture, kind: str = "a palette mask") -> Marks:
     return from_values(picture.values, {index: index for index in present_levels(picture.values)}, kind)
+
+
+def in_mask_order(picture: Picture) -> Picture:
+    """Undo an editor's sorting of a mask's palette, which keeps each pixel's colour but not its index."""
+    if picture.palette is None:
+        return picture
+    present = present_levels(picture.values)
+    used = picture.palette.take(present, axis=0, mode="clip")
+    matches = np.abs(used[:, None].astype(int) - _MASK_COLORS).max(axis=2) <= 1
+    if not matches.any(axis=1).all() or (is_grey(used[None]) and (used.any() or len(used) > 1)):
+        return picture
+    indices = np.zeros(256, np.uint8)
+    indices[present] = matches.argmax(axis=1)
+    if indices[present].tolist() == present:
+        return picture
+    return replace(picture, values=indices[picture.values], palette=_MASK_COLORS)
 
 
 def indices_are_labels(picture: Picture) -> bool:

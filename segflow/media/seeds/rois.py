@@ -1,7 +1,9 @@
 """Fiji's regions of interest: one in a `.roi` file, or many in the ROI Manager's `RoiSet.zip`."""
 
+import copy
 import re
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -33,14 +35,17 @@ _SPLINE_STEPS = 16  # corners from one point of a spline to the next
 _SPLINE_SWEEPS = 30  # each at least halves the error of the slopes
 
 
-def load_rois(path: Path, *, has_slices: bool = False) -> dict[int | None, list[Any]]:
+def load_rois(
+    path: Path, *, has_slices: bool = False, planes_per_frame: int = 1
+) -> dict[int | None, list[Any]]:
     """By the number of their frame, from 0. Under None are those that are tied to no frame.
 
     Fiji often has time as slices of one frame. Unless the clip `has_slices` beside time, they are taken so.
     """
     roifile = import_extra("roifile", "formats", f"{path}: reading Fiji's ROIs")
     try:
-        rois = [roifile.ImagejRoi.frombytes(data) for data in _contents(path)]
+        stored = map(roifile.ImagejRoi.frombytes, _contents(path))
+        rois = [part for roi in stored for part in _by_counter(roi, planes_per_frame)]
     except SegflowError:
         raise
     except Exception as error:  # neither zipfile nor roifile has one kind of error for bad data
@@ -55,6 +60,23 @@ def load_rois(path: Path, *, has_slices: bool = False) -> dict[int | None, list[
             place = int(named[1] or 0)
         found.setdefault(place - 1 if place > 0 else None, []).append(roi)
     return found
+
+
+def _by_counter(roi: Any, planes_per_frame: int) -> Iterator[Any]:
+    """Of a multi-point ROI, one for each counter and frame. Each point has its plane in the whole stack."""
+    if roi.counters is None or roi.roitype.name != "POINT":
+        yield roi
+        return
+    frames = -(-roi.counter_positions.astype(int) // planes_per_frame)  # from 1, and 0 for none
+    for counter, frame in sorted(set(zip(roi.counters.tolist(), frames.tolist(), strict=True))):
+        part, chosen = copy.copy(roi), (roi.counters == counter) & (frames == frame)
+        part.counters = roi.counters[chosen]
+        for name in "integer_coordinates", "subpixel_coordinates":
+            if (points := getattr(roi, name)) is not None:
+                setattr(part, name, points[chosen])
+        if frame:
+            part.position, part.z_position, part.t_position = frame, 0, 0
+        yield part
 
 
 def _contents(path: Path) -> list[bytes]:
@@ -88,6 +110,8 @@ def _is_rectangle(roi: Any) -> bool:
 def _shape(roi: Any, size: Size, seed_format: str) -> Shape:
     name = None if _AUTOMATIC.fullmatch(roi.name) else " ".join(roi.name.split())
     shape, kind = Shape(name or "ROI", name), roi.roitype.name
+    if kind == "POINT" and roi.counters is not None:
+        shape = shape._replace(key=f"{shape.key}, counter {roi.counters[0]}")
     bounds = as_points([roi.left, roi.top, roi.right, roi.bottom], size)
     if _is_rectangle(roi) and seed_format == "boxes":
         return shape._replace(box=bounds.ravel().tolist())

@@ -31,6 +31,7 @@ class Shape(NamedTuple):
     box: Sequence[float] | None = None  # left, top, right and bottom
     is_tracked: bool = False  # the key is this object's own, and not that of its class
     is_stroke: bool = False
+    class_number: int | None = None
 
 
 def check_near(points: Any, size: Size) -> None:
@@ -68,6 +69,7 @@ def draw_shapes(shapes: Iterable[Shape], size: Size, seed_format: str, origin: s
     regions: dict[Key, int] = {}
     boxes: dict[Key, Rectangle] = {}
     names: dict[Key, str] = {}
+    numbers: dict[Key, int] = {}
     has_strokes = False
     for number, shape in enumerate(shapes, 1):
         seen[shape.key] += not shape.is_tracked
@@ -75,6 +77,8 @@ def draw_shapes(shapes: Iterable[Shape], size: Size, seed_format: str, origin: s
         region = regions.setdefault(key, len(regions) + 1)
         if shape.name:
             names[key] = shape.name
+        if shape.class_number is not None:
+            numbers[key] = shape.class_number
         if shape.box is not None:
             try:
                 boxes[key] = fit_box(tuple(shape.box), size, f"the box of shape {number}")
@@ -88,4 +92,12 @@ def draw_shapes(shapes: Iterable[Shape], size: Size, seed_format: str, origin: s
     whole = not boxes and (seed_format in ("mask", "labels") or (seed_format == "auto" and not has_strokes))
     kind = "boxes" if boxes else "outlines, as a whole mask" if whole else "shapes, as strokes"
     keys = [BACKGROUND if whole else UNKNOWN, *regions]
-    return Marks(canvas, keys, f"{origin} {kind}", boxes=boxes, names=names, by_order=max(seen.values()) > 1)
+    return Marks(
+        canvas,
+        keys,
+        f"{origin} {kind}",
+        boxes=boxes,
+        names=names,
+        class_numbers=numbers,
+        by_order=max(seen.values()) > 1,
+    )

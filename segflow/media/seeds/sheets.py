@@ -56,7 +56,9 @@ def sheets_of(path: Path, frames: Frames, seed_format: str, notices: list[str]) 
     if suffix == ".json" and is_coco(document := read_json(path)):
         sheets = _of_coco(path, document, frames, seed_format, notices)
     elif suffix in (".roi", ".zip"):
-        groups = load_rois(path, has_slices=frames.part.slice is not None)
+        groups = load_rois(
+            path, has_slices=frames.part.slice is not None, planes_per_frame=frames.source.planes_per_frame
+        )
         sheets = [Sheet(path, partial(read_rois, groups[n], frames.size, seed_format), n) for n in groups]
     elif suffix == ".npy" and len(pages := load_pages(path)) > 1:
         numbers = _page_numbers(path, len(pages), frames)

@@ -250,3 +250,11 @@ def test_too_many_pixels_are_refused_from_the_header(tmp_path, side, suffix):
     (tmp_path / f"a.{suffix}").write_bytes(headers[suffix])
     with pytest.raises(SegflowError, match="limit of 80 million pixels"):
         open_frames(tmp_path)
+
+
+def test_one_bright_frame_among_many_is_not_clipped(tmp_path):
+    stack = np.full((450, 16, 16), 500, np.uint16)
+    stack[:, :8], stack[301, 8:, :8], stack[301, 8:, 8:] = 1000, 3000, 4000
+    tifffile.imwrite(tmp_path / "a.tif", stack, photometric="minisblack")
+    (frame,) = open_frames(tmp_path / "a.tif").read(range(301, 302))
+    assert len(np.unique(frame)) == 3

@@ -131,6 +131,12 @@ def test_deep_grey_video_keeps_its_contrast(tmp_path):
         ("a.mp4", {"container_options": {"movflags": "faststart"}}),
         ("a.mkv", {}),
         ("a.avi", {"codec": "mjpeg", "pixels": "yuvj420p"}),
+        ("a.ts", {}),
+        ("a.m2ts", {"options": OPEN_GOP}),
+        ("mpeg2.ts", {"codec": "mpeg2video"}),
+        ("a.mpg", {"codec": "mpeg2video"}),
+        ("a.wmv", {"codec": "wmv2"}),
+        ("a.y4m", {"codec": "wrapped_avframe"}),
     ],
 )
 def test_a_truncated_video_gives_its_whole_frames_and_then_fails(tmp_path, name, how):
@@ -183,3 +189,19 @@ def test_a_missing_extra_says_how_to_install_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "av", None)
     with pytest.raises(SegflowError, match=r'pip install "\.\[video\]"'):
         open_frames(path)
+
+
+@pytest.mark.parametrize("codec", ["libx264", "libx265", "mpeg2video"])
+def test_a_transport_stream_that_ends_between_its_packets_but_within_a_picture_is_truncated(tmp_path, codec):
+    grainy = [
+        one + np.random.default_rng(i).integers(0, 30, one.shape, np.uint8) for i, one in enumerate(SCENES)
+    ]
+    path = write_video(tmp_path / "a.ts", grainy, codec, options={"g": "7", "x265-params": "log-level=0"})
+    whole = read_all(path)
+    with av.open(str(path)) as container:
+        packet = list(container.demux())[17]
+    path.write_bytes(path.read_bytes()[: packet.pos + packet.size // 2 // 188 * 188])
+    frames, read = open_frames(path), []
+    with pytest.raises(SegflowError, match="truncated or damaged here"):
+        read.extend(frames.read(range(len(frames))))
+    assert len(whole) == COUNT and len(read) > 10 and np.array_equal(read, whole[: len(read)])

@@ -1,3 +1,4 @@
+import cv2
 import numpy as np
 import pytest
 
@@ -79,3 +80,18 @@ def test_the_fit_is_that_of_the_papers_matrix(monkeypatch):
         rows[:, near.ravel()] + np.diag(pull), pull * wanted - rows[:, ~near.ravel()] @ alpha[~near]
     )
     assert laplacian.fit_alpha(picture, alpha, near, wanted, pull) == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("grow", [-7, -1, 1, 2, 9, 60])
+def test_growing_is_dilation_by_a_disc(grow):
+    frame, alpha = ramp()
+    inside = (alpha > 0.5) & (np.arange(40) % 30 > 10)[:, None]
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * abs(grow) + 1,) * 2)
+    expected = (cv2.dilate if grow > 0 else cv2.erode)(Matter()(frame, inside).alpha, disc)
+    assert np.array_equal(Matter(grow=grow)(frame, inside).alpha, expected)
+
+
+def test_the_fringe_is_cleared_in_the_plates_own_values():
+    frame, alpha = ramp()
+    matte = Matter(feather=20)(frame, alpha > 0.5, frame * np.uint16(16))
+    assert np.abs(matte.colors[matte.alpha > 0] / 16 - RED).max() < 0.12 * np.abs(RED - BLUE).max()

@@ -350,3 +350,70 @@ def test_a_damaged_file_is_read_or_refused_by_its_name(tmp_path, frames, name):
             assert name in str(error)
             refused += 1
     assert refused
+
+
+@pytest.mark.parametrize("dtype", [np.uint16, np.int32])
+@pytest.mark.parametrize("value", [140, 128, 3])
+def test_255_is_an_object_among_deep_labels(tmp_path, frames, dtype, value):
+    tifffile.imwrite(tmp_path / "a.tif", np.array([0, value, 255], dtype)[TWO])
+    seeds = open_seeds(tmp_path / "a.tif", frames)
+    assert np.array_equal(seeds[0], np.array([0, value, 1])[TWO]) and seeds.info()[1].seed_label == 255
+
+
+@pytest.mark.parametrize(("band", "inner", "label"), [(255, 3, 3), (65535, 3, 3), (128, 255, 1)])
+def test_a_band_round_an_object_is_unknown_at_any_depth(tmp_path, frames, band, inner, label):
+    wide = cv2.dilate(np.uint8(DISC), np.ones((7, 7))) > 0
+    tifffile.imwrite(tmp_path / "a.tif", np.uint16(np.select([DISC, wide], [inner, band])))
+    assert np.array_equal(
+        open_seeds(tmp_path / "a.tif", frames)[0], labels_of((wide, 255), (DISC, label), rest=0)
+    )
+
+
+def test_two_separate_greys_of_8_bits_are_not_taken_for_a_trimap(read):
+    with pytest.raises(SegflowError, match="ambiguous"):
+        read(np.uint8([0, 140, 255])[TWO])
+
+
+BOX_LINE, POLYGON_LINE = "0 .2 .25 .2 .3", "0 .1 .1 .2 .1 .3 .1 .3 .25 .3 .4 .1 .4"
+
+
+@pytest.mark.parametrize("line", [BOX_LINE, POLYGON_LINE])
+@pytest.mark.parametrize("ending", [".91", "1", "7", ".91 1", ".91 12"])
+def test_yolos_confidences_and_track_ids_are_no_corners(tmp_path, frames, line, ending):
+    (tmp_path / "plain.txt").write_text(line)
+    (tmp_path / "tracked.txt").write_text(f"{line} {ending}")
+    plain, tracked = (open_seeds(tmp_path / f"{name}.txt", frames) for name in ("plain", "tracked"))
+    assert (
+        tracked.read(0).fingerprint() == plain.read(0).fingerprint()
+        and "taken to end in" in tracked.notices[0]
+    )
+
+
+@pytest.mark.parametrize("line", ["0 .1 .9 .5 .5 .9 1", "0 .2 .25 .2 .3 .91 1.0", "0 .1 1 .1 .5 .4 .5 .4 1"])
+def test_a_yolo_polygon_may_end_on_the_lower_edge(tmp_path, frames, line):
+    (tmp_path / "a.txt").write_text(line)
+    seeds = open_seeds(tmp_path / "a.txt", frames)
+    assert seeds[0][-1].any() and not seeds.read(0).boxes and not seeds.notices
+
+
+def test_yolos_track_ids_tell_the_objects_apart(tmp_path, frames):
+    (tmp_path / "labels").mkdir()
+    (tmp_path / "labels/00000.txt").write_text("0 .2 .2 .1 .1 .9 1\n0 .7 .7 .1 .1 .8 2\n")
+    (tmp_path / "labels/00003.txt").write_text("0 .7 .7 .1 .1 .8 2\n0 .2 .2 .1 .1 .9 1\n")
+    seeds = open_seeds(tmp_path / "labels", frames)
+    assert seeds.read(0).boxes == seeds.read(3).boxes and len(seeds.read(0).boxes) == 2
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+@pytest.mark.parametrize("fraction", [0, 0.25])
+def test_fijis_multi_points_keep_their_frames_and_counters(tmp_path, channels, fraction):
+    stack = np.zeros((5, channels, HEIGHT, WIDTH), np.uint8)
+    tifffile.imwrite(tmp_path / "a.tif", stack, imagej=True, metadata={"axes": "TCYX"})
+    frames = open_frames(tmp_path / "a.tif", part=Part(channel=0))
+    points = np.array([[20, 20], [30, 40], [90, 50], [95, 60]])
+    roi = roifile.ImagejRoi.frompoints(points + fraction, name="0001-0020-0020")
+    roi.roitype, roi.counters = roifile.ROI_TYPE.POINT, np.uint8([0, 0, 1, 1])
+    roi.counter_positions = np.uint32([1, 1, 1, 4]) * channels
+    seeds = open_seeds(write_rois(tmp_path / "RoiSet.zip", roi), frames)
+    found = {position: seeds[position][points[:, 1], points[:, 0]].tolist() for position in seeds}
+    assert found == {0: [1, 1, 2, 255], 3: [255, 255, 255, 2]}

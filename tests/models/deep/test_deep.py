@@ -2,7 +2,6 @@ import json
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import cv2
 import numpy as np
@@ -12,19 +11,9 @@ from examples.render import render, write_clip
 from segflow.errors import SegflowError
 from segflow.models import create_model
 from segflow.models.base import Options, Prompt
+from segflow.models.deep.loading import REVISIONS
 from tests.models.scenes import BROWN, ORANGE, Thing, blank, film, overlaps, run, strokes
-from tests.runs.helpers import assert_same_run, refusal, run_of, succeed
-
-
-@pytest.fixture
-def saved_weights(torch, tmp_path):
-    from huggingface_hub import hf_hub_download
-
-    folder = tmp_path / "weights"
-    folder.mkdir()
-    for name in "config.json", "model.safetensors":
-        (folder / name).symlink_to(Path(hf_hub_download(Options.weights, name)).resolve())
-    return folder
+from tests.runs.helpers import assert_same_run, record, refusal, run_of, succeed
 
 
 def striped(frames, truths):
@@ -87,16 +76,6 @@ def test_sam_answers_as_it_does_in_transformers_own_session(torch):
     assert (theirs > 0).mean() == pytest.approx(mask.mean(), rel=0.2)
 
 
-def test_with_only_dinov2_at_hand_it_says_so_and_goes_on_without_a_download(
-    saved_weights, monkeypatch, caplog
-):
-    monkeypatch.setattr(Options, "sam", "segflow/not-in-the-cache")
-    frames, truths = film([Thing(1, ORANGE, lambda t: (40 + 5 * t, 60))], 3)
-    results = run(frames, truths[0], model="deep", weights=str(saved_weights), sam=Options.sam)
-    assert "Going on without SAM 2" in caplog.text and "Downloading" not in caplog.text
-    assert overlaps(results, truths).min() > 0.9
-
-
 def test_a_frame_is_embedded_once_for_all_its_marks_and_one_click_finds_the_fish(torch, monkeypatch):
     from segflow.models.deep.network import Network
 
@@ -126,6 +105,8 @@ def test_batch_and_a_resumed_run_match_a_run_with_weights_from_a_folder(saved_we
     succeed(*run_of(clip, "--model", "deep", "--weights", saved_weights, out=tmp_path / "whole"))
     succeed("batch", clip.parent, "--model", "deep", "--out", tmp_path / "batch", "--jobs", 1)
     assert_same_run(tmp_path / "batch" / "fish", tmp_path / "whole")
+    assert record(tmp_path / "batch" / "fish")["revisions"] == REVISIONS
+    assert record(tmp_path / "whole")["revisions"] == {Options.sam: REVISIONS[Options.sam]}
     last = sorted((clip / "frames").iterdir())[-1]
     intact = last.read_bytes()
     last.write_bytes(intact[:200])

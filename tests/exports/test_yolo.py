@@ -1,9 +1,12 @@
 import cv2
 import numpy as np
 import pytest
+import yaml
 
-from segflow.media.output import yolo
+from segflow.classes import ClassList
+from segflow.exports import yolo
 from segflow.media.output.draw import find_regions
+from segflow.vision.polygons import single_polygon
 
 
 def filled(labels):
@@ -29,10 +32,15 @@ def test_parts_are_joined_by_the_shortest_line():
     assert found[labels > 0].all() and found.sum() == labels.sum() + 8
 
 
-def test_names_stay_one_line_of_text_and_equal_ones_share_a_class():
-    classes, numbers = yolo.number_classes({1: "no", 4: 'a: "b"\n# é', 9: "no"})
-    assert numbers == {1: 0, 4: 1, 9: 0}
-    assert yolo.class_files(classes) == {
-        "classes.txt": 'no\na: "b" # é\n',
-        "data.yaml": 'names:\n  0: "no"\n  1: "a: \\"b\\" # é"\n',
-    }
+@pytest.mark.parametrize("share", [0.02, 0.3, 0.6, 0.95])
+def test_any_number_of_parts_and_holes_are_all_in_the_polygon(share):
+    labels = np.uint8(np.random.default_rng(0).random((40, 50)) < share).repeat(4, 0).repeat(4, 1)
+    found, rings = filled(labels), cv2.findContours(labels, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)[0]
+    assert found[labels > 0].all() and found.sum() - labels.sum() <= 20 * len(rings)
+    assert len(single_polygon(labels)) == sum(map(len, rings)) + 2 * (len(rings) - 1)
+
+
+def test_names_stay_one_line_of_text_and_every_number_has_one():
+    classes = ClassList({0: "no", 2: 'a: "b"\n# é'})
+    assert yolo.class_lines(classes) == ["no", "class 1", 'a: "b" # é']
+    assert yaml.safe_load(yolo.names_yaml(classes)) == {"names": dict(enumerate(yolo.class_lines(classes)))}

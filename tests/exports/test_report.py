@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from segflow.media.output import report
+from segflow.exports import report
 from tests.runs.helpers import SHORT, SIZE, run_of, succeed
 
 
@@ -29,7 +29,7 @@ def test_names_stay_text_and_doubtful_frames_can_be_jumped_to(page, tmp_path):
     ]
     run = {"title": "<b>t</b>", "size": (8, 6), "fps": 24, "model": "track", "version": "1", "spacing": 1}
     pictures = [np.full((6, 8, 3), 60 * i, np.uint8) for i in range(4)]
-    report.write_report(
+    report.write_page(
         tmp_path / "r.html", run, {2: "object 2"}, zip(range(4), names, rows, strict=True), pictures
     )
     page.goto((tmp_path / "r.html").as_uri())

@@ -4,14 +4,19 @@ import base64
 import io
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from PIL import Image
 
+from segflow import __version__
 from segflow.arrays import Frame
+from segflow.exports.kinds import Look
+from segflow.exports.material import Material, Tell
+from segflow.exports.pictures import overlays
 from segflow.media.palette import Colors, color_of
 
 PREVIEW_SIDE = 960  # pixels, at most
@@ -25,7 +30,37 @@ def preview_spacing(count: int) -> int:
     return math.ceil(count / MAX_PREVIEWS)
 
 
-def write_report(
+def write_report(path: Path, material: Material, look: Look, tell: Tell) -> None:
+    spacing, options = preview_spacing(len(material.frames)), material.record["options"]
+    run = {
+        "title": material.title,
+        "size": material.frames.size,
+        "fps": material.fps,
+        "model": options["model"],
+        "version": __version__,
+        "spacing": spacing,
+        "overlays": "overlays" in options["write"],
+    }
+    previews = overlays(material, look, tell, spacing)
+    write_page(path, run, material.names(look), _rows(material, look), previews, material.colors)
+
+
+def _rows(material: Material, look: Look) -> Iterator[tuple[int, str, list[dict[str, Any]]]]:
+    """Those of `stats.csv`, with the areas that the masks now have."""
+    frames = material.frames
+    for position in range(len(frames)):
+        areas = np.bincount(material.mask(position, look).ravel())
+        noted = {columns["object"]: columns for columns in material.rows(position)}
+        rows = [
+            noted.get(i, {"object": i, "solve_ms": 0.0, "doubtful": 0})
+            | {"object_pixels": int(areas[i : i + 1].sum())}
+            for i in sorted({*noted, *np.flatnonzero(areas).tolist()} - {0})
+            if not look.objects or i in look.objects
+        ]
+        yield frames.number(position), frames.name(position), rows
+
+
+def write_page(
     path: Path,
     run: Mapping[str, Any],
     names: Mapping[int, str],

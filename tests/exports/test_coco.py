@@ -3,8 +3,9 @@ import pytest
 from pycocotools import mask as coco_mask
 from pycocotools.coco import COCO
 
-from segflow.media.output.coco import write_coco
-from segflow.media.output.draw import find_regions
+from segflow.classes import ClassList
+from segflow.exports.coco import annotations, image, write_document
+from segflow.exports.naming import Classes
 
 
 @pytest.mark.filterwarnings("ignore:__array__ implementation:DeprecationWarning")  # from pycocotools
@@ -12,8 +13,11 @@ from segflow.media.output.draw import find_regions
 def test_annotations_are_what_pycocotools_makes_of_the_masks(tmp_path, shape):
     rng = np.random.default_rng(0)
     masks = [(rng.random(shape) < share).astype(np.uint8) for share in (0, 0.0002, 0.02, 0.5, 0.999, 1)]
-    regions = [(i, region) for i, mask in enumerate(masks) for region in find_regions(mask, [1])]
-    write_coco(tmp_path / "coco.json", shape[::-1], [(i, f"{i}.png") for i in range(6)], regions, {1: "ox"})
+    classes = Classes(ClassList({0: "ox"}), {1: 0})
+    found = [one for i, mask in enumerate(masks) for one in annotations(i, mask, classes)]
+    write_document(
+        tmp_path / "coco.json", classes.listed, [image(i, f"{i}.png", shape[::-1]) for i in range(6)], found
+    )
     coco = COCO(tmp_path / "coco.json")
     assert len(coco.imgs) == 6 and 0 not in coco.anns
     assert [a["image_id"] for a in coco.anns.values()] == [i for i, mask in enumerate(masks) if mask.any()]
