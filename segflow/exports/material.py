@@ -59,8 +59,8 @@ class Material:
 
     def masks(self, look: Look, tell: Tell) -> Iterator[Labels]:
         for position in range(len(self.frames)):
-            yield self.mask(position, look)
             tell(position + 1)
+            yield self.mask(position, look)
 
     def pairs(
         self, look: Look, tell: Tell, positions: range | None = None
