@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 # Nothing comes from segflow, so that any release can be scored on these clips.
-Frame, Labels, Field = NDArray[np.uint8], NDArray[np.uint16], NDArray[np.floating]
+Frame, Labels, FloatMap = NDArray[np.uint8], NDArray[np.uint16], NDArray[np.floating]
 
 ROUNDING = 4  # frames that a cell takes to round up before it divides
 
@@ -35,10 +35,10 @@ CULTURES = {
 
 @dataclass
 class _Cell:
-    place: Field
-    velocity: Field
+    place: FloatMap
+    velocity: FloatMap
     size: float  # in radii, as is what it grows back to
-    waves: Field  # of the outline, as complex amplitudes
+    waves: FloatMap  # of the outline, as complex amplitudes
     brightness: float
     label: int = 0
     rounding: int = 0
@@ -76,11 +76,11 @@ def render_cells(
     return frames, truths
 
 
-def _waves(rng: np.random.Generator) -> Field:
+def _waves(rng: np.random.Generator) -> FloatMap:
     return np.asarray((rng.normal(size=4) + 1j * rng.normal(size=4)) / [1, 1.8, 3, 4])
 
 
-def _noise(rng: np.random.Generator, shape: tuple[int, ...], grain: float) -> Field:
+def _noise(rng: np.random.Generator, shape: tuple[int, ...], grain: float) -> FloatMap:
     noise = cv2.GaussianBlur(rng.standard_normal(shape, np.float32), (0, 0), grain)
     return np.asarray(noise / noise.std(), np.float32)
 
@@ -112,7 +112,7 @@ def _jostle(cells: list[_Cell], radius: float) -> None:
         cell.place = cell.place + 0.4 * (pressure / gaps) @ offsets
 
 
-def _lay_out(cells: list[_Cell], culture: Culture, size: tuple[int, int]) -> tuple[Labels, Field]:
+def _lay_out(cells: list[_Cell], culture: Culture, size: tuple[int, int]) -> tuple[Labels, FloatMap]:
     """Each pixel's cell, counted from 1, and how thick it is there."""
     owners, nearest = np.zeros(size[::-1], np.uint16), np.ones(size[::-1])
     for index, cell in enumerate(cells, 1):
@@ -133,9 +133,9 @@ def _lay_out(cells: list[_Cell], culture: Culture, size: tuple[int, int]) -> tup
 def _photograph(
     cells: list[_Cell],
     owners: Labels,
-    height: Field,
+    height: FloatMap,
     culture: Culture,
-    dirt: Field,
+    dirt: FloatMap,
     light: float,
     rng: np.random.Generator,
 ) -> Frame:

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from segflow.flow.certificate import check_cut
     from segflow.flow.grid import Grid, GridCut, GridPrediction, solve_grid
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Grid", "GridCut", "GridPrediction", "SegflowError", "check_cut", "segment", "solve_grid"]
 
 # These are imported on first use, so that `import segflow` and `segflow --help` do not load numba.

@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from segflow.arrays import BACKGROUND, MAX_OBJECTS, MAX_WIDE_OBJECTS, UNKNOWN, Labels, unknown_in
+from segflow.engine.plan import Plan
+from segflow.engine.spill import Spill
+from segflow.engine.stream import FrameStream
+from segflow.engine.walker import Inputs, Step, Walker
 from segflow.errors import SegflowError
-from segflow.models import create_model
-from segflow.models.base import Model, Options, Segmentation
 from segflow.seeding import ClipSeeds, Place, WithMasks, WithPlaces, seeds_at, widened
-from segflow.stream import FrameStream
-from segflow.timeline.plan import Plan
-from segflow.timeline.spill import Spill
-from segflow.timeline.walker import Inputs, Step, Walker
+from segflow.trackers import create_model
+from segflow.trackers.base import Model, Options, Segmentation
 from segflow.vision.regions import object_ids
 
 ByFrame = ArrayLike | Mapping[int, ArrayLike]

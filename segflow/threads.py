@@ -2,14 +2,18 @@
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import contextmanager, suppress
+from queue import Empty, Queue
+from typing import Any, NamedTuple, TypeVar
 
 import cv2
 
 T = TypeVar("T")
 U = TypeVar("U")
+
+READ_AHEAD = 2  # items; enough to ride out uneven frames, and few enough to hold at 4K
 
 _own = threading.local()  # each caller of `both` keeps a thread, since starting one costs as much as a task
 
@@ -46,3 +50,51 @@ def both(first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]:
         if not other.cancel():
             other.exception()  # waits
     return result, second() if other.cancelled() else other.result()
+
+
+class _End(NamedTuple):
+    """Follows the last item in a queue."""
+
+    error: BaseException | None = None
+
+
+@contextmanager
+def ahead(items: Iterable[T]) -> Iterator[Iterator[T]]:
+    """Produce `items` on a thread, a few ahead of the caller. An error arrives after the items before it."""
+    queue: Queue[Any] = Queue(READ_AHEAD)
+    abandoned = threading.Event()
+
+    def produce() -> None:
+        end = _End()
+        try:
+            for item in items:
+                queue.put(item)
+                if abandoned.is_set():
+                    break
+            if isinstance(items, Generator):
+                items.close()
+        except BaseException as error:
+            end = _End(error)
+        queue.put(end)
+
+    def consume() -> Iterator[T]:
+        while not isinstance(item := queue.get(), _End):
+            yield item
+        if item.error:
+            raise item.error
+
+    thread = threading.Thread(target=produce, name="segflow-ahead", daemon=True)
+    thread.start()
+    interrupted = False
+    try:
+        yield consume()
+    except KeyboardInterrupt:
+        interrupted = True  # Ctrl-C does not wait for an item that may take seconds
+        raise
+    finally:
+        abandoned.set()
+        with suppress(Empty):  # make room for the item in hand and the end
+            while True:
+                queue.get_nowait()
+        if not interrupted:
+            thread.join()

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from segflow import SegflowError, segment
+from segflow.engine.pipeline import next_frames, prompt_at, warm_up
 from segflow.media.frames import open_frames
 from segflow.media.seeds import open_seeds
-from segflow.models.base import Options
-from segflow.models.boundary import Boundary
 from segflow.paint.session import Session
 from segflow.paint.store import SeedStore
-from segflow.pipeline import next_frames, prompt_at, warm_up
 from segflow.runs.job import Reading
 from segflow.seeding import FrameSeeds
+from segflow.trackers.base import Options
+from segflow.trackers.boundary import Boundary
 from tests.media.helpers import HEIGHT, WIDTH, cut_short, number_in, read_all, save, scene
 from tests.media.seeds.helpers import DISC, LEFT, labels_of
 from tests.runs.helpers import invoke, succeed, wait_until

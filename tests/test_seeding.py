@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from segflow.api import _checked_seeds
-from segflow.pipeline import prompt_at
+from segflow.engine.pipeline import prompt_at
 from segflow.runs.pinned_seeds import PinnedSeeds
 from segflow.seeding import Place, WithPlaces
 

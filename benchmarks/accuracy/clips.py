@@ -20,15 +20,15 @@ import numpy as np
 from benchmarks.processes import OUT, show_table
 from examples.render import write_clip
 from segflow.arrays import Frame, Labels
+from segflow.engine.pipeline import next_frames
+from segflow.engine.plan import Plan
+from segflow.engine.walker import Inputs, Walker
 from segflow.media.frames import Frames, open_frames
 from segflow.media.masks import list_masks, read_mask
 from segflow.media.seeds import open_seeds
-from segflow.models import MODELS, create_model
-from segflow.models.base import Options, Segmentation
-from segflow.pipeline import next_frames
 from segflow.scoring.metrics import boundary_f, jaccard
-from segflow.timeline.plan import Plan
-from segflow.timeline.walker import Inputs, Walker
+from segflow.trackers import MODELS, create_model
+from segflow.trackers.base import Options, Segmentation
 
 KINDS = ("mask", "strokes", "every-20th", "scribbles")
 TILES, COLUMNS, TILE_WIDTH = 12, 4, 426

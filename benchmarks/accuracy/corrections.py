@@ -10,8 +10,6 @@ the object; it is cut out of the next clip's first frame.
 
 Each correction comes with the mask that it was drawn on, as in the painter. With `--bare` there are
 only strokes, as from another paint program.
-
-To score release 0.1.0, which has no confidence, give `--bare` and put its `segflow` folder first on the path.
 """
 
 import argparse
@@ -24,12 +22,12 @@ import cv2
 import numpy as np
 
 import segflow
-from benchmarks.accuracy import person
 from benchmarks.accuracy.occluders import occlude
 from benchmarks.processes import show_table
 from segflow.media.frames import open_frames
 from segflow.media.masks import list_masks, read_mask
 from segflow.media.seeds import open_seeds
+from training import person
 
 ROUNDS = 8
 FRAME_HARM, CLIP_HARM = 0.01, 0.005  # falls in J that count as harm

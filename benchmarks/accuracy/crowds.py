@@ -16,9 +16,9 @@ import numpy as np
 from PIL import Image
 
 import segflow
-from benchmarks.accuracy import footage
 from benchmarks.processes import show_table
 from examples.cells import CULTURES, render_cells
+from training import footage
 
 SIZE, FRAMES, SEEDS = (512, 512), 40, (0, 1)  # of the rendered clips
 CROSSINGS, LENGTH, VISIBLE = 30, 22, 300  # scenes, their frames, and the pixels of each object at first

@@ -19,12 +19,13 @@ from benchmarks.processes import measure_run, show_table
 from examples.render import write_clip
 from segflow.media.frames import open_frames
 from segflow.media.masks import list_masks, read_mask
-from segflow.models import create_model
-from segflow.models.base import Options, Prompt
-from segflow.models.deep import outlines
-from segflow.models.odds import Guess
-from segflow.models.track import follower
+from segflow.prompts.prompt import Prompt
 from segflow.scoring.metrics import jaccard
+from segflow.trackers import create_model
+from segflow.trackers.base import Options
+from segflow.trackers.deep import outlines
+from segflow.trackers.track import follower
+from segflow.vision.logits import Logits
 
 
 def score(clip: Path, length: int | None) -> list[float]:
@@ -39,9 +40,9 @@ def score(clip: Path, length: int | None) -> list[float]:
             continue
         steps.append(perf_counter() - started)
         everywhere.append(jaccard(mask, truth > 0))
-        _, cues, _, sighting = spy.call_args.args
+        _, cues, _, aligned = spy.call_args.args
         if spy.call_count == 1 and not cues["stale"].any():
-            alone = Guess(sighting.window, cues["outlined"]).patch.whole(mask.shape) > 0
+            alone = Logits(aligned.window, cues["outlined"]).patch.whole(mask.shape) > 0
             seen.append((everywhere[-1], jaccard(alone, truth > 0)))
     return [np.mean(everywhere), *np.mean(seen, axis=0), np.mean(steps)]
 

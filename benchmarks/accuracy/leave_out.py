@@ -23,11 +23,12 @@ from segflow.arrays import Frame
 from segflow.media.frames import open_frames
 from segflow.media.masks import list_masks, read_mask
 from segflow.media.seeds import open_seeds
-from segflow.models import create_model
-from segflow.models.base import NEXT_FRAMES, Options, Prompt
-from segflow.models.track import cues, follower, judge, memory, sighting
-from segflow.models.track.weights import SHOWN, TRACKING
+from segflow.prompts.prompt import NEXT_FRAMES, Prompt
 from segflow.scoring.metrics import jaccard
+from segflow.trackers import create_model
+from segflow.trackers.base import Options
+from segflow.trackers.track import alignment, cues, decoder, follower, memory
+from segflow.trackers.track.weights import CUE_SCALES, CUE_WEIGHTS
 
 CHANGED = 0.01  # in a clip's J
 GREYING = 0.25 * np.eye(3) + 0.25
@@ -69,21 +70,21 @@ def flattened(name: str) -> AbstractContextManager:
 
 def omissions() -> Iterator[tuple[str, AbstractContextManager]]:
     yield "nothing", nullcontext()
-    yield "the U-Net", patch.object(judge, "CAUTION", 1.0)
-    yield "caution", patch.object(judge, "CAUTION", 0.0)
+    yield "the U-Net", patch.object(decoder, "ROUGH_SHARE", 1.0)
+    yield "caution", patch.object(decoder, "ROUGH_SHARE", 0.0)
     yield "locating", patch.object(follower, "locate", lambda picture, view, expected: expected)
     yield (
         "searching",
         patch.object(follower, "search", lambda picture, memory, pixel_cost, known: (None, known)),
     )
     yield "look-alikes", patch.object(follower, "survey", lambda *_, **__: np.zeros((0, 3)))
-    yield "leaps", patch.object(follower, "LEAP", np.inf)
-    yield "surprise", patch.object(follower, "SURPRISING", np.inf)
-    yield "swelling", patch.object(follower, "SWOLLEN", np.inf)
+    yield "leaps", patch.object(follower, "MAX_JUMP", np.inf)
+    yield "surprise", patch.object(follower, "MAX_FLOW_ERROR", np.inf)
+    yield "swelling", patch.object(follower, "MAX_AREA_RATIO", np.inf)
     yield "bystanders", patch.object(follower, "shun_bystanders", lambda odds, *_: odds)
-    yield "the fringe", patch.object(memory, "FRINGE", 0.0)
-    yield "relearning", patch.object(sighting, "refresh_appearance", lambda appearance, *_: appearance)
-    for name in TRACKING | SHOWN:
+    yield "the fringe", patch.object(memory, "UNSURE_BAND", 0.0)
+    yield "relearning", patch.object(alignment, "refresh_appearance", lambda appearance, *_: appearance)
+    for name in CUE_WEIGHTS | CUE_SCALES:
         if name not in ("constant", "distinct", "checked"):  # those are flat already
             yield name, flattened(name)
 

@@ -15,17 +15,18 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from benchmarks.accuracy import person
 from benchmarks.accuracy.clips import tile
-from benchmarks.accuracy.examples import Example, read_clip_frame, read_still
 from benchmarks.processes import OUT, show_table
 from segflow.arrays import BACKGROUND, UNKNOWN, Labels, Rectangle
 from segflow.media.frames import open_frames
 from segflow.media.seeds import open_seeds
-from segflow.models import create_model
-from segflow.models.base import Options, Prompt
+from segflow.prompts.prompt import Prompt
 from segflow.scoring.metrics import jaccard
+from segflow.trackers import create_model
+from segflow.trackers.base import Options
 from segflow.vision.regions import Mask
+from training import person
+from training.examples import Example, read_clip_frame, read_still
 
 GOAL, MOST_CLICKS = 0.9, 20
 GRABCUT_ROUNDS = 5

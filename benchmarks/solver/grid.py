@@ -28,7 +28,7 @@ from benchmarks.solver.peers import HAS_HPF, Timing, time_hpf, time_ortools, tim
 from benchmarks.solver.vision import grid_graph
 from segflow.flow.certificate import check_cut
 from segflow.flow.grid import Grid, GridCut, solve_grid
-from segflow.models.boundary import SEED_CAPACITY
+from segflow.trackers.boundary import SEED_CAPACITY
 
 REPEATS = 3
 STROKE_LENGTH, STROKE_WIDTH, STROKE_DEPTH = 24 / 480, 5 / 480, 8 / 480  # of the picture's side

@@ -16,7 +16,7 @@ from segflow.flow import Network
 from segflow.flow.grid import Grid
 from segflow.media.frames import open_frames
 from segflow.media.seeds import open_seeds
-from segflow.models.boundary import boundary_grid
+from segflow.trackers.boundary import boundary_grid
 
 SIZES = (30, 60, 120, 240, 480)
 FRAMES = 10

@@ -20,9 +20,10 @@ from examples.render import write_clip
 from segflow.flow.grid import GridPrediction
 from segflow.media.frames import open_frames
 from segflow.media.seeds import open_seeds
-from segflow.models import create_model
-from segflow.models.base import Options, Prompt
-from segflow.models.track import tracker
+from segflow.prompts.prompt import Prompt
+from segflow.trackers import create_model
+from segflow.trackers.base import Options
+from segflow.trackers.track import tracker
 
 # The last start takes nothing from the previous solve, to show how much of the gain needs one.
 COLD, WARM, ODDS = STARTS = "Cold", "Warm", "From the sign of the log-odds alone"

@@ -13,9 +13,9 @@ from segflow.classes import ClassList
 from segflow.exports.kinds import DATASET, DEFAULT_FPS, KINDS, Look, in_order
 from segflow.exports.naming import Naming
 from segflow.media.seed_formats import SEED_FORMATS
-from segflow.models import MODELS
-from segflow.models.base import Options
 from segflow.runs.job import Reading, Settings
+from segflow.trackers import MODELS
+from segflow.trackers.base import Options
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]

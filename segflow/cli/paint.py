@@ -11,8 +11,8 @@ from click.core import ParameterSource
 from segflow.cli.console import Console, announce_compiling, command_line
 from segflow.cli.options import PATH, FramesCommand, forward_only_option, model_options, reading_options
 from segflow.errors import import_extra
-from segflow.models.base import Options
 from segflow.runs.job import Reading
+from segflow.trackers.base import Options
 
 
 @click.command(cls=FramesCommand)
@@ -50,8 +50,8 @@ def paint(
     """
     import_extra("flask", "paint", "segflow paint")
     from segflow.media.seeds.placing import painted_folder
+    from segflow.paint.export_command import ExportCommand
     from segflow.paint.folders import further_seed_folders
-    from segflow.paint.offer import Offer
     from segflow.paint.server import listen
     from segflow.paint.session import Session
     from segflow.paint.store import SeedStore
@@ -62,8 +62,8 @@ def paint(
     frames = read_frames(source, reading, [seeds, painted_folder(seeds), *further])
     store = SeedStore(None if is_default else seeds, frames, reading)
     session = Session(frames, store, options, forward_only)
-    offer = Offer(source, frames, store, options, reading, forward_only)
-    server, address = listen(session, offer, command_line, port)
+    export_command = ExportCommand(source, frames, store, options, reading, forward_only)
+    server, address = listen(session, export_command, command_line, port)
     with Console(quiet=False) as console, announce_compiling(console):
         console.notice(f"Frames: {frames.description}")
         for line in frames.source.notices:
@@ -81,5 +81,5 @@ def paint(
                 time.sleep(3600)
         except KeyboardInterrupt:
             if store.objects():
-                console.notice(f"To write the masks:\n  {command_line(offer.words())}")
+                console.notice(f"To write the masks:\n  {command_line(export_command.words())}")
             raise

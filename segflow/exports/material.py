@@ -14,8 +14,8 @@ from segflow.exports.naming import Classes, Record, classes_of, names_of
 from segflow.media.frames import Frames
 from segflow.media.frames.plate import SourceFrame
 from segflow.media.palette import Colors
-from segflow.pipeline import ahead
 from segflow.seeding import ObjectInfo
+from segflow.threads import ahead
 
 Tell = Callable[[int], None]
 """Hears how many frames are done."""

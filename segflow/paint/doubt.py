@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 BARS = 600  # at most; about what a timeline can show
 SMOOTHING = 2  # frames to each side: an error lasts, whereas a dip on one frame is mostly noise
 SEEDED_REACH = 5  # frames within which the marks of a seeded frame have already done their part
-APART = 10  # frames; one stroke mends at least so many to each side
+MIN_SPACING = 10  # frames; one stroke mends at least so many to each side
 MAX_PLACES = 50
 
 
@@ -33,7 +33,7 @@ def places_to_correct(confidences: NDArray[np.float32], seeded: Collection[int])
         near = np.arange(max(position - SEEDED_REACH, 0), min(position + SEEDED_REACH, len(gains)))
         distances[near] = np.minimum(distances[near], np.abs(near - position))
     gains *= distances / SEEDED_REACH
-    apart, places = min(APART, 1 + len(gains) // APART), list[int]()
+    apart, places = min(MIN_SPACING, 1 + len(gains) // MIN_SPACING), list[int]()
     while len(places) < MAX_PLACES and gains[best := int(gains.argmax())] > 0:
         places.append(best)
         gains[max(best - apart, 0) : best + apart + 1] = 0

@@ -10,7 +10,7 @@ from segflow.errors import SegflowError
 from segflow.exports.kinds import KINDS, Look, in_order, place_of
 from segflow.exports.videos import check_encoders
 from segflow.media.seeds.objects import parse_rgb
-from segflow.paint.offer import Offer
+from segflow.paint.export_command import ExportCommand
 from segflow.paint.session import Session
 from segflow.runs.clip import Clip
 from segflow.runs.excerpt import Excerpt
@@ -24,12 +24,14 @@ class _Stopped(Exception):
 class Export:
     """One export, and its `Observer`. `news` is what the page shows of it."""
 
-    def __init__(self, session: Session, offer: Offer, kinds: object, background: object) -> None:
+    def __init__(
+        self, session: Session, export_command: ExportCommand, kinds: object, background: object
+    ) -> None:
         if not isinstance(kinds, list) or not kinds or not all(kind in KINDS for kind in kinds):
             raise SegflowError("choose at least one thing to export")
         color: Sequence[int] | str = "blur" if background == "blur" else parse_rgb(background)
         check_encoders(kinds, session.frames.size)
-        self._session, self._offer, self._kinds = session, offer, in_order(kinds)
+        self._session, self._export_command, self._kinds = session, export_command, in_order(kinds)
         self._looks = {"composite": Look(background=color)} if "composite" in kinds else {}
         self._is_stopped: Callable[[], bool] = bool
         self.news: dict[str, Any] = {"stage": None, "percent": 0, "warnings": [], "folder": None}
@@ -37,7 +39,7 @@ class Export:
     def write(self, is_stopped: Callable[[], bool]) -> None:
         """The frames in the session's range must all be final."""
         session, span, self._is_stopped = self._session, self._session.span, is_stopped
-        job = self._offer.job(self._kinds, span)
+        job = self._export_command.job(self._kinds, span)
         job = replace(job, looks=self._looks)
         if len(span) < len(session.frames):
             clip: Clip = Excerpt(job, session.results, span, session.store)

@@ -1,6 +1,6 @@
 """Getting the model ready for strokes on one frame, so that they mend the mask that is shown there.
 
-The model is restored to the last snapshot on the way to that frame, and stepped up to it with the beliefs
+The model is restored to the last snapshot on the way to that frame, and stepped up to it with the predictions
 that tracking gave it. Where that does not lead to the shown mask, it starts from that mask instead.
 """
 
@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from segflow.arrays import BACKGROUND, Frame, Labels
-from segflow.models.base import Model, Prompt, Segmentation, State
+from segflow.engine.pipeline import Following
+from segflow.engine.survey import BLANK
+from segflow.engine.walker import Inputs, sweep
 from segflow.paint.results import Results
-from segflow.pipeline import Following
-from segflow.timeline.survey import BLANK
-from segflow.timeline.walker import Inputs, sweep
+from segflow.prompts.prompt import Prompt
+from segflow.trackers.base import Model, Segmentation, State
 
-ALIKE = 0.98  # the overlap from which a person takes two masks for the same
+MIN_SAME_IOU = 0.98  # the overlap from which a person takes two masks for the same
 
 
 @dataclass(frozen=True)
@@ -59,13 +60,13 @@ def match_shown(model: Model, blank: State, focus: Focus, results: Results, prom
     shown = results.mask(focus.position)
     if shown is None:
         return focus
-    # Beliefs from a seeded frame have its marks settled in them, and would overrule new ones.
+    # Predictions from a seeded frame have its marks settled in them, and would overrule new ones.
     if focus.origin != BLANK and not results.was_seeded(focus.position):
         focus = replace(focus, opposite=results.opposite(focus.position))
     likeness = 0.0
     if prompt or focus.origin != BLANK:
         likeness = _likeness(model.preview(focus.frame, prompt, focus.opposite), shown)
-    if likeness >= ALIKE or not shown.any():
+    if likeness >= MIN_SAME_IOU or not shown.any():
         return focus
     approached = model.state()
     model.restore(blank)

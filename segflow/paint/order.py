@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from itertools import takewhile, zip_longest
 
-from segflow.models.base import Model
+from segflow.engine.pipeline import prompt_at
+from segflow.engine.plan import Plan
+from segflow.engine.walker import Inputs, Step, Steps, Walker, sweep
 from segflow.paint.focus import Focus
-from segflow.pipeline import prompt_at
-from segflow.timeline.plan import Plan
-from segflow.timeline.walker import Inputs, Step, Steps, Walker, sweep
+from segflow.trackers.base import Model
 
-NEARBY = 10  # frames to each side of an edit that get a draft before the sweeps of its leg start
+DRAFT_FRAMES = 10  # frames to each side of an edit that get a draft before the sweeps of its leg start
 
 
 def nearby(model: Model, spare: Model, inputs: Inputs, focus: Focus, count: int) -> Steps:
@@ -21,7 +21,9 @@ def nearby(model: Model, spare: Model, inputs: Inputs, focus: Focus, count: int)
     spare.turn()
 
     def outwards(positions: range) -> range:
-        return positions[: len(list(takewhile(lambda other: other not in inputs.seeds, positions[:NEARBY])))]
+        return positions[
+            : len(list(takewhile(lambda other: other not in inputs.seeds, positions[:DRAFT_FRAMES])))
+        ]
 
     yield from _in_turn(
         sweep(model, inputs, outwards(range(position + 1, count))),

@@ -2,13 +2,13 @@
 
 An answer stays when an edit outdates it. It is shown as a draft, and is final again if the edit is undone.
 All live in SQLite's temporary database, which spills to a file that vanishes however the process ends;
-`keeper` copies out what is to last.
+`autosave` copies out what is to last.
 """
 
 import math
 import sqlite3
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from enum import IntEnum
 from itertools import pairwise
 from typing import Any
@@ -19,11 +19,12 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 
 from segflow.arrays import Labels
-from segflow.models.base import Segmentation, State
+from segflow.engine.survey import Part
+from segflow.engine.walker import Step
 from segflow.runs.snapshots import pack_state, unpack_state
 from segflow.runs.tracking import Answer
-from segflow.timeline.survey import Part
-from segflow.timeline.walker import Step
+from segflow.trackers.base import Segmentation, State
+from segflow.vision.regions import object_ids
 
 MAX_SNAPSHOTS = 250  # each holds a few frames' worth of bytes
 MIN_INTERVAL = 3  # frames between snapshots, which a correction may have to step through again
@@ -32,7 +33,7 @@ _NO_BASIS = -1  # a frame that has no answer
 _VOID = -2  # one whose answer can never be final again
 
 
-class Standing(IntEnum):
+class MaskStatus(IntEnum):
     """How far a frame's mask can be trusted."""
 
     NONE = 0
@@ -44,21 +45,24 @@ class Standing(IntEnum):
 class Results:
     """The painter's `Store`."""
 
-    def __init__(self, count: int, size: tuple[int, int]) -> None:
-        self.standings = np.zeros(count, np.uint8)
+    def __init__(self, count: int, size: tuple[int, int], handover: Callable[[int], State | None]) -> None:
+        """`handover` gives the state after a frame that another version tracked."""
+        self._handover = handover
+        self.statuses = np.zeros(count, np.uint8)
         self.interval = max(MIN_INTERVAL, math.ceil(count / MAX_SNAPSHOTS))
         self.unkept: set[int] = set()  # the positions of answers that only this process has
         self._size, self._shown = size, np.arange(256, dtype=np.uint8)
         self._bases = np.full(count, _NO_BASIS, np.int64)
         self._doubtful, self._drafted = np.zeros((2, count), bool)
         self._confidences = {table: np.full(count, np.nan, np.float32) for table in ("answers", "drafts")}
+        self._objects: dict[int, list[int]] = {}
         self._lock = threading.Lock()
         self._database = sqlite3.connect("", check_same_thread=False, isolation_level=None)
         self._database.executescript(
             """
             PRAGMA journal_mode = OFF;
             CREATE TABLE answers (
-                position INTEGER PRIMARY KEY, basis, outcome, seeded, objects, labels, opposite
+                position INTEGER PRIMARY KEY, basis, outcome, seeded, objects, labels, inherited, opposite
             );
             CREATE TABLE drafts (position INTEGER PRIMARY KEY, labels);
             CREATE TABLE snapshots (position INTEGER PRIMARY KEY, basis, state);
@@ -66,13 +70,13 @@ class Results:
         )
 
     def is_final(self, position: int) -> bool:
-        return bool(self.standings[position] >= Standing.FINAL)
+        return bool(self.statuses[position] >= MaskStatus.FINAL)
 
     def mask(self, position: int) -> Labels | None:
         packed = self._select("labels", "drafts" if self._drafted[position] else "answers", position)
-        if packed is None or self.standings[position] == Standing.NONE:
+        if packed is None or self.statuses[position] == MaskStatus.NONE:
             return None
-        labels = np.frombuffer(isal_zlib.decompress(packed), np.uint8).reshape(self._size[::-1])
+        labels = self._unpack(packed)
         return (
             labels if self.is_final(position) else cv2.LUT(labels, self._shown).astype(np.uint8, copy=False)
         )
@@ -88,13 +92,13 @@ class Results:
     def confidences(self) -> NDArray[np.float32]:
         """For each frame, the lowest of its objects'. NaN where there is no mask."""
         shown = np.where(self._drafted, self._confidences["drafts"], self._confidences["answers"])
-        return np.where(self.standings == Standing.NONE, np.float32(np.nan), shown)
+        return np.where(self.statuses == MaskStatus.NONE, np.float32(np.nan), shown)
 
     def runs(self) -> list[tuple[int, int, int]]:
-        """The standings as (start, stop, standing)."""
-        standings = self.standings.copy()
-        edges = [0, *(np.flatnonzero(np.diff(standings)) + 1).tolist(), len(standings)]
-        return [(start, stop, int(standings[start])) for start, stop in pairwise(edges)]
+        """The statuses as (start, stop, status)."""
+        statuses = self.statuses.copy()
+        edges = [0, *(np.flatnonzero(np.diff(statuses)) + 1).tolist(), len(statuses)]
+        return [(start, stop, int(statuses[start])) for start, stop in pairwise(edges)]
 
     def basis(self, position: int) -> int | None:
         return None if self._bases[position] == _NO_BASIS else int(self._bases[position])
@@ -117,7 +121,21 @@ class Results:
     def snapshot(self, position: int, basis: int) -> State | None:
         is_there = self._select("basis", "snapshots", position) == basis
         packed = self._select("state", "snapshots", position) if is_there else None
+        if (
+            packed is None
+            and self.basis(position) == basis
+            and self._select("inherited", "answers", position)
+        ):
+            return self._handover(position)
         return None if packed is None else unpack_state(packed)
+
+    def objects_at(self, position: int) -> list[int]:
+        """Those with a pixel in the frame's answer."""
+        return self._objects.get(position, [])
+
+    def answer_mask(self, position: int) -> Labels:
+        """The frame's answer, whatever draft lies over it."""
+        return self._unpack(self._select("labels", "answers", position))
 
     def put_answer(self, step: Step, *, seeded: bool) -> None:
         assert step.basis is not None
@@ -134,15 +152,16 @@ class Results:
     ) -> None:
         position, basis = answer.position, answer.basis
         packed = None if opposite is None else pack_state(opposite)
-        self._execute("REPLACE INTO answers VALUES (?, ?, ?, ?, ?, ?, ?)", *answer, packed)
+        self._execute("REPLACE INTO answers VALUES (?, ?, ?, ?, ?, ?, ?, ?)", *answer, packed)
         self._note_confidence("answers", position, result)
+        self._objects[position] = object_ids(result.labels)
         if snapshot is None:
             self._execute("DELETE FROM snapshots WHERE position = ? AND basis != ?", position, basis)
         else:
             self.put_snapshot(position, basis, snapshot)
         self._bases[position], self._drafted[position] = basis, False
         self._doubtful[position] = any(stats.doubtful for stats in result.objects)
-        self.standings[position] = Standing.DOUBTFUL if self._doubtful[position] else Standing.FINAL
+        self.statuses[position] = MaskStatus.DOUBTFUL if self._doubtful[position] else MaskStatus.FINAL
 
     def put_snapshot(self, position: int, basis: int, state: State) -> None:
         self._execute("REPLACE INTO snapshots VALUES (?, ?, ?)", position, basis, pack_state(state))
@@ -154,11 +173,11 @@ class Results:
                 "REPLACE INTO drafts VALUES (?, ?)", position, isal_zlib.compress(result.labels.tobytes())
             )
             self._note_confidence("drafts", position, result)
-            self._drafted[position], self.standings[position] = True, Standing.DRAFT
+            self._drafted[position], self.statuses[position] = True, MaskStatus.DRAFT
 
     def remove(self, positions: slice) -> None:
-        self.standings[positions], self._bases[positions], self._drafted[positions] = (
-            Standing.NONE,
+        self.statuses[positions], self._bases[positions], self._drafted[positions] = (
+            MaskStatus.NONE,
             _NO_BASIS,
             False,
         )
@@ -177,9 +196,13 @@ class Results:
                 final[low : high + 1] = self._bases[low : high + 1] == basis
         self._drafted[final] = False
         has_mask = self._drafted | (self._bases != _NO_BASIS)
-        self.standings[:] = np.select(
-            [final & self._doubtful, final, has_mask], [Standing.DOUBTFUL, Standing.FINAL, Standing.DRAFT]
+        self.statuses[:] = np.select(
+            [final & self._doubtful, final, has_mask],
+            [MaskStatus.DOUBTFUL, MaskStatus.FINAL, MaskStatus.DRAFT],
         )
+
+    def _unpack(self, packed: bytes) -> Labels:
+        return np.frombuffer(isal_zlib.decompress(packed), np.uint8).reshape(self._size[::-1])
 
     def _note_confidence(self, table: str, position: int, result: Segmentation) -> None:
         self._confidences[table][position] = min(

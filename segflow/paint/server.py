@@ -23,7 +23,7 @@ from segflow.media.seeds.objects import parse_object, parse_rgb
 from segflow.media.seeds.painted import STROKE_COLORS, parse_boxes
 from segflow.paint import doubt
 from segflow.paint.export import Export
-from segflow.paint.offer import Offer
+from segflow.paint.export_command import ExportCommand
 from segflow.paint.session import Cut, Session
 from segflow.paint.store import Conflict
 from segflow.paint.viewer import Viewer
@@ -43,7 +43,7 @@ _HEADERS = {
 }
 
 
-def create_app(session: Session, offer: Offer, spell: Spell, token: str, port: int) -> Flask:
+def create_app(session: Session, export_command: ExportCommand, spell: Spell, token: str, port: int) -> Flask:
     """Every address starts with `/token/`."""
     app = Flask(__name__, static_url_path=f"/{token}/static")
     app.config["MAX_CONTENT_LENGTH"] = MAX_DOCUMENT_BYTES
@@ -80,13 +80,13 @@ def create_app(session: Session, offer: Offer, spell: Spell, token: str, port: i
             "seeded": list(store),
             "objects": store.objects(),
             "folder": str(store.folder),
-            "command": spell(offer.words()),
+            "command": spell(export_command.words()),
             "described": {
                 label: {"name": one.name, "color": one.color} for label, one in store.described().items()
             },
             "span": [session.span.start, session.span.stop],
             "export": export and export.news,
-            "trouble": session.keeper.trouble,
+            "trouble": session.autosave.trouble,
         }
 
     @route("GET", "doubts")
@@ -110,7 +110,7 @@ def create_app(session: Session, offer: Offer, spell: Spell, token: str, port: i
 
         Seeds that the page has just `sent` do not travel back.
         """
-        standing = int(results.standings[position])
+        standing = int(results.statuses[position])
         version = store.version(position)  # first, so that it is never newer than the seeds
         mask, marked = results.mask(position), store.find(position)
         is_echo = marked is not None and sent is not None and np.array_equal(marked.labels, sent.labels)
@@ -182,7 +182,7 @@ def create_app(session: Session, offer: Offer, spell: Spell, token: str, port: i
         fields = _fields()
         if not store.objects():
             abort(400, "mark an object first")
-        new = Export(session, offer, fields.get("kinds"), fields.get("background"))
+        new = Export(session, export_command, fields.get("kinds"), fields.get("background"))
         session.stop_tracking()
         export = new
         session.start_tracking(new.write)
@@ -252,7 +252,9 @@ class _Handler(WSGIRequestHandler):
         """Say nothing: each line would hold the token."""
 
 
-def listen(session: Session, offer: Offer, spell: Spell, port: int) -> tuple[BaseWSGIServer, str]:
+def listen(
+    session: Session, export_command: ExportCommand, spell: Spell, port: int
+) -> tuple[BaseWSGIServer, str]:
     """Bind a server on loopback, to a free port if `port` is 0. Give it and the page's address."""
     try:
         listener = socket.create_server((HOST, port))
@@ -262,6 +264,6 @@ def listen(session: Session, offer: Offer, spell: Spell, port: int) -> tuple[Bas
         ) from error
     with listener:  # the server works on a duplicate
         port, token = listener.getsockname()[1], secrets.token_hex(16)
-        app = create_app(session, offer, spell, token, port)
+        app = create_app(session, export_command, spell, token, port)
         server = make_server(HOST, port, app, threaded=True, request_handler=_Handler, fd=listener.fileno())
     return server, f"http://{HOST}:{port}/{token}/"

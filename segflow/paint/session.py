@@ -15,23 +15,26 @@ import cv2
 import numpy as np
 
 from segflow.arrays import Frame
+from segflow.engine.handover import handover_state
+from segflow.engine.pipeline import next_frames, prompt_at, warm_up
+from segflow.engine.plan import Plan, Stretch
+from segflow.engine.survey import BLANK, survey
+from segflow.engine.walker import Inputs, Step, Steps, Walker
 from segflow.media.frames import Frames
-from segflow.models import create_model
-from segflow.models.base import Model, Options, Prompt
 from segflow.paint import order
+from segflow.paint.autosave import Autosave
 from segflow.paint.focus import Focus, approach, match_shown
-from segflow.paint.keeper import Keeper
-from segflow.paint.results import Results, Standing
+from segflow.paint.results import MaskStatus, Results
 from segflow.paint.sketch import complete_strokes
 from segflow.paint.store import Conflict, SeedStore
 from segflow.paint.underlays import Underlays
-from segflow.pipeline import ahead, next_frames, prompt_at, warm_up
+from segflow.prompts.prompt import Prompt
 from segflow.runs.failures import explain
 from segflow.runs.job import Settings
 from segflow.seeding import FrameSeeds
-from segflow.timeline.plan import Plan, Stretch
-from segflow.timeline.survey import BLANK, survey
-from segflow.timeline.walker import Inputs, Step, Steps, Walker
+from segflow.threads import ahead
+from segflow.trackers import create_model
+from segflow.trackers.base import Model, Options, State
 from segflow.vision.regions import object_ids
 
 Sequel = Callable[[Callable[[], bool]], None]
@@ -50,7 +53,7 @@ class Session:
         self, frames: Frames, store: SeedStore, options: Options, forward_only: bool = False
     ) -> None:
         self.frames, self.store = frames, store
-        self.results = Results(len(frames), frames.size)
+        self.results = Results(len(frames), frames.size, self._handover)
         self.span = range(len(frames))  # the positions to track and export
         self.tracking = False  # or exporting, which follows it
         self.latest: int | None = None  # the position for the page to follow
@@ -70,8 +73,8 @@ class Session:
         self._plan: Plan | None = None
         self._bases: dict[Stretch, int] = {}  # as far as they are known
         settings = Settings(options=options, reading=store.reading, forward_only=forward_only)
-        self.keeper = Keeper(self.results, frames, settings, store)
-        self.keeper.load()
+        self.autosave = Autosave(self.results, frames, settings, store)
+        self.autosave.load()
         self._replan()
 
     def warm_up(self) -> None:
@@ -124,7 +127,7 @@ class Session:
             if self._wanted == position and (self._focus is None or self._focus.position != position):
                 focus = self._focus_on(position)
                 self.model.prepare(focus.frame, focus.next_frames)
-                is_bare = position in self.store and self.results.standings[position] == Standing.NONE
+                is_bare = position in self.store and self.results.statuses[position] == MaskStatus.NONE
                 if is_bare or self._final_basis(focus) is not None:
                     self._preview(focus)
 
@@ -149,7 +152,7 @@ class Session:
         self.refresh()
         if not self.tracking and self.store.objects():
             self.tracking, self.error, self.latest = True, None, None
-            self.progress = int((self.results.standings >= Standing.FINAL).sum())
+            self.progress = int((self.results.statuses >= MaskStatus.FINAL).sum())
             self._stop.clear()
             threading.Thread(target=self._track, args=[then], name="segflow-track", daemon=True).start()
 
@@ -178,6 +181,15 @@ class Session:
         with ahead(self.frames.read(positions)) as frames:
             yield from frames
 
+    def _handover(self, position: int) -> State | None:
+        if self._plan is None or position == self._plan.first:
+            return None
+        direction, results = 1 if position > self._plan.first else -1, self.results
+        cut = range(self._plan.first, position + direction, direction)
+        return handover_state(
+            self._options, self.frames, self.store, cut, results.objects_at, results.answer_mask
+        )
+
     def _completed(self, position: int, seeds: FrameSeeds) -> FrameSeeds:
         """A new first seeded frame must mark every object, unless it looks ahead to frames that do."""
         is_new_start = self._plan is not None and position < self._plan.first and not seeds.is_blank
@@ -188,7 +200,7 @@ class Session:
         return seeds if marked.issuperset(object_ids(mask)) else complete_strokes(seeds, mask)
 
     def _replan(self) -> None:
-        """Bring the plan and the standings up to date with the seeds and the answers."""
+        """Bring the plan and the mask statuses up to date with the seeds and the answers."""
         if not self.store:
             self._plan, self._bases = None, {}
             self.results.remove(slice(None))
@@ -203,7 +215,7 @@ class Session:
         if self._focus is None or self._focus.position != position:
             self._focus, first = None, self._plan.first if self._plan else position
             focus = approach(self.model, self._blank, self._inputs, self.results, first, position)
-            if self._final_basis(focus) is None and self.results.standings[position] != Standing.NONE:
+            if self._final_basis(focus) is None and self.results.statuses[position] != MaskStatus.NONE:
                 prompt = prompt_at(self.store, position, focus.following)
                 focus = match_shown(self.model, self._blank, focus, self.results, prompt)
             self._focus = focus
@@ -233,7 +245,7 @@ class Session:
         milliseconds = 1000 * (perf_counter() - began)
         if (basis := self._final_basis(focus)) is None:
             self.results.put_draft(position, cut)
-        else:
+        elif not self.results.is_final(position):  # another version's mask stays as it was checked
             self.results.put_answer(Step(position, focus.frame, cut, basis), seeded=prompt is not None)
         warm = any(stats.start == "warm" for stats in cut.objects)
         return Cut(milliseconds, sum(stats.solve_ms for stats in cut.objects), warm)
@@ -245,8 +257,8 @@ class Session:
                     if self._plan:
                         with closing(self._tracked(self._plan, create_model(self._options))) as steps:
                             while not self._stop.is_set() and next(steps, None):
-                                self.keeper.save_if_due()
-                        self.keeper.save()
+                                self.autosave.save_if_due()
+                        self.autosave.save()
                         if then and not self._stop.is_set():
                             then(self._stop.is_set)
             finally:
@@ -255,7 +267,7 @@ class Session:
     def _is_done(self, positions: range) -> bool:
         """Whether those of them that lie in the range are all final."""
         start, stop = max(positions.start, self.span.start), min(positions.stop, self.span.stop)
-        return bool((self.results.standings[start:stop] >= Standing.FINAL).all())
+        return bool((self.results.statuses[start:stop] >= MaskStatus.FINAL).all())
 
     def _tracked(self, plan: Plan, spare: Model) -> Steps:
         """Walk the plan, and give each step once its mask is stored."""
@@ -289,9 +301,9 @@ class Session:
             results.put_answer(step, seeded=position in self.store)
             if step.outcome is not None:
                 self._replan()
-        elif results.standings[position] == Standing.NONE:
+        elif results.statuses[position] == MaskStatus.NONE:
             results.put_draft(position, step.segmentation)
         else:
             return
-        if position >= plan.first or (results.standings[plan.first :] >= Standing.FINAL).all():
+        if position >= plan.first or (results.statuses[plan.first :] >= MaskStatus.FINAL).all():
             self.latest = position

@@ -10,13 +10,13 @@ from segflow.vision.regions import distance_to, object_ids
 RIDGE = 0.8  # the share of the greatest depth nearby from which a pixel is on an object's middle line
 # In parts of the picture's longer side:
 NEARBY = 1 / 60  # how far "nearby" reaches, and how far outside the objects the background stroke runs
-YIELD = 1 / 20  # how far the person's own strokes push contrary ones away
+CLEARANCE = 1 / 20  # how far the person's own strokes push contrary ones away
 
 
 def complete_strokes(seeds: FrameSeeds, mask: Labels) -> FrameSeeds:
     """Add a stroke along the middle of each object in `mask` that has no box, and one round them all."""
     strokes = seeds.labels
-    nearby, room = round(NEARBY * max(mask.shape)) + 1, YIELD * max(mask.shape)
+    nearby, room = round(NEARBY * max(mask.shape)) + 1, CLEARANCE * max(mask.shape)
     gap = distance_to(mask != BACKGROUND)
     wanted = {BACKGROUND: (gap >= nearby) & (gap < 1.25 * nearby)}
     for left, top, right, bottom in seeds.boxes.values():

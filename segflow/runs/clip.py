@@ -12,12 +12,12 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 
 from segflow.arrays import Frame
+from segflow.engine.plan import Plan
+from segflow.engine.survey import survey
 from segflow.exports.kinds import Look
 from segflow.media.frames import Frames
 from segflow.media.frames.plate import SourceFrame
 from segflow.media.seeds.placing import painted_folder
-from segflow.models import create_model
-from segflow.models.base import Model
 from segflow.runs import migration
 from segflow.runs.folder import Record, RunFolder
 from segflow.runs.inputs import SeedInputs, read_frames
@@ -26,8 +26,8 @@ from segflow.runs.journal import Entry, Journal
 from segflow.runs.pinned_seeds import PinnedSeeds
 from segflow.runs.snapshots import Snapshots
 from segflow.runs.tracking import TRACKING_FILE, Tracking, TrackingFile
-from segflow.timeline.plan import Plan
-from segflow.timeline.survey import survey
+from segflow.trackers import create_model
+from segflow.trackers.base import Model
 
 JOURNAL = "journal.jsonl"
 
@@ -45,7 +45,10 @@ class Clip:
         self.frames = read_frames(job.frames, job.settings.reading, filter(None, [job.seeds, job.out]))
         self.seed_inputs, self.seeds = self._open_seeds()
         self.colors = {label: one.color for label, one in self.seeds.info().items() if one.color}
-        self.choose_plan(forward_only=job.settings.forward_only)
+        # With one seeded frame all plans are the same, and a run with nothing to do need not load a model.
+        self._looks_back = not job.settings.forward_only and len(self.seeds) > 1 and self.model.looks_back
+        self.plan = Plan(len(self.frames), self.seeds, looks_back=self._looks_back)
+        self.snapshots = Snapshots(self.folder.private / "snapshots", self.plan, len(self.frames))
 
     def _open_seeds(self) -> tuple[SeedInputs, PinnedSeeds]:
         inputs = SeedInputs(self.job, self.frames)
@@ -57,9 +60,7 @@ class Clip:
         if self.settings.resume and self.job.seeds:
             for folder in (self.job.seeds, painted_folder(self.job.seeds)):
                 if os.path.isfile(folder / TRACKING_FILE):
-                    return TrackingFile(
-                        folder, self.frames, replace(self.settings, forward_only=self.forward_only)
-                    )
+                    return TrackingFile(folder, self.frames, self.settings)
         return None
 
     @cached_property
@@ -70,15 +71,8 @@ class Clip:
         """Write other kinds than the job's. The folder must be locked."""
         self.settings, self.folder = replace(self.settings, write=kinds), self.folder.writing(kinds)
 
-    def choose_plan(self, *, forward_only: bool) -> None:
-        # With one seeded frame all plans are the same, and a run with nothing to do need not load a model.
-        looks_back = not forward_only and len(self.seeds) > 1 and self.model.looks_back
-        self.forward_only = forward_only
-        self.plan = Plan(len(self.frames), self.seeds, looks_back=looks_back)
-        self.snapshots = Snapshots(self.folder.private / "snapshots", self.plan, len(self.frames))
-
     def open_journal(self, previous: Record | None) -> None:
-        self.journal = open_journal(self.folder, previous, len(self.frames))
+        self.journal = open_journal(self.folder, previous, len(self.frames), looks_back=self._looks_back)
 
     def rewrite_journal(self, *, inherit: bool = False) -> None:
         """Drop the lines and snapshots that no longer count. `inherit` takes over from another version."""
@@ -111,10 +105,6 @@ class Clip:
     def names(self) -> Iterator[str]:
         return map(self.frames.name, range(len(self.frames)))
 
-    def options(self) -> dict[str, Any]:
-        """As `run.json` holds them."""
-        return replace(self.settings, forward_only=self.forward_only).recorded()
-
     def inputs(self) -> dict[str, Any]:
         """What identifies the inputs in `run.json`."""
         frames = {**self.frames.identity, "count": len(self.frames)}
@@ -135,11 +125,14 @@ class Clip:
         return self.journal.entries(map(int, np.flatnonzero(self.finished())))
 
 
-def open_journal(folder: RunFolder, record: Record | None, count: int) -> Journal:
+def open_journal(
+    folder: RunFolder, record: Record | None, count: int, *, looks_back: bool = False
+) -> Journal:
     """That of the run `record`. One of format 1 is converted, for now only in the scratch folder."""
     limit = max(count, len(folder.read_names()))
     if record and record["format"] == 1:
-        return Journal.create(folder.scratch / JOURNAL, limit, migration.read_entries(folder), folder.scratch)
+        entries = migration.read_entries(folder, looks_back=looks_back)
+        return Journal.create(folder.scratch / JOURNAL, limit, entries, folder.scratch)
     return Journal(folder.private / JOURNAL, limit)
 
 

@@ -16,11 +16,11 @@ from typing import Any
 import cv2
 
 from segflow import __version__
+from segflow.engine.pipeline import warm_up
 from segflow.errors import SegflowError, import_extra
-from segflow.models.base import Options
-from segflow.pipeline import warm_up
 from segflow.runs.job import Job, Observer
 from segflow.runs.worker import THREAD_VARIABLES, Alert, Failure, Outcome, Report, attempt
+from segflow.trackers.base import Options
 
 CONNECT_SECONDS = 5
 HANDOVER_SECONDS = 30  # that a clip waits for its folder, which a worker that is leaving may still hold

@@ -5,6 +5,7 @@ writes. Ctrl-C reaches the caller's, which is never inside a kernel or the compi
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, count
 from time import perf_counter
@@ -13,18 +14,21 @@ from typing import NamedTuple
 import numpy as np
 
 from segflow.arrays import Frame
+from segflow.engine.handover import handover_state
+from segflow.engine.pipeline import next_frames, warm_up
+from segflow.engine.survey import survey
+from segflow.engine.walker import Inputs, Step, Walker
+from segflow.errors import SegflowError
 from segflow.media.frames.plate import SourceFrame
-from segflow.models import create_model
-from segflow.models.base import State
-from segflow.pipeline import ahead, next_frames, warm_up
 from segflow.runs import results
 from segflow.runs.clip import Clip, checksum, spans
-from segflow.runs.handover import handover_state
 from segflow.runs.job import Observer
 from segflow.runs.journal import Entry
+from segflow.runs.masks import StoredMasks
 from segflow.runs.tracking import Tracking
-from segflow.timeline.survey import survey
-from segflow.timeline.walker import Inputs, Step, Walker
+from segflow.threads import ahead
+from segflow.trackers import create_model
+from segflow.trackers.base import State
 
 
 def cut_frames(clip: Clip, observer: Observer) -> int:
@@ -54,7 +58,7 @@ def _write(clip: Clip, source: Iterator["_Cut"], observer: Observer, warnings: l
     observer.progress("frames", progress, len(clip.frames))
     clock = perf_counter()
     with ahead(source) as cuts:
-        for step, progress, decoded, fingerprint, next_checksums in cuts:
+        for step, progress, decoded, fingerprint, next_checksums, inherited in cuts:
             while warnings:
                 observer.warn(warnings.pop(0))
             if step.basis is not None:
@@ -71,6 +75,7 @@ def _write(clip: Clip, source: Iterator["_Cut"], observer: Observer, warnings: l
                     seconds=round(clock - before, 5),
                     objects=objects,
                     next_frames=next_checksums,
+                    inherited=inherited,
                 )
                 clip.journal.append(entry)
                 if step.snapshot is not None and clip.snapshots.wants(step.position):
@@ -87,6 +92,7 @@ class _Cut(NamedTuple):
     decoded: SourceFrame
     fingerprint: str  # of the frame's file
     next_checksums: list[int] | None
+    inherited: bool = False
 
 
 def _taken(clip: Clip, tracking: Tracking, bases: dict[int, int]) -> Iterator[_Cut]:
@@ -97,12 +103,13 @@ def _taken(clip: Clip, tracking: Tracking, bases: dict[int, int]) -> Iterator[_C
     for position, (decoded, fingerprint) in zip(positions, frames, strict=True):
         answer = tracking.answer(position)
         if answer and answer.basis == bases[position] and (result := answer.unpack(clip.frames.size)):
-            snapshot = tracking.snapshot(position, answer.basis) if clip.snapshots.wants(position) else None
+            is_wanted = clip.snapshots.wants(position) and not answer.inherited
+            snapshot = tracking.snapshot(position, answer.basis) if is_wanted else None
             step = Step(
                 position, decoded.frame, result, answer.basis, snapshot=snapshot, outcome=answer.outcome
             )
             following = list(map(checksum, next_frames(clip.frames, position))) if answer.seeded else None
-            yield _Cut(step, next(counts), decoded, fingerprint, following)
+            yield _Cut(step, next(counts), decoded, fingerprint, following, answer.inherited)
 
 
 def _walk(clip: Clip, store: "_Store") -> Iterator[_Cut]:
@@ -162,10 +169,19 @@ class _Store:
         if not any(entry.inherited for entry in clip.journal.entries([position])):
             return None
         cut = range(first, position + direction, direction)
-        if (state := handover_state(clip, cut)) is None:
+        if (state := self._handed_over(cut)) is None:
             self._without_masks.add(direction)
             self.warnings.append(
                 f"{clip.job.out}: holds no mask to go on from, so {len(cut)} finished frames are tracked "
                 "again first; their files stay as they are"
             )
         return state
+
+    def _handed_over(self, cut: range) -> State | None:
+        clip = self._clip
+        masks = StoredMasks(clip.folder, clip.journal, list(clip.names()), clip.frames.size)
+        with suppress(SegflowError):  # a mask is missing
+            return handover_state(
+                clip.settings.options, clip.frames, clip.seeds, cut, masks.present, masks.read
+            )
+        return None

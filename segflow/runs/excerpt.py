@@ -6,13 +6,13 @@ from dataclasses import replace
 
 from segflow.arrays import Labels
 from segflow.classes import ClassList
+from segflow.engine.survey import BLANK, basis_of
 from segflow.runs.clip import Clip
 from segflow.runs.inputs import SeedInputs
 from segflow.runs.job import Job
 from segflow.runs.pinned_seeds import PinnedSeeds
 from segflow.runs.tracking import Answer, Tracking
 from segflow.seeding import ClipSeeds, FrameSeeds, ObjectInfo
-from segflow.timeline.survey import BLANK, basis_of
 
 
 class Excerpt(Clip):

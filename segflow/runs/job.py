@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from segflow.exports.kinds import Look
 from segflow.exports.naming import Naming
-from segflow.models.base import Options
+from segflow.trackers.base import Options
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -25,7 +25,7 @@ class Entry:
     name: str
     fingerprint: str  # of the frame's file
     checksum: int  # of the frame's pixels
-    basis: int  # this and `outcome` are explained in `timeline.survey`
+    basis: int  # this and `outcome` are explained in `engine.survey`
     outcome: int | None = None
     seconds: float
     objects: list[dict[str, Any]]  # each object's columns in stats.csv

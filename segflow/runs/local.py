@@ -15,10 +15,11 @@ from multiprocessing.connection import Connection, wait
 
 import cv2
 
-from segflow.models.base import Options
-from segflow.pipeline import ahead, warm_up
+from segflow.engine.pipeline import warm_up
 from segflow.runs.job import Job
 from segflow.runs.worker import THREAD_VARIABLES, Failure, Outcome, Report, attempt
+from segflow.threads import ahead
+from segflow.trackers.base import Options
 
 ATTEMPTS = 3  # at a clip whose process dies; each goes on where the last stopped
 

@@ -25,8 +25,7 @@ class StoredMasks:
         path = self._folder.picture("masks", self._names[position])
         if not path.exists():
             raise SegflowError(f"{path}: is missing; repeat the run with --resume to cut it again")
-        present = [columns["object"] for columns in self.rows(position) if columns["object_pixels"]]
-        labels = read_edited(path, self._followed, present)
+        labels = read_edited(path, self._followed, self.present(position))
         if labels.shape[::-1] != self._size:
             raise SegflowError(
                 "{}: is {}×{}, and the frames are {}×{}; save it at their size".format(
@@ -34,6 +33,10 @@ class StoredMasks:
                 )
             )
         return labels
+
+    def present(self, position: int) -> list[int]:
+        """The objects that had a pixel when the frame was cut."""
+        return [columns["object"] for columns in self.rows(position) if columns["object_pixels"]]
 
     def rows(self, position: int) -> list[dict[str, Any]]:
         return [columns for entry in self._journal.entries([position]) for columns in entry.objects]

@@ -3,16 +3,16 @@
 from contextlib import suppress
 from typing import Any
 
+from segflow.engine.walker import Step
 from segflow.exports.kinds import Look
 from segflow.exports.pictures import encode_picture
 from segflow.media.frames.plate import SourceFrame
 from segflow.media.output.draw import find_regions
-from segflow.models.base import ObjectStats
 from segflow.runs.clip import Clip
 from segflow.runs.folder import STATS, Record
 from segflow.runs.job import Observer, Summary
 from segflow.runs.stats import write_stats
-from segflow.timeline.walker import Step
+from segflow.trackers.base import ObjectStats
 
 
 def write_frame(clip: Clip, step: Step, source: SourceFrame) -> list[dict[str, Any]]:

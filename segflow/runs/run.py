@@ -8,13 +8,13 @@ from segflow.exports.kinds import looks_in, place_of, recorded_looks
 from segflow.exports.material import recorded_objects
 from segflow.exports.naming import carried_over
 from segflow.exports.videos import check_encoders
-from segflow.models.deep.loading import revisions
 from segflow.runs import clearing, migration, results, start
 from segflow.runs.clip import Clip
 from segflow.runs.cutting import cut_frames, take_tracking
 from segflow.runs.folder import FORMAT, LOCK_SECONDS, STATS, Record, is_cut
 from segflow.runs.job import Job, Observer, Summary
 from segflow.runs.products import Products, with_outdated
+from segflow.trackers.deep.loading import revisions
 
 _OF_THE_CUT = ("format", "version", "earlier_versions", "revisions", "inputs", "finished", "cut")
 
@@ -61,7 +61,7 @@ def _new_record(clip: Clip, resumed: Record | None) -> Record:
     record = {
         "format": FORMAT,
         "version": __version__,
-        "options": clip.options(),
+        "options": clip.settings.recorded(),
         "inputs": clip.inputs(),
         "finished": False,
         "objects": recorded_objects(clip.seeds.info()),
@@ -93,7 +93,7 @@ def _prepare_folders(clip: Clip, previous: Record) -> None:
 
 def _complete(clip: Clip, previous: Record | None, record: Record, observer: Observer) -> int:
     """Give the number of frames that were written."""
-    folder, model = clip.folder, clip.model  # the model may refuse, so it comes before anything is moved
+    folder, _ = clip.folder, clip.model  # the model may refuse, so it comes before anything is moved
     if clip.settings.options.model == "deep":
         record["revisions"] = revisions(clip.settings.options)
     Products(folder, clip.frames, clip.journal, record, observer).check(folder.kinds, clip.seeds.objects)
@@ -107,11 +107,6 @@ def _complete(clip: Clip, previous: Record | None, record: Record, observer: Obs
         observer.warn(
             f"{folder.path}: keeping {len(kept)} of the frames that segflow {previous['version']} cut; "
             f"{__version__} goes on from there"
-        )
-    if clip.forward_only != clip.settings.forward_only and len(clip.seeds) > 1 and model.looks_back:
-        observer.warn(
-            f"{folder.path}: segflow {migration.RELEASE} began this run, so corrections reach only forwards; "
-            "to let them mend earlier frames too, run without --resume, or choose another --out"
         )
     products = Products(folder, clip.frames, clip.journal, _with_versions(clip, previous, record), observer)
     products.update_pictures(kept)

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from segflow.engine.plan import Plan
 from segflow.media.output.files import whole_file
-from segflow.models.base import State
-from segflow.timeline.plan import Plan
+from segflow.trackers.base import State
 
 SNAPSHOT_INTERVAL = 10  # frames; outside legs, the most that a resumed run cuts a second time
 # Each snapshot replaces the one before, but for those that stay for later corrections: one at the end of each

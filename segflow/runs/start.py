@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from segflow.engine.pipeline import next_frames
 from segflow.errors import SegflowError
 from segflow.exports.kinds import in_order
-from segflow.pipeline import next_frames
-from segflow.runs import migration
 from segflow.runs.clip import Clip, changed_pixels, checksum, keep_intensity_range
 from segflow.runs.folder import Record, RunFolder
 from segflow.runs.job import Observer
@@ -36,15 +35,12 @@ def plan(clip: Clip, previous: Record | None, observer: Observer) -> bool:
     else:
         refuse_strangers(clip, previous)
     clip.journal.forget()
-    clip.choose_plan(forward_only=clip.settings.forward_only)
     return False
 
 
 def _resume(clip: Clip, previous: Record) -> None:
     # Mending a bad frame may change the others: their number, their names or their intensity range.
     mended = "error" in previous and _same_path(clip, previous)
-    if migration.began_forward_only(previous):
-        clip.choose_plan(forward_only=True)
     _compare_options(clip, previous)
     clip.write_kinds(in_order([*previous["options"]["write"], *clip.settings.write]))
     if not mended:
@@ -52,8 +48,6 @@ def _resume(clip: Clip, previous: Record) -> None:
         keep_intensity_range(clip.frames, clip.journal)
     _forget_after(clip, list(_changed(clip, mended)))
     _forget_lost(clip, RunFolder(clip.job.out, previous["options"]["write"]))
-    if not clip.finished().any():
-        clip.choose_plan(forward_only=clip.settings.forward_only)
 
 
 def refuse_strangers(clip: Clip, previous: Record | None) -> None:
@@ -81,7 +75,7 @@ def _same_path(clip: Clip, previous: Record) -> bool:
 
 
 def _compare_options(clip: Clip, previous: Record) -> None:
-    for key, value in clip.options().items():
+    for key, value in clip.settings.recorded().items():
         before = previous["options"].get(key, value)
         # Where seeds lie is no option of the result: corrections move them from a file to a folder.
         if before != value and key not in ("seed_frame", "write"):

@@ -3,12 +3,12 @@
 import numpy as np
 
 from segflow.jit import kernel
-from segflow.vision.regions import Field
+from segflow.vision.regions import FloatMap
 
 BLOCK = 512  # rows that are worked on together, so that they stay in the cache
 
 
-def product(tall: Field, small: Field) -> Field:
+def product(tall: FloatMap, small: FloatMap) -> FloatMap:
     """`tall @ small` in float32. It is quickest if `tall` has many rows and is stored column by column."""
     if tall.ndim != 2 or small.ndim != 2 or tall.shape[1] != len(small):
         raise ValueError(f"cannot multiply {tall.shape} by {small.shape}")
@@ -16,7 +16,7 @@ def product(tall: Field, small: Field) -> Field:
 
 
 @kernel
-def _product(columns: Field, weights: Field) -> Field:
+def _product(columns: FloatMap, weights: FloatMap) -> FloatMap:
     terms, length = columns.shape
     result = np.zeros((len(weights), length), np.float32)
     for start in range(0, length, BLOCK):

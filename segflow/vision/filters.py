@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from segflow.arrays import Frame
 from segflow.jit import kernel, unsigned
-from segflow.vision.regions import Field, Mask
+from segflow.vision.regions import FloatMap, Mask
 
 CHROMA = 2.0  # 8-bit Lab stretches lightness, and shading changes it, so a and b count more
 TURNS = 3  # sweeps along each axis: enough for paths that bend a few times
@@ -19,12 +19,12 @@ RUN = 512  # pixels that a kernel takes at a time, so that they stay in the cach
 POOL_COLOUR = 12.0  # the Lab distance at which a neighbour's weight has fallen to a quarter
 
 
-def blur(field: NDArray[Any], side: int) -> Field:
+def blur(field: NDArray[Any], side: int) -> FloatMap:
     """The mean over a square."""
     return np.asarray(cv2.blur(field, (side, side)), np.float32)
 
 
-def log(field: Field) -> Field:
+def log(field: FloatMap) -> FloatMap:
     """Of positive values. Without AVX-512, NumPy's takes three times as long."""
     if not field.size:  # OpenCV 4.10 gives one value for none
         return field
@@ -32,7 +32,7 @@ def log(field: Field) -> Field:
 
 
 @kernel
-def planes(lab: Frame) -> Field:
+def planes(lab: Frame) -> FloatMap:
     """Lab as (3, rows, columns), weighted so that distances can be taken as they are."""
     stacked = np.empty((3, lab.shape[0], lab.shape[1]), np.float32)
     light, red, yellow = stacked[0].reshape(-1), stacked[1].reshape(-1), stacked[2].reshape(-1)
@@ -44,23 +44,23 @@ def planes(lab: Frame) -> Field:
     return stacked
 
 
-def difference(first: NDArray[Any], second: NDArray[Any]) -> Field:
+def difference(first: NDArray[Any], second: NDArray[Any]) -> FloatMap:
     """The weighted sum of absolute Lab differences per pixel."""
     weights = np.array([[1, 1.5, 1.5]], np.float32)
     return np.asarray(cv2.transform(cv2.absdiff(first, second).astype(np.float32, copy=False), weights))
 
 
-def sigmoid(odds: Field) -> Field:
+def sigmoid(odds: FloatMap) -> FloatMap:
     """Log-odds to probability."""
     return 0.5 + 0.5 * np.tanh(0.5 * odds)
 
 
-def pool(lab: Frame, odds: Field) -> Field:
+def pool(lab: Frame, odds: FloatMap) -> FloatMap:
     """The log-odds of nearby pixels of like colour, averaged as probabilities."""
     return look_up(lab, lab, sigmoid(odds))
 
 
-def look_up(lab: Frame, known: Frame, chance: Field) -> Field:
+def look_up(lab: Frame, known: Frame, chance: FloatMap) -> FloatMap:
     """For each pixel of `lab`, log-odds from the `chance` of nearby pixels of like colour in `known`."""
     rows, columns = chance.shape
     colours, width = planes(_bordered(known)), columns + 2 * POOL_RADIUS
@@ -72,7 +72,7 @@ def look_up(lab: Frame, known: Frame, chance: Field) -> Field:
     return log((yes + doubt) / (np.abs(total - yes) + doubt))
 
 
-def geodesic(values: Field, stride: float, *sources: Mask) -> Field:
+def geodesic(values: FloatMap, stride: float, *sources: Mask) -> FloatMap:
     """The cheapest way to each pixel from each of `sources`: (sources, rows, columns).
 
     A step costs `stride` plus the change that it crosses in `values`, (planes, rows, columns).
@@ -104,7 +104,9 @@ def _bordered(image: NDArray[Any]) -> NDArray[Any]:
 
 
 @kernel
-def _pool(own: Field, colours: Field, chance: Field, offsets: NDArray[np.int64], sums: Field) -> None:
+def _pool(
+    own: FloatMap, colours: FloatMap, chance: FloatMap, offsets: NDArray[np.int64], sums: FloatMap
+) -> None:
     """The rows lie end to end, borders and all, since only long loops fill the processor's vectors."""
     falloff, one = np.float32(POOL_COLOUR**-2), np.float32(1)
     length = sums.shape[1] - 2 * POOL_RADIUS
@@ -123,7 +125,7 @@ def _pool(own: Field, colours: Field, chance: Field, offsets: NDArray[np.int64],
 
 
 @kernel
-def _sweep(distance: Field, steps: Field) -> None:
+def _sweep(distance: FloatMap, steps: FloatMap) -> None:
     """Relax down the rows and up again. `steps[y]` is the cost between rows `y - 1` and `y`."""
     rows, columns = distance.shape
     for turn in range(2 * rows - 2):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from segflow.jit import kernel
 from segflow.threads import side_by_side
-from segflow.vision.regions import Field
+from segflow.vision.regions import FloatMap
 
 Tables = NDArray[np.uint16]
 """(embeddings, points, points), in parts of `FULL`. A point's likeness to itself is left at 0."""
@@ -17,12 +17,12 @@ Tables = NDArray[np.uint16]
 FULL = 65535
 
 
-def likeness_tables(embeddings: Sequence[Field]) -> Tables:
+def likeness_tables(embeddings: Sequence[FloatMap]) -> Tables:
     """Likeness falls as a Gaussian does: to 1/e at a distance of about 1, and to 0 at 4."""
     count = len(embeddings[0])
     tables = np.zeros((len(embeddings), count, count), np.uint16)
 
-    def fill(table: NDArray[np.uint16], points: Field) -> None:
+    def fill(table: NDArray[np.uint16], points: FloatMap) -> None:
         axes = np.zeros((-(-points.shape[1] // 4), 4, count), np.float32)
         axes.reshape(-1, count)[: points.shape[1]] = points.T
         _lower_half(axes, table)
@@ -32,7 +32,7 @@ def likeness_tables(embeddings: Sequence[Field]) -> Tables:
     return tables
 
 
-def among_alike(tables: Tables, values: Field, negligible: float = 0.0) -> Field:
+def among_alike(tables: Tables, values: FloatMap, negligible: float = 0.0) -> FloatMap:
     """For (points, n) `values`, each point's sum of the others', by likeness: (points, n, embeddings)."""
     if len(values) != tables.shape[1]:
         raise ValueError(f"{len(values)} values for {tables.shape[1]} points")
@@ -40,7 +40,7 @@ def among_alike(tables: Tables, values: Field, negligible: float = 0.0) -> Field
 
 
 @kernel
-def _lower_half(axes: Field, table: NDArray[np.uint16]) -> None:
+def _lower_half(axes: FloatMap, table: NDArray[np.uint16]) -> None:
     """`axes` come in fours, which quarters the passes over `squares`."""
     squares = np.empty(len(table), np.float32)
     for first in range(len(table)):
@@ -61,7 +61,7 @@ def _lower_half(axes: Field, table: NDArray[np.uint16]) -> None:
 
 
 @kernel
-def _among_alike(tables: Tables, values: Field, negligible: float) -> Field:
+def _among_alike(tables: Tables, values: FloatMap, negligible: float) -> FloatMap:
     sums = np.zeros((len(tables), values.shape[1], len(values)), np.float32)
     for embedding in range(len(tables)):
         for giver in range(len(values)):

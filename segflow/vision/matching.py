@@ -9,23 +9,23 @@ from numpy.typing import NDArray
 from segflow.arrays import Frame
 from segflow.jit import kernel
 from segflow.vision.filters import RUN, blur, planes
-from segflow.vision.regions import Field
+from segflow.vision.regions import FloatMap
 from segflow.vision.view import View
 from segflow.vision.window import Box, Matrix, Picture, Point, translation, warp
 
 CELLS = 20  # a template has this many cells per object size
 POINTS = 300  # and at most about this many take part
-MISMATCH = 40.0  # Lab distance; a cell that differs more is simply wrong, as where the object is hidden
+MAX_DIFFERENCE = 40.0  # Lab distance; a cell that differs more is simply wrong, as where the object is hidden
 
 
-PixelCost = Callable[[Frame, Matrix], Field]
+PixelCost = Callable[[Frame, Matrix], FloatMap]
 """From 0 to 1, how foreign to the object each pixel of a Lab picture is, given where it lies in the frame."""
 
 
 class Template(NamedTuple):
     to_frame: Matrix  # from cells to where the object was
     cells: NDArray[np.int64]  # (x, y) of the cells on the object
-    colours: Field
+    colours: FloatMap
 
     @classmethod
     def of(cls, view: View, cells: float = CELLS) -> "Template":
@@ -50,10 +50,10 @@ class Template(NamedTuple):
     def centre(self) -> Point:
         return self.to_frame[:2, 2] + self.step * self.cells.mean(axis=0)
 
-    def slide(self, picture: Picture, shifts: Box, pixel_cost: PixelCost | None = None) -> Field:
+    def slide(self, picture: Picture, shifts: Box, pixel_cost: PixelCost | None = None) -> FloatMap:
         """The mean colour distance for shifts from the first corner of `shifts`, a `step` apart.
 
-        A `pixel_cost` adds up to `MISMATCH` for each pixel that a cell lands on, whatever the object's pose.
+        A `pixel_cost` adds up to `MAX_DIFFERENCE` for each pixel that a cell lands on, in any pose.
         """
         columns, rows = np.round((shifts[2:] - shifts[:2]) / self.step).astype(int) + 1
         width, height = self.cells.max(axis=0) + np.array([columns, rows])
@@ -64,7 +64,7 @@ class Template(NamedTuple):
         within = np.outer((y >= 0) & (y < picture.frame.shape[0]), (x >= 0) & (x < picture.frame.shape[1]))
         image[0, ~within] = np.inf
         extra = (
-            np.where(within, MISMATCH * pixel_cost(lab, to_frame), np.float32(MISMATCH))
+            np.where(within, MAX_DIFFERENCE * pixel_cost(lab, to_frame), np.float32(MAX_DIFFERENCE))
             if pixel_cost
             else np.zeros_like(image[0])
         )
@@ -88,7 +88,9 @@ def locate(picture: Picture, view: View, expected: Point) -> Point:
 
 
 @kernel
-def _slide(image: Field, extra: Field, cells: NDArray[np.int64], colours: Field, costs: Field) -> None:
+def _slide(
+    image: FloatMap, extra: FloatMap, cells: NDArray[np.int64], colours: FloatMap, costs: FloatMap
+) -> None:
     """The rows lie end to end, since only long loops fill the processor's vectors."""
     for start in range(0, len(costs), RUN):
         run = costs[start : start + RUN]
@@ -97,5 +99,6 @@ def _slide(image: Field, extra: Field, cells: NDArray[np.int64], colours: Field,
             l1, a1, b1, added = image[0, there:], image[1, there:], image[2, there:], extra[there:]
             for x in range(len(run)):
                 run[x] += (
-                    min(abs(l1[x] - l0) + abs(a1[x] - a0) + abs(b1[x] - b0), np.float32(MISMATCH)) + added[x]
+                    min(abs(l1[x] - l0) + abs(a1[x] - a0) + abs(b1[x] - b0), np.float32(MAX_DIFFERENCE))
+                    + added[x]
                 )

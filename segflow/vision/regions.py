@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from segflow.arrays import BACKGROUND, Labels, unknown_in
 
 Mask = NDArray[np.bool_]
-Field = NDArray[Any]
+FloatMap = NDArray[Any]
 """A float32, or a few, per pixel. The stubs of NumPy and OpenCV lose that type in arithmetic."""
 
 # Without background strokes, background starts this far from the object's strokes: a share of
@@ -25,13 +25,13 @@ def object_ids(labels: Labels) -> list[int]:
     return [label for label in np.flatnonzero(counts).tolist() if label not in (BACKGROUND, unknown)]
 
 
-def distance_to(mask: Mask) -> Field:
+def distance_to(mask: Mask) -> FloatMap:
     """Each pixel's distance to the nearest one of `mask`; huge if there is none."""
     distance = cv2.distanceTransform((~mask).view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_3)
     return np.asarray(distance, np.float32).clip(0, 1e6)
 
 
-def nearest_in(mask: Mask) -> tuple[Field, NDArray[np.intp]]:
+def nearest_in(mask: Mask) -> tuple[FloatMap, NDArray[np.intp]]:
     """Each pixel's distance to `mask`, which is not empty, and the flat index of its nearest pixel."""
     distance, labels = cv2.distanceTransformWithLabels(
         (~mask).view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_3, labelType=cv2.DIST_LABEL_PIXEL

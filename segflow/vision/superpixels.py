@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segflow.jit import kernel
-from segflow.vision.regions import Field
+from segflow.vision.regions import FloatMap
 
 Indices = NDArray[np.int32]
 
@@ -20,19 +20,19 @@ ROUNDS = 4
 STEPS = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x])  # to the 8 neighbours
 
 
-def cluster(colours: Field) -> Indices:
+def cluster(colours: FloatMap) -> Indices:
     """Each pixel's superpixel. `colours` is (3, height, width), with sides that are multiples of `CELL`."""
     if colours.shape[1] % CELL or colours.shape[2] % CELL:
         raise ValueError(f"the sides of {colours.shape} must be multiples of {CELL}")
     return _cluster(np.ascontiguousarray(colours, np.float32))
 
 
-def totals(index: Indices, values: Field, count: int) -> Field:
+def totals(index: Indices, values: FloatMap, count: int) -> FloatMap:
     """The sum over each of `count` superpixels of `values`, (height, width, channels)."""
     return _totals(index.ravel(), np.ascontiguousarray(values, np.float32).reshape(index.size, -1), count)
 
 
-def borders(index: Indices, values: Field) -> Field:
+def borders(index: Indices, values: FloatMap) -> FloatMap:
     """The sum of `values`, (height, width, channels), along the border with each of the 8 neighbours."""
     return _borders(index, np.ascontiguousarray(values, np.float32))
 
@@ -45,7 +45,9 @@ def neighbours(rows: int, columns: int) -> Indices:
     return np.where((y >= 0) & (y < rows) & (x >= 0) & (x < columns), y * columns + x, own).astype(np.int32)
 
 
-def cheapest_paths(links: Indices, costs: Field, starts: Field, tolls: Field) -> tuple[Field, Indices]:
+def cheapest_paths(
+    links: Indices, costs: FloatMap, starts: FloatMap, tolls: FloatMap
+) -> tuple[FloatMap, Indices]:
     """Solve a shortest-path problem for each row of `starts` and `tolls`, (problems, nodes).
 
     A path begins at any node for that node's start. Node `i` is entered from `links[i, k]` for
@@ -59,7 +61,7 @@ def cheapest_paths(links: Indices, costs: Field, starts: Field, tolls: Field) ->
 
 
 @kernel
-def _cluster(colours: Field) -> Indices:
+def _cluster(colours: FloatMap) -> Indices:
     _, height, width = colours.shape
     rows, columns = height // CELL, width // CELL
     index = np.empty((height, width), np.int32)
@@ -97,7 +99,7 @@ def _cluster(colours: Field) -> Indices:
 
 
 @kernel
-def _totals(index: Indices, values: Field, count: int) -> Field:
+def _totals(index: Indices, values: FloatMap, count: int) -> FloatMap:
     sums = np.zeros((count, values.shape[1]), np.float32)
     for pixel in range(len(index)):
         for channel in range(values.shape[1]):
@@ -106,7 +108,7 @@ def _totals(index: Indices, values: Field, count: int) -> Field:
 
 
 @kernel
-def _borders(index: Indices, values: Field) -> Field:
+def _borders(index: Indices, values: FloatMap) -> FloatMap:
     height, width = index.shape
     columns = width // CELL
     sums = np.zeros((index.size // CELL**2, 8, values.shape[2]), np.float32)
@@ -128,7 +130,7 @@ def _borders(index: Indices, values: Field) -> Field:
 
 
 @kernel
-def _relax(links: Indices, costs: Field, distances: Field, tolls: Field) -> Indices:
+def _relax(links: Indices, costs: FloatMap, distances: FloatMap, tolls: FloatMap) -> Indices:
     """Sweep the nodes up and down until nothing changes, which on a grid beats a heap."""
     problems, count = distances.shape
     entries = np.full((problems, count), -1, np.int32)

@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from segflow.arrays import Frame
-from segflow.vision.regions import Field
+from segflow.vision.regions import FloatMap
 from segflow.vision.window import Box, Window, box_of
 
 
 class View(NamedTuple):
     window: Window
     lab: Frame
-    mask: Field  # the chance that a window pixel is object
-    to_marked: Field  # each pixel's (x, y) in the view of the last frame that a person marked
+    mask: FloatMap  # the chance that a window pixel is object
+    to_marked: FloatMap  # each pixel's (x, y) in the view of the last frame that a person marked
 
     @property
     def area(self) -> float:

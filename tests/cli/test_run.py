@@ -22,7 +22,7 @@ from segflow.cli.console import Console, announce_compiling, command_line
 from segflow.cli.stopping import stop_by_interrupt
 from segflow.flow.certificate import CertificateError
 from segflow.flow.grid import PHASES
-from segflow.models.boundary import Boundary
+from segflow.trackers.boundary import Boundary
 from tests.runs.helpers import (
     PATIENCE,
     SHORT,

@@ -157,9 +157,13 @@ def test_a_profile_stays_with_a_cutout_and_is_applied_elsewhere(export, tmp_path
 
 
 def test_a_png_that_ffmpeg_has_tagged_as_p3_is_converted(export, tmp_path):
-    info = PngImagePlugin.PngInfo()
-    info.add(b"cICP", bytes([12, 13, 0, 1]))
-    out = export(save(tmp_path / "a.png", plate((200, 100, 50), 20, np.uint8), pnginfo=info), "cutouts")
+    source = save(tmp_path / "a.png", plate((200, 100, 50), 20, np.uint8))
+    plain, after_header = source.read_bytes(), 33
+    with source.open("wb") as file:
+        file.write(plain[:after_header])
+        PngImagePlugin.putchunk(file, b"cICP", bytes([12, 13, 0, 1]))
+        file.write(plain[after_header:])
+    out = export(source, "cutouts")
     assert_close(pixels(out / "cutouts/a.png")[MIDDLE], (215, 93, 31, 255), 1)
 
 

@@ -11,11 +11,11 @@ from PIL import Image
 from segflow.arrays import UNKNOWN
 from segflow.media.frames import open_frames
 from segflow.media.seeds.painted import STROKE_COLORS
-from segflow.models.base import Options
-from segflow.paint.offer import Offer
+from segflow.paint.export_command import ExportCommand
 from segflow.paint.session import Session
 from segflow.paint.store import SeedStore
 from segflow.runs.job import Reading
+from segflow.trackers.base import Options
 from tests.runs.helpers import PATIENCE, SHORT, SIZE, pixels, started, wait_until
 
 LAPTOP = {"width": 1366, "height": 768}
@@ -56,9 +56,9 @@ def truth(clip, position):
     return pixels(clip / "truth" / f"{position:05d}.png").astype(np.uint8)
 
 
-def offer_for(session, model="boundary"):
+def export_command_for(session, model="boundary"):
     frames, store = session.frames, session.store
-    return Offer(frames.source.path, frames, store, Options(model=model), store.reading)
+    return ExportCommand(frames.source.path, frames, store, Options(model=model), store.reading)
 
 
 class Painter:

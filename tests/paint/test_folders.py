@@ -13,11 +13,11 @@ from segflow.media.frames import open_frames
 from segflow.media.seeds import open_seeds
 from segflow.media.seeds.owner import OWNER_FILE
 from segflow.media.seeds.painted import STROKE_COLORS
-from segflow.models.base import Options
-from segflow.paint.offer import Offer
+from segflow.paint.export_command import ExportCommand
 from segflow.paint.store import SeedStore
 from segflow.runs.job import Reading
 from segflow.seeding import FrameSeeds
+from segflow.trackers.base import Options
 from tests.media.helpers import save, scene, write_video
 from tests.media.seeds.helpers import LEFT, RIGHT, RING, labels_of
 from tests.runs.helpers import files, pixels, refusal, started, succeed
@@ -138,32 +138,32 @@ def test_strokes_of_the_first_release_that_cannot_be_this_clips_are_left_alone(n
     assert [path.name for path in Path("seeds").iterdir()] == [name]
 
 
-def offer_for(clip, store):
-    return Offer(Path(clip), open_frames(clip), store, Options(model="boundary"), Reading())
+def export_command_for(clip, store):
+    return ExportCommand(Path(clip), open_frames(clip), store, Options(model="boundary"), Reading())
 
 
-def run(offer):
-    words = offer.words()
+def run(export_command):
+    words = export_command.words()
     succeed(*words[words.index("run") :])
 
 
 def test_the_offered_command_works_beside_another_run_and_after_further_strokes():
-    run(offer_for("a.mp4", paint("a.mp4", FIRST)))
+    run(export_command_for("a.mp4", paint("a.mp4", FIRST)))
     other_run = files(Path("segflow-out"))
     store = paint("b.mp4", FIRST)
-    offer = offer_for("b.mp4", store)
+    export_command = export_command_for("b.mp4", store)
     for labels in (FIRST, SECOND):
         store.save(0, FrameSeeds(labels))
-        run(offer)
+        run(export_command)
         assert pixels("segflow-out-b/masks/00000.png")[labels == 1].all()
     Path("segflow-out-b/masks/notes.txt").write_text("mine")
-    run(offer)
+    run(export_command)
     assert files(Path("segflow-out-b-2")) and files(Path("segflow-out")) == other_run
 
 
 def test_the_offered_program_need_not_be_on_the_path(monkeypatch):
     monkeypatch.setenv("PATH", str(Path.cwd()))
-    words = offer_for("a.mp4", store_of("a.mp4")).words()
+    words = export_command_for("a.mp4", store_of("a.mp4")).words()
     assert b"segflow" in subprocess.check_output([*words[: words.index("run")], "--version"])
 
 

@@ -1,7 +1,9 @@
 """The painter's tracking outlasts it, and becomes a run's results without being cut again."""
 
 import json
+import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +12,10 @@ from PIL import Image
 
 from segflow.media.seeds.objects import OBJECTS_FILE
 from segflow.paint.export import Export
-from segflow.paint.results import Standing
-from segflow.runs.tracking import TRACKING_FILE
+from segflow.paint.results import MaskStatus
+from segflow.runs.tracking import TRACKING_FILE, Answer
 from segflow.seeding import FrameSeeds, ObjectInfo
-from tests.paint.helpers import dot, offer_for, open_session, track, truth
+from tests.paint.helpers import dot, export_command_for, open_session, track, truth
 from tests.runs.helpers import SHORT, after_each_step, pixels, record, refusal, run_of, succeed, table
 
 MASKS = "--write", "masks"
@@ -52,14 +54,14 @@ def afresh(fish, *options):
 
 
 def export(session, *kinds, background="blur"):
-    job = Export(session, offer_for(session, "track"), list(kinds), background)
+    job = Export(session, export_command_for(session, "track"), list(kinds), background)
     track(session, job.write)
     return Path(job.news["folder"])
 
 
 def test_the_next_start_has_the_masks_and_corrects_them_exactly(fish, session, steps):
     again = open_session(fish)
-    assert (again.results.standings >= Standing.FINAL).all() and not steps
+    assert (again.results.statuses >= MaskStatus.FINAL).all() and not steps
     assert np.array_equal(shown(again), shown(session))
     assert np.array_equal(again.results.confidences(), session.results.confidences())
     for position in 7, 3:
@@ -84,7 +86,7 @@ def test_resume_cuts_what_the_painter_has_left(fish, monkeypatch):
     session.edit(3, FrameSeeds(truth(fish, 3)))
     session.set_span(2, 6)
     track(session)
-    assert (session.results.standings >= Standing.FINAL).tolist() == [2 <= i < 6 for i in range(SHORT)]
+    assert (session.results.statuses >= MaskStatus.FINAL).tolist() == [2 <= i < 6 for i in range(SHORT)]
     assert "Taking 4 of 8" in succeed(*run_of(fish, *MASKS, "--resume")).stderr
     assert np.array_equal(masks("out"), afresh(fish))
 
@@ -103,7 +105,7 @@ def test_tracking_that_does_not_hold_is_not_taken(fish, session, change):
     succeed(*run_of(fish, *MASKS, "--resume", *options))
     assert np.array_equal(masks("out"), afresh(fish, *options))
     track(again := open_session(fish))
-    assert again.keeper.trouble is None and (open_session(fish).results.standings >= Standing.FINAL).all()
+    assert again.autosave.trouble is None and (open_session(fish).results.statuses >= MaskStatus.FINAL).all()
 
 
 def test_tracking_goes_on_where_it_cannot_be_kept(fish):
@@ -111,14 +113,14 @@ def test_tracking_goes_on_where_it_cannot_be_kept(fish):
     session = open_session(fish)
     session.edit(0, FrameSeeds(truth(fish, 0)))
     track(session)
-    assert TRACKING_FILE in session.keeper.trouble and session.results.is_final(SHORT - 1)
+    assert TRACKING_FILE in session.autosave.trouble and session.results.is_final(SHORT - 1)
 
 
 def test_export_cuts_nothing_and_follows_later_changes(fish, session, steps):
     out = export(session, "overlays", "masks", "composite")
     assert not steps and np.array_equal(masks(out), shown(session))
     assert record(out)["looks"]["composite"]["background"] == "blur"
-    assert "Already cut" in succeed(*offer_for(session, "track").words()[-5:]).output and not steps
+    assert "Already cut" in succeed(*export_command_for(session, "track").words()[-5:]).output and not steps
 
     session.store.describe(1, ObjectInfo(), ObjectInfo("=cod", color=(1, 2, 3)))
     assert export(session, "masks") == out and not steps
@@ -143,7 +145,7 @@ def test_a_range_without_seeds_is_exported_beside_the_whole(fish, session):
 
 
 def test_a_stopped_export_is_finished_by_the_next(fish, session):
-    job, asked = Export(session, offer_for(session, "track"), ["masks"], "blur"), iter(range(99))
+    job, asked = Export(session, export_command_for(session, "track"), ["masks"], "blur"), iter(range(99))
     job.write(lambda: next(asked) > 3)
     assert job.news["folder"] is None and 0 < len(masks("segflow-out")) < SHORT
     assert np.array_equal(masks(export(session, "masks")), shown(session))
@@ -170,3 +172,49 @@ def test_a_damaged_list_of_names_is_named(fish, text):
     open_session(fish, "boundary").edit(0, FrameSeeds(truth(fish, 0)))
     (fish / "seeds" / OBJECTS_FILE).write_text(text)
     assert OBJECTS_FILE in refusal(*run_of(fish))
+
+
+@pytest.mark.parametrize("change", ["copied", "touched", "upgraded", "upgraded and copied"])
+def test_tracked_masks_outlast_a_copy_and_an_upgrade(fish, session, steps, monkeypatch, change):
+    checked = shown(session)
+    if "upgraded" in change:
+        monkeypatch.setattr("segflow.runs.tracking.__version__", "9.0")
+    if "copied" in change:
+        fish = shutil.copytree(fish, fish.with_name(f"{fish.name} copy"), copy_function=shutil.copyfile)
+    elif change == "touched":
+        os.utime(min(fish.glob("frames/*")), (5, 5))
+    again = open_session(fish)
+    assert (again.results.statuses >= MaskStatus.FINAL).all()
+    track(again)
+    succeed(*run_of(fish, *MASKS, "--resume"))
+    assert not steps
+    assert np.array_equal(shown(again), checked) and np.array_equal(masks(fish / "out"), checked)
+
+
+def test_another_versions_masks_stay_until_their_seeds_change(long_fish, tmp_path, monkeypatch):
+    """That version is one whose masks all have a dent, which no model of this one would give."""
+    clip = tmp_path / "clip"
+    shutil.copytree(long_fish / "frames", clip / "frames")
+    session, pack = open_session(clip, forward_only=True), Answer.pack
+    with monkeypatch.context() as earlier:
+        earlier.setattr("segflow.runs.tracking.__version__", "0.0")
+        earlier.setattr(Answer, "pack", lambda cut: pack(replace(cut, labels=dented(cut.labels))))
+        session.edit(0, FrameSeeds(truth(long_fish, 0)))
+        track(session)
+    checked = [session.results.mask(position) for position in range(90)]
+
+    again, steps = open_session(clip, forward_only=True), []
+    for position in 0, 1, 40:
+        again.look_at(position)
+    after_each_step(monkeypatch, steps.append)
+    again.edit(90, FrameSeeds(truth(long_fish, 90)))
+    track(again)
+    assert len(steps) <= 12
+    now = [again.results.mask(position) for position in range(100)]
+    assert np.array_equal(now[:90], checked) and np.array_equal(now[90], truth(long_fish, 90))
+    succeed(*run_of(clip, *MASKS, "--resume", "--forward-only"))
+    assert np.array_equal(masks(clip / "out"), now)
+
+
+def dented(labels):
+    return np.where(labels.cumsum().reshape(labels.shape) <= 3, 0, labels).astype(np.uint8)

@@ -13,13 +13,13 @@ import pytest
 from PIL import Image
 
 from segflow.media.frames import open_frames
-from segflow.models.base import Options
 from segflow.paint.server import create_app, listen
 from segflow.paint.session import Session
 from segflow.paint.store import SeedStore
 from segflow.runs.job import Reading
+from segflow.trackers.base import Options
 from tests.media.helpers import HEIGHT, WIDTH, number_in, scene, write_video
-from tests.paint.helpers import offer_for
+from tests.paint.helpers import export_command_for
 from tests.runs.helpers import PATIENCE, refusal, started
 
 BASE = "http://127.0.0.1:8123"
@@ -34,7 +34,7 @@ def session(tmp_path):
 
 @pytest.fixture
 def ask(session):
-    client = create_app(session, offer_for(session), " ".join, "secret", 8123).test_client()
+    client = create_app(session, export_command_for(session), " ".join, "secret", 8123).test_client()
     return lambda method, path, base=BASE, **more: client.open(
         path, base, method=method, buffered=True, **more
     )
@@ -107,7 +107,7 @@ def test_bad_boxes_are_refused(ask, session, boxes, cause):
 def test_it_listens_on_loopback_with_a_new_token_each_time(session):
     tokens = set()
     for _ in range(2):
-        server, address = listen(session, offer_for(session), str, 0)
+        server, address = listen(session, export_command_for(session), str, 0)
         assert server.socket.getsockname()[0] == "127.0.0.1"
         server.server_close()
         tokens.add(urlsplit(address).path.strip("/"))

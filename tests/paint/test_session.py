@@ -8,14 +8,14 @@ import pytest
 
 from segflow.arrays import UNKNOWN
 from segflow.media.frames import open_frames
-from segflow.models.base import Options
-from segflow.models.marks import reader
-from segflow.paint.results import Standing
+from segflow.paint.results import MaskStatus
 from segflow.paint.session import Session
 from segflow.paint.store import SeedStore
+from segflow.prompts import reader
 from segflow.runs.job import Reading
 from segflow.scoring.metrics import jaccard
 from segflow.seeding import FrameSeeds
+from segflow.trackers.base import Options
 from tests.paint.helpers import dot, open_session, track, truth
 from tests.runs.helpers import SHORT, SIZE, pixels, run_of, succeed
 
@@ -33,10 +33,10 @@ def test_final_masks_equal_a_run_after_any_edits(fish, model):
             session.edit(position, FrameSeeds(dot(*random.integers(80, size=2), label)))
 
         succeed(*run_of(fish, "--model", model, "--write", "masks"))
-        for final in np.flatnonzero(session.results.standings >= Standing.FINAL).tolist():
+        for final in np.flatnonzero(session.results.statuses >= MaskStatus.FINAL).tolist():
             assert np.array_equal(session.results.mask(final), pixels(fish / f"out/masks/{final:05d}.png"))
     track(session)
-    assert (session.results.standings >= Standing.FINAL).all()
+    assert (session.results.statuses >= MaskStatus.FINAL).all()
 
 
 def test_a_forward_only_correction_is_tracked_from_its_own_frame(long_fish, tmp_path, monkeypatch):
@@ -45,7 +45,7 @@ def test_a_forward_only_correction_is_tracked_from_its_own_frame(long_fish, tmp_
     session.edit(0, FrameSeeds(truth(long_fish, 30)))
     track(session)
     session.edit(25, FrameSeeds(dot(5, 5, 2)))
-    assert session.results.runs()[-1] == (26, 30, Standing.DRAFT)
+    assert session.results.runs()[-1] == (26, 30, MaskStatus.DRAFT)
 
     steps, step = [], session.model.step
     monkeypatch.setattr(session.model, "step", lambda *arguments: steps.append(1) or step(*arguments))
@@ -60,9 +60,9 @@ def test_an_edit_is_a_draft_and_undoing_it_costs_no_tracking(fish):
     track(session)
     before = session.results.mask(4)
     session.edit(4, FrameSeeds(dot(5, 5, 2)))
-    assert session.results.runs() == [(0, SHORT, Standing.DRAFT)] and session.results.mask(4)[6, 6] == 2
+    assert session.results.runs() == [(0, SHORT, MaskStatus.DRAFT)] and session.results.mask(4)[6, 6] == 2
     session.edit(4, FrameSeeds.blank(SIZE))
-    assert (session.results.standings >= Standing.FINAL).all()
+    assert (session.results.statuses >= MaskStatus.FINAL).all()
     assert np.array_equal(session.results.mask(4), before)
 
 
@@ -117,7 +117,7 @@ def test_a_frame_past_the_tracked_ones_gets_a_draft(fish):
     session = open_session(fish)
     session.edit(0, FrameSeeds(truth(fish, 0)))
     session.edit(5, FrameSeeds(truth(fish, 5)))
-    assert session.results.standings[5] == Standing.DRAFT
+    assert session.results.statuses[5] == MaskStatus.DRAFT
     assert np.array_equal(session.results.mask(5), truth(fish, 5))
 
 
@@ -152,7 +152,7 @@ def test_a_stroke_that_was_expected_gives_the_same_mask_from_fewer_new_windows(f
         session.look_at(0)
         if expected:
             session.expect_stroke(0, 1, x, y, 2)
-        with patch.object(reader, "build_mosaic", wraps=reader.build_mosaic) as build:
+        with patch.object(reader, "build_graph", wraps=reader.build_graph) as build:
             session.edit(0, FrameSeeds(seeds))
         masks.append(session.results.mask(0))
         built.append(build.call_count)

@@ -5,7 +5,7 @@ import pytest
 
 from segflow.arrays import UNKNOWN
 from segflow.media.frames import open_frames
-from segflow.paint.results import Standing
+from segflow.paint.results import MaskStatus
 from segflow.paint.store import SeedStore
 from segflow.paint.underlays import Underlays
 from segflow.runs.job import Reading
@@ -149,7 +149,7 @@ def test_undoing_the_removal_of_a_correction_costs_no_tracking(fish):
     track(session)
     session.edit(5, marks((0, 0, UNKNOWN)))
     session.edit(5, correction)
-    assert (session.results.standings >= Standing.FINAL).all()
+    assert (session.results.statuses >= MaskStatus.FINAL).all()
 
 
 def test_seeds_that_stay_put_are_drawn_on_nothing(fish):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/commands.json"))
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/finished"))
 PLACEHOLDER, FRAME_TIME = "<folder>", 1_000_000_000  # as write_fixtures.py left them
 
 

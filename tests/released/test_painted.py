@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from segflow.media.frames import open_frames
-from segflow.models.base import Options
 from segflow.paint.session import Session
 from segflow.paint.store import SeedStore
 from segflow.runs.job import Reading
+from segflow.trackers.base import Options
 from tests.paint.helpers import painting
 from tests.runs.helpers import after_each_step, contents, pixels, record, succeed
 
@@ -52,6 +52,7 @@ def test_boxes_corrections_names_and_tracked_masks_are_all_there(disk, monkeypat
     results = Session(frames, store, Options()).results
     assert all(map(results.is_final, range(len(frames))))
     assert np.array_equal(list(map(results.mask, range(len(frames)))), tracked)
+    (disk / "frames/00003.png").touch()  # once it has been opened, the dates no longer matter
 
     after_each_step(monkeypatch, lambda step: pytest.fail("a tracked frame was cut again"))
     succeed("run", "frames", "--seeds", "painted", "--out", "out", "--resume")

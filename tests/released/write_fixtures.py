@@ -20,7 +20,6 @@ from urllib.request import Request, urlopen
 
 import cv2
 import numpy as np
-import surface
 from PIL import Image
 
 import segflow
@@ -116,9 +115,6 @@ def main():
         truths = write_clip(folder)
         write_runs(folder)
         write_painted(folder, truths)
-        for name, described in (("commands", surface.commands()), ("names", surface.names())):
-            lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in described.items()]
-            (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
         shutil.copytree(folder, Path(__file__).parent / segflow.__version__)
 
 

@@ -15,7 +15,7 @@ from click.testing import CliRunner
 from PIL import Image
 
 from segflow.cli import main
-from segflow.timeline import walker
+from segflow.engine import walker
 
 SIZE = (160, 90)
 SHORT, LONG = 8, 100  # frames

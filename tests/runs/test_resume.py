@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from segflow.engine.plan import Plan
 from segflow.media.output.files import temporary_in
 from segflow.runs.snapshots import KEPT_SNAPSHOTS, SNAPSHOT_INTERVAL, Snapshots
-from segflow.timeline.plan import Plan
 from tests.runs.helpers import (
     LONG,
     PATIENCE,

@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 from segflow import __version__
-from segflow.pipeline import prompt_at
+from segflow.engine.pipeline import prompt_at
 from tests.runs.helpers import (
     SHORT,
     as_released,
@@ -34,7 +34,7 @@ def prompts(monkeypatch):
         seen.append((position, seeds.get(position)))
         return prompt_at(seeds, position, following)
 
-    for module in ("timeline.walker", "runs.handover"):
+    for module in ("engine.walker", "engine.handover"):
         monkeypatch.setattr(f"segflow.{module}.prompt_at", watched)
     return seen
 
@@ -117,21 +117,27 @@ def test_without_a_mask_or_a_use_for_one_the_seeds_are_gone_through_again(fish, 
     assert_same_run(out, unbroken, ignoring=["confidence"])
 
 
-def test_a_run_of_format_1_stays_forward_only_while_it_keeps_frames(fish):
+@pytest.mark.parametrize("options", [[], ["--forward-only"]])
+def test_a_corrected_run_of_format_1_is_kept_whole_and_corrected_like_any_other(fish, options):
     out = fish / "out"
     (fish / "seeds").mkdir()
-    shutil.copy(fish / "truth/00001.png", fish / "seeds")
-    succeed(*run_of(fish))
-    as_released(out)
-    for number in (6, 4):
+    for number in (1, 4):
         shutil.copy(fish / f"truth/0000{number}.png", fish / "seeds")
-        assert "only forwards" in succeed(*run_of(fish, "--resume", "--quiet")).stderr
-        assert record(out)["options"]["forward_only"]
-        kept = [row["confidence"] == "" for row in table(out / "stats.csv")]
-        assert kept == [position < number for position in range(SHORT)]
-    shutil.copy(fish / "truth/00000.png", fish / "seeds")
-    assert "only forwards" not in succeed(*run_of(fish, "--resume", "--quiet")).stderr
-    assert not record(out)["options"]["forward_only"] and not (out / ".segflow/forwards").exists()
+    succeed(*run_of(fish, "--forward-only"))
+    as_released(out)
+    before = files(out)
+    assert "Already cut" in succeed(*run_of(fish, "--resume", *options)).stdout
+    assert files(out) == before
+
+    (out / "masks/00006.png").unlink()
+    succeed(*run_of(fish, "--resume", *options))
+    assert [row["confidence"] == "" for row in table(out / "stats.csv")] == [i < 6 for i in range(SHORT)]
+
+    shutil.copy(fish / "truth/00003.png", fish / "seeds")
+    succeed(*run_of(fish, "--resume", *options))
+    kept = [row["confidence"] == "" for row in table(out / "stats.csv")]
+    assert kept == [bool(options) and i < 3 for i in range(SHORT)]
+    assert not (out / ".segflow/forwards").exists()
 
 
 def test_legs_of_another_version_are_kept(fish, prompts):

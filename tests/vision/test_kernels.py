@@ -4,11 +4,11 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from segflow.models import graph
+from segflow.trackers import graph
 from segflow.vision import filters, forest, matching
 from segflow.vision.view import View
 from segflow.vision.window import Picture, Window
-from tests.models.scenes import ORANGE, Thing, film
+from tests.trackers.scenes import ORANGE, Thing, film
 
 
 def test_a_forest_votes_as_a_plain_walk_down_its_trees_and_learns_a_rule():
@@ -62,7 +62,9 @@ def test_edges_follow_grabcuts_formula():
     down, right = ((np.diff(image.astype(int), axis=axis) ** 2).sum(axis=2) for axis in (0, 1))
     scale, strongest = (down.sum() + right.sum()) / 48 + 10, graph.UNIT * graph.SMOOTHNESS / 0.05
     for built, contrast in (grid.right, right), (grid.down, down):
-        np.testing.assert_allclose(built, strongest * (graph.SHARPEST + np.exp(-contrast / scale)), rtol=0.04)
+        np.testing.assert_allclose(
+            built, strongest * (graph.MIN_EDGE_SHARE + np.exp(-contrast / scale)), rtol=0.04
+        )
 
 
 def test_a_template_finds_a_long_jump():

@@ -128,14 +128,15 @@ class Frames:
 
     @cached_property
     def _measured_ranges(self) -> list[IntensityRange]:
-        return measure_ranges(self._deep_pictures())
-
-    def _deep_pictures(self) -> Iterator[Picture]:
         """Those of the whole sequence, so that a part of it looks as it does within the whole.
 
         They keep to the selection's stride, which may pick one channel of several.
         """
-        left = range(self.numbers.start % self.numbers.step, self.source.count, self.numbers.step)
+        step = self.numbers.step
+        return measure_ranges(self.deep_pictures(range(self.numbers.start % step, self.source.count, step)))
+
+    def deep_pictures(self, numbers: range) -> Iterator[Picture]:
+        left = numbers
         while left:
             try:
                 for picture in self.source.pictures(left):

@@ -64,7 +64,7 @@ class Video(Source):
             self.timecode: str | None = next(
                 (one["timecode"] for one in map(_lower, tags) if "timecode" in one), None
             )
-            self.nominal_fps = round(stream.guessed_rate or rate or 0)  # that the timecode counts in
+            self.nominal_fps = round(float(stream.guessed_rate or rate or 0))  # the timecode's
             head = self._probe(container, stream)
             self._tick = Fraction(stream.time_base)
             self._start, self._last_duration = (head[0] or 0) * self._tick, 0

@@ -1,0 +1,102 @@
+"""The frames that a caller hands to `segment`: checked, copied, and taken no sooner than they are needed."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from segflow.arrays import Frame
+from segflow.engine.plan import Plan
+from segflow.engine.spill import Spill
+from segflow.errors import SegflowError
+from segflow.prompts.prompt import NEXT_FRAMES
+
+
+class FrameStream:
+    """Lets the sweeps of `plan` read an iterable. An error met ahead waits for its frame's turn."""
+
+    def __init__(self, frames: Iterable[ArrayLike], shape: tuple[int, ...] | None, plan: Plan) -> None:
+        """`shape` is that of the seeds. Without one, the first frame sets it."""
+        self._frames, self._plan = iter(frames), plan
+        self._indexable = frames if isinstance(frames, list | tuple | np.ndarray) else None
+        self._shape, self._matched = shape, ", to match the seeds" if shape else ""
+        self._waiting: dict[int, Frame | Exception] = {}  # taken, but not yet reached
+        self._spill = Spill[Frame]()  # reached, and to be read again
+        self._taken = self._reached = 0
+        self._ended = False
+
+    def close(self) -> None:
+        self._spill.close()
+
+    def size(self) -> tuple[int, int]:
+        """The width and height of every frame."""
+        if self._shape is None:
+            self._take(1)
+        if self._shape is None:
+            self._reach_next()  # raises what is wrong with the first frame, or that there is none
+        assert self._shape is not None
+        return self._shape[1], self._shape[0]
+
+    def read(self, positions: range) -> Iterator[Frame]:
+        for position in positions:
+            frame = self._again(position) if position < self._reached else None
+            while self._reached <= position:
+                if (frame := self._reach_next()) is None:
+                    return
+            assert frame is not None
+            yield frame
+
+    def following(self, position: int) -> list[Frame]:
+        """The next frames of a frame that has been reached."""
+        positions = range(position + 1, position + 1 + NEXT_FRAMES)
+        self._take(positions.stop)
+        found = (self._again(p) if p < self._reached else self._waiting.get(p) for p in positions)
+        return [frame for frame in found if isinstance(frame, np.ndarray)]
+
+    def release(self, position: int) -> None:
+        """No sweep will read this frame again."""
+        self._spill.discard(position)
+
+    def _reach_next(self) -> Frame | None:
+        position, plan = self._reached, self._plan
+        self._take(position + 1)
+        frame = self._waiting.pop(position, None)
+        if isinstance(frame, Exception):
+            raise frame
+        if frame is None:
+            last_seeded = max(seeded for stretch in plan.forwards for seeded in stretch.seeded)
+            if last_seeded >= position:
+                raise SegflowError(f"there are seeds for frame {last_seeded}, but only {position} frames")
+            return None
+        self._reached += 1
+        if self._indexable is None and (0 < plan.first >= position or plan.stretch_of(position).is_leg):
+            self._spill.put(position, frame)
+        return frame
+
+    def _again(self, position: int) -> Frame:
+        if self._indexable is None:
+            return self._spill.get(position)
+        return self._checked(self._indexable[position], position)
+
+    def _take(self, count: int) -> None:
+        while self._taken < count and not self._ended:
+            try:
+                self._waiting[self._taken] = self._checked(next(self._frames), self._taken)
+            except StopIteration:
+                self._ended = True
+            except Exception as error:
+                self._waiting[self._taken] = error
+            self._taken += 1
+
+    def _checked(self, values: ArrayLike, index: int) -> Frame:
+        frame = np.asarray(values)
+        if self._shape is None and frame.ndim in (2, 3) and frame.size:
+            self._shape = frame.shape[:2]
+        shape = self._shape
+        if shape is None or frame.dtype != np.uint8 or frame.shape not in (shape, (*shape, 3)):
+            wanted = f"{shape} or {(*shape, 3)}{self._matched}" if shape else "(H, W) or (H, W, 3)"
+            raise SegflowError(
+                f"frame {index} must be uint8 of shape {wanted}, not {frame.dtype} of shape {frame.shape}"
+            )
+        # Always a copy, since models keep frames and video readers often reuse their buffer.
+        return np.stack([frame] * 3, axis=-1) if frame.ndim == 2 else frame.copy()

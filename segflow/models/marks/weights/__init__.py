@@ -1,1 +1,0 @@
-"""Fitted parameters, as plain arrays. `benchmarks.accuracy.fit_marks` writes them."""

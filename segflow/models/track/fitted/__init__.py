@@ -1,1 +1,0 @@
-"""The parameters of the U-Nets, as `benchmarks.accuracy.fit_judge` writes them."""

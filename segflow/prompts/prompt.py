@@ -1,0 +1,32 @@
+"""What a person has marked on one frame."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from segflow.arrays import Frame, Labels, Rectangle
+
+NEXT_FRAMES = 3  # that a prompt brings along, to show how things move
+
+
+@dataclass(frozen=True)
+class Prompt:
+    """The marks for all objects."""
+
+    labels: Labels  # all unknown where there are only boxes; the answers have the same type
+    boxes: Mapping[int, Rectangle] = field(default_factory=dict)  # by id; each lies loosely round its object
+    next_frames: Sequence[Frame] = ()  # up to `NEXT_FRAMES`, nearest first
+    drawn_on: Labels | None = None  # the answer that the person saw, and that the marks correct
+
+
+class Marks(NamedTuple):
+    """For one object, the pixels whose label is settled."""
+
+    own: NDArray[np.bool_]
+    other: NDArray[np.bool_]
+
+    def contradict(self, mask: NDArray[np.bool_]) -> bool:
+        return bool((self.own & ~mask).any() or (self.other & mask).any())

@@ -1,0 +1,95 @@
+"""What every model takes and gives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+from segflow.arrays import Frame, Labels
+from segflow.prompts.prompt import Prompt
+
+State = dict[str, NDArray[Any]]
+"""A model's memory as plain numeric arrays, fit for `numpy.savez` without pickles."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The settings that choose and tune a model."""
+
+    model: str = "track"
+    cold: bool = False
+    verify: bool = False
+    sigma: float = 60.0  # grey levels; `boundary` only
+    weights: str = "facebook/dinov2-small"  # `deep` only
+    sam: str = "facebook/sam2.1-hiera-tiny"  # `deep` only; or "none"
+    device: str = "cpu"  # `deep` only
+
+
+@dataclass(frozen=True, kw_only=True)
+class ObjectStats:
+    """What one object's cut on one frame cost. Times are milliseconds of wall time."""
+
+    object: int
+    start: str  # "cold" or "warm"
+    cut_value: int
+    build_ms: float
+    solve_ms: float
+    pushes: int
+    relabels: int
+    phase_ms: dict[str, float] = field(default_factory=dict)
+    confidence: float = 1.0  # the J to expect, from 0 to 1
+    doubtful: bool = False  # a person should look at this object on this frame
+
+
+@dataclass(frozen=True, kw_only=True)
+class Segmentation:
+    """One frame's answer: an id per pixel, and a record for each object seeded so far, by id."""
+
+    labels: Labels
+    objects: tuple[ObjectStats, ...]
+
+
+class Model(Protocol):
+    """Follows objects through frames that come one at a time, in either direction of time.
+
+    The labels depend only on what was given so far, never on warm starts or timing.
+
+    A model that `looks_back` can take a stretch of seeded frames in three sweeps. Each is given, as
+    `opposite`, the `predictions` that the sweep before it had on the same frame:
+
+    1. Forwards up to the last seeded frame, with no `opposite`.
+    2. After `turn`, backwards from the frame before that, with `opposite` on the seeded frames only. This
+       settles them. Its predictions on the last seeded frame are those of the first sweep.
+    3. Forwards again from the first sweep's starting state, with `opposite` wherever the second sweep
+       has been. These are the answers.
+    """
+
+    looks_back: bool
+
+    def step(self, frame: Frame, prompt: Prompt | None, opposite: State | None = None) -> Segmentation:
+        """Segment the next frame and remember it. The first frame needs a prompt."""
+
+    def preview(self, frame: Frame, prompt: Prompt | None, opposite: State | None = None) -> Segmentation:
+        """Give what `step` would, but stay on this frame.
+
+        Further calls with the same frame object are warm-started from the last one.
+        """
+
+    def prepare(self, frame: Frame, next_frames: Sequence[Frame], expected: Prompt | None = None) -> None:
+        """Do ahead of time the work that any marks on this frame object would need.
+
+        The `expected` prompt includes the start of a stroke that a person is still drawing.
+        """
+
+    def predictions(self) -> State:
+        """Each object's prediction for the frame of the last `step`. They are no part of the `state`."""
+
+    def turn(self) -> None:
+        """Go on backwards in time."""
+
+    def state(self) -> State:
+        """Take a snapshot, of bounded size, that later steps leave unchanged."""
+
+    def restore(self, state: State) -> None:
+        """Go on from a snapshot, with the same labels as if there had been no break."""

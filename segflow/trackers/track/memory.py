@@ -1,0 +1,170 @@
+"""What the tracker knows of one object. Nothing here is changed in place, so a snapshot costs nothing."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from segflow.trackers.base import State
+from segflow.trackers.track.appearance import Appearance, Samples, learn_appearance
+from segflow.trackers.track.prediction import Prediction
+from segflow.vision.features import describe
+from segflow.vision.motion import move
+from segflow.vision.regions import FloatMap, Mask, distance_to
+from segflow.vision.view import View
+from segflow.vision.window import Box, Matrix, Picture, Point, Window, box_of, translation, warp, widen
+
+MARGIN_PER_SIZE = 0.55  # the window's margin: room for a limb to swing, and background to learn from
+MARGIN_PER_PICTURE = 0.016
+MAX_KEYFRAMES = 6  # the marked frames that a track remembers: its first, and the latest ones
+MIN_REFERENCE_AREA = 0.7  # of the area in full view: a corrected frame that shows less is not a new reference
+MIN_REFOUND_REFERENCE_AREA = 0.25  # the same where the track was lost, since the object may come back smaller
+MAX_LEARNT_UNCERTAINTY = 0.3  # from strokes, only pixels whose chance is this near to 0 or 1 are learnt
+UNSURE_BAND = 0.2  # object sizes; so near to what strokes found may lie a missed part, which is no background
+
+
+class BackgroundModel(NamedTuple):
+    """The background as last seen, also where the object now covers it."""
+
+    lab: FloatMap
+    known: FloatMap  # 1 where just seen, fading to 0
+    motion: Matrix  # from the last frame to the one before
+
+
+class Keyframe(NamedTuple):
+    """A frame on which a person marked the object."""
+
+    view: View
+    samples: Samples
+    is_partial: bool  # it shows too little of the object to match other frames against
+    checked: bool  # a person gave the whole mask or corrected it, so what it leaves out is no slip
+    doubt: float  # the error to expect of its mask
+    stroked: Mask | None = None  # as in a `Prediction`, in the window of `view`
+
+
+class Memory(NamedTuple):
+    """Fields lie in the window of `last`."""
+
+    age: int  # frames since the last mark
+    last: View
+    keyframes: list[Keyframe]  # oldest first
+    good: View  # the last frame on which the object looked whole
+    mean_mask: FloatMap  # a running mean of the masks, carried along the flow
+    appearance: Appearance
+    background: BackgroundModel
+    extent: Box  # a running mean of the object's box, which outlasts a partial occlusion
+    area: float  # a running mean, in frame pixels
+    velocity: Point  # frame pixels per frame
+    sources: dict[str, State]  # what each further source of cues remembers
+    likeness: float = 2.0  # a running mean of the forest's vote on the object
+    signs: FloatMap | None = None  # a running mean of the signs of doubt
+
+    @property
+    def reference(self) -> Keyframe:
+        """The last marked frame that shows the object in full."""
+        return next(keyframe for keyframe in reversed(self.keyframes) if not keyframe.is_partial)
+
+    @property
+    def marked(self) -> View:
+        return self.reference.view
+
+
+def window_for(box: Box, area: float, picture: Picture, pixels: int) -> Window:
+    margin = MARGIN_PER_SIZE * area**0.5 + max(MARGIN_PER_PICTURE * picture.size, 4)
+    return Window.around(widen(box, margin), picture.frame.shape, pixels)
+
+
+def clear_of(mask: FloatMap) -> Mask:
+    """The pixels that are background beyond doubt about the exact outline."""
+    return np.asarray(cv2.dilate(mask, np.ones((5, 5), np.uint8)) < 0.5 - MAX_LEARNT_UNCERTAINTY / 2)
+
+
+def begin(
+    picture: Picture, chance: FloatMap, marks: Prediction, before: Memory | None, pixels: int
+) -> Memory:
+    """Start from a marked frame. `chance`, the size of the frame, is above a half on the object."""
+    extent, area = box_of(chance > 0.5), float(np.count_nonzero(chance > 0.5))
+    window = window_for(extent, area, picture, pixels)
+    mask = window.shrink(chance[window.slices])
+    view = View(window, picture.sample(window.to_frame, window.size), mask, window.grid)
+    inside, outside = mask >= min(1 - MAX_LEARNT_UNCERTAINTY, mask.max()), mask <= MAX_LEARNT_UNCERTAINTY
+    features = describe(view.lab, mask > 0.5)
+    mended, stroked = (_moved(noted, marks, window) for noted in (marks.mended, marks.stroked))
+    exact, removed = marks.confidence == 1, np.count_nonzero(mended & outside) / window.zoom**2
+    shown = (area + removed) / before.good.area if before else 1.0
+    is_partial = not exact and bool(
+        shown < (MIN_REFOUND_REFERENCE_AREA if marks.fresh else MIN_REFERENCE_AREA)
+    )
+    checked = exact or (before is not None and not marks.fresh)
+    if (
+        not checked
+        and (beyond := outside & (distance_to(inside) > UNSURE_BAND * area**0.5 * window.zoom)).any()
+    ):
+        outside = beyond
+    shown = shown if is_partial else 1.0
+    samples = Samples.of(features, inside, outside, mended, exact, shown)
+    keyframe = Keyframe(view, samples, is_partial, checked, 1 - marks.confidence, stroked & inside)
+    keyframes = [*before.keyframes, keyframe] if before else [keyframe]
+    if len(keyframes) > MAX_KEYFRAMES:  # the oldest partial view goes before any full view
+        del keyframes[next((n for n, old in enumerate(keyframes[:-1]) if old.is_partial), 1)]
+    return Memory(
+        age=0,
+        last=view,
+        keyframes=keyframes,
+        good=view,
+        mean_mask=mask,
+        appearance=learn_appearance([keyframe.samples for keyframe in keyframes], shown),
+        background=BackgroundModel(view.lab.astype(np.float32), clear_of(mask).astype(np.float32), np.eye(3)),
+        extent=extent,
+        area=area,
+        velocity=np.zeros(2),
+        sources={},
+    )
+
+
+def _moved(noted: Mask | None, marks: Prediction, window: Window) -> Mask:
+    """Pixels of the window of `marks`, in another one."""
+    if marks.logits is None or noted is None:
+        return np.zeros(window.size[::-1], bool)
+    return marks.logits._replace(odds=noted.astype(np.float32)).within(window, 0) > 0.5
+
+
+def corrected(begun: Memory, followed: Memory) -> Memory:
+    """Join the memory that is `begun` on a corrected frame with the one that `followed` the object there."""
+    if begun.keyframes[-1].is_partial:
+        return followed._replace(
+            keyframes=begun.keyframes, appearance=begun.appearance, mean_mask=followed.last.mask
+        )
+    to_followed, size = followed.last.window.from_frame @ begun.last.window.to_frame, begun.last.window.size
+    seen, behind = begun.background, followed.background
+    lab = np.where(seen.known[..., None] > 0, seen.lab, warp(behind.lab, to_followed, size, repeat=True))
+    known = np.maximum(seen.known, warp(behind.known, to_followed, size))
+    return begun._replace(background=BackgroundModel(lab, known, behind.motion), velocity=followed.velocity)
+
+
+def rewind(memory: Memory, view: View) -> Memory:
+    """Take `view` for the last one, to pick the object up in surroundings that are not known.
+
+    A small view may fit just a part of the object, so the object keeps its usual size.
+    """
+    middle, usual = view.box.reshape(2, 2).mean(axis=0), np.ptp(memory.good.box.reshape(2, 2), axis=0)
+    return memory._replace(
+        last=view,
+        mean_mask=view.mask,
+        background=BackgroundModel(view.lab.astype(np.float32), np.zeros_like(view.mask), np.eye(3)),
+        extent=np.concatenate([middle - usual / 2, middle + usual / 2]),
+        area=max(view.area, memory.good.area),
+        velocity=np.zeros(2),
+    )
+
+
+def relocate(picture: Picture, memory: Memory, found: Mask, pixels: int) -> Memory:
+    """Go on from `found`, a mask of the whole frame that the track itself did not arrive at."""
+    box = box_of(found)
+    window = window_for(box, float(np.count_nonzero(found)), picture, pixels)
+    there = memory.marked.box
+    scale = (there[2:] - there[:2]) / (box[2:] - box[:2])
+    box_to_box = translation(there[:2]) @ np.diag([*scale, 1]) @ translation(-box[:2])
+    to_marked = move(window.grid, memory.marked.window.from_frame @ box_to_box @ window.to_frame)
+    mask = window.shrink(found[window.slices].astype(np.float32))
+    return rewind(memory, View(window, picture.sample(window.to_frame, window.size), mask, to_marked))

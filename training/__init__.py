@@ -1,0 +1,1 @@
+"""All that makes the shipped weights. `python -m training --help` says how."""
