@@ -2,9 +2,9 @@
 
 import math
 import sys
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing
-from itertools import chain, islice
+from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -12,14 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from segflow.arrays import BACKGROUND, MAX_OBJECTS, MAX_WIDE_OBJECTS, UNKNOWN, Labels, unknown_in
-from segflow.engine.plan import Plan
-from segflow.engine.spill import Spill
+from segflow.engine.files import TemporaryFiles
+from segflow.engine.plan import Marked, Plan, choose_root
+from segflow.engine.store import Store
 from segflow.engine.stream import FrameStream
-from segflow.engine.walker import Inputs, Step, Walker
+from segflow.engine.walker import Inputs, Walker
 from segflow.errors import SegflowError
 from segflow.seeding import ClipSeeds, Place, WithMasks, WithPlaces, seeds_at, widened
 from segflow.trackers import create_model
-from segflow.trackers.base import Model, Options, Segmentation
+from segflow.trackers.base import Options, Segmentation
 from segflow.vision.regions import object_ids
 
 ByFrame = ArrayLike | Mapping[int, ArrayLike]
@@ -56,8 +57,8 @@ def segment(
     and within a frame the boxes before the points.
 
     `drawn_on` maps a seeded frame's index to the `labels` that its seeds correct, from an earlier result.
-    They then keep their meaning, however seeds on other frames change the track. Crowds and the
-    `boundary` model ignore it.
+    They then keep their meaning, however seeds on other frames change the track. The `boundary`
+    model ignores it.
 
     Each result has `labels`, an id per pixel, and `objects`, the statistics of each object's cut.
     The other arguments are the options of `segflow run`. Bad input raises `SegflowError`.
@@ -76,40 +77,43 @@ def segment(
     )
     if not isinstance(frames, Iterable) or isinstance(frames, str):
         raise SegflowError(f"frames must be a sequence of arrays, not {type(frames).__name__}")
-    follower = create_model(options)
-    seeded = {*marked, *(place.position for place in places)}
-    plan = Plan(sys.maxsize, seeded, looks_back=follower.looks_back and not forward_only)
-    _require_object(marked, places, plan)
-    return _in_frame_order(follower, options, plan, frames, marked, places)
+    create_model(options)  # so that bad options are refused at once
+    if not places and not any(seeds_at(marked, position).objects() for position in marked):
+        raise SegflowError(
+            f"the first seeds mark no object: {BACKGROUND} is background, 1 to {MAX_OBJECTS} are objects "
+            f"and {UNKNOWN} is unknown"
+        )
+    return _in_frame_order(options, options.looks_back and not forward_only, frames, marked, places)
 
 
 def _in_frame_order(
-    model: Model,
     options: Options,
-    plan: Plan,
+    looks_back: bool,
     frames: Iterable[ArrayLike],
     marked: Mapping[int, Labels],
     places: list[Place],
 ) -> Iterator[Segmentation]:
-    with closing(FrameStream(frames, marked[min(marked)].shape if marked else None, plan)) as stream:
-        walker = Walker(
-            plan, Inputs(stream.read, WithPlaces(marked, places, stream.size()), stream.following)
-        )
-        answers = _answers(walker.forwards(model))
-        if plan.first:
-            answers = chain(list(islice(answers, 1)), answers)
-            with closing(Spill[Segmentation]()) as earlier:
-                for step in _answers(walker.backwards(create_model(options))):
-                    earlier.put(step.position, step.segmentation)
-                    stream.release(step.position)
-                yield from map(earlier.get, range(plan.first))
-        for step in answers:
-            stream.release(step.position)
-            yield step.segmentation
-
-
-def _answers(steps: Iterable[Step]) -> Iterator[Step]:
-    return (step for step in steps if step.basis is not None)
+    stream, store = (
+        FrameStream(frames, marked[min(marked)].shape if marked else None),
+        Store(TemporaryFiles()),
+    )
+    seeds = WithPlaces(marked, places, stream.size())
+    root = choose_root(((at, Marked.of(seeds.read(at))) for at in sorted(seeds)), looks_back=looks_back)
+    stream.plan = Plan(sys.maxsize, dict.fromkeys(seeds, ""), root, looks_back=looks_back)
+    walker = Walker(
+        stream.plan, Inputs(stream.read, seeds, stream.following, partial(create_model, options)), store
+    )
+    route, position = walker.route, 0
+    for _ in walker.walk(1):
+        if route.settled and route.settled.start:
+            deque(walker.walk(-1), maxlen=0)
+        while position in route.settled:
+            record = store.record((route.answers[position].basis, position))
+            assert record and record.labels is not None
+            route.release(position)
+            stream.release(position)
+            position += 1
+            yield Segmentation(labels=record.labels, objects=record.objects)
 
 
 class _Kind(NamedTuple):
@@ -194,12 +198,3 @@ def _needs_wide(labels: NDArray[Any]) -> bool:
     if highest != UNKNOWN or labels.itemsize == 1:
         return highest > UNKNOWN
     return len(object_ids(labels.astype(np.uint8))) == MAX_OBJECTS
-
-
-def _require_object(seeds: Mapping[int, Labels], places: list[Place], plan: Plan) -> None:
-    placed = {place.position for place in places}
-    if not any(position in placed or seeds_at(seeds, position).objects() for position in plan.opening.seeded):
-        raise SegflowError(
-            f"the first seeds mark no object: {BACKGROUND} is background, 1 to {MAX_OBJECTS} are objects "
-            f"and {UNKNOWN} is unknown"
-        )

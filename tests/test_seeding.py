@@ -35,7 +35,6 @@ def test_points_past_254_widen_every_frame():
     assert seeds.is_wide
     assert np.unique(seeds[0]).tolist() == [3, 65535]
     assert seeds.read(1).objects() == list(range(4, 304))
-    seeds.close()
 
 
 def test_a_box_opens_the_background_of_a_wide_mask():

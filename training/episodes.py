@@ -11,7 +11,7 @@ from segflow.media.seeds import open_seeds
 from segflow.nn.weights import Weights
 from segflow.prompts.prompt import Prompt
 from segflow.scoring.metrics import jaccard
-from segflow.trackers.track.tracker import Tracker
+from segflow.trackers.segmenter import Segmenter
 from segflow.vision.logits import Logits
 from segflow.vision.regions import FloatMap
 from training import examples, footage, person
@@ -66,7 +66,7 @@ def hardened_episode(clip: Path, weights: Weights, rng: examples.Rng) -> Iterato
 
 
 def _step(
-    model: Tracker, position: int, frame: np.ndarray, truth: np.ndarray
+    model: Segmenter, position: int, frame: np.ndarray, truth: np.ndarray
 ) -> tuple[float, list[TrackedFrame]]:
     """J, and what the tracker saw, if it saw the object."""
     j = jaccard(model.step(frame, None).labels > 0, truth)

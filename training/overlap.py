@@ -17,7 +17,6 @@ from segflow.trackers.base import Options
 from segflow.trackers.track.decoder import load_decoder
 from segflow.trackers.track.follower import Detection, Follower, Track
 from segflow.trackers.track.overlap_network import INPUTS, Claim, contest, find_meetings
-from segflow.trackers.track.tracker import Tracker
 from segflow.vision.regions import distance_to
 from segflow.vision.window import Picture, warp
 from training import footage, torch_unet
@@ -25,6 +24,7 @@ from training.decoder import CROP
 from training.episodes import LOST
 from training.examples import Example, Rng
 from training.job import Job
+from training.recording import Separate
 
 ROUNDS, FRAMES, LENGTH = 4, 5000, 22
 SWAPS = 0.1  # the chance on each frame that a swap begins, which lasts for up to four
@@ -68,7 +68,7 @@ def swap(truth: np.ndarray, giver: int, taker: int, reach: float) -> tuple[np.nd
 def run(clip: Iterator[Example], weights: Weights, rng: Rng) -> Iterator[np.ndarray]:
     """A sample for each object that meets another, on each frame."""
     (frame, truth, *_), follower = next(clip), Forgetful((), load_decoder(weights, "track"))
-    tracker = Tracker(Options(), follower, weights=weights)
+    tracker = Separate(Options(), follower, weights=weights)
     marked = [label for label in range(1, truth.max() + 1) if np.count_nonzero(truth == label) > VISIBLE]
     if len(marked) < 2:
         return
@@ -84,7 +84,7 @@ def run(clip: Iterator[Example], weights: Weights, rng: Rng) -> Iterator[np.ndar
         follower.swapped, left = swap(truth, *pair, reach) if left else None, max(left - 1, 0)
         follower.looked = []
         labels = tracker.step(frame, None).labels
-        looked = zip(tracker.detections, follower.looked, strict=True)
+        looked = zip(tracker.separate.detections, follower.looked, strict=True)
         claims = {label: claim for label, detection in looked if (claim := Claim.of(detection.estimate))}
         for label, others in find_meetings(claims).items():
             if lost[label] < 5:

@@ -10,9 +10,9 @@ from segflow.prompts.reader import Reader
 from segflow.prompts.scene import Scene
 from segflow.trackers.base import Options
 from segflow.trackers.deep import parts
+from segflow.trackers.segmenter import Segmenter
 from segflow.trackers.track.decoder import WINDOW_PIXELS, load_decoder
 from segflow.trackers.track.follower import Estimate, Follower
-from segflow.trackers.track.tracker import Tracker
 from segflow.vision.regions import FloatMap
 from segflow.vision.window import Picture
 from training.examples import Example
@@ -20,18 +20,25 @@ from training.examples import Example
 OPTIONS = {"track": Options(), "dinov2": Options(model="deep", sam="none"), "sam": Options(model="deep")}
 
 
-def tracker_of(kind: str, weights: Weights, follower: Callable[..., Follower] = Follower) -> Tracker:
+class Separate(Segmenter):
+    """Follows each object by itself, however alike they are."""
+
+    is_crowd = staticmethod(lambda frame, labels: False)
+
+
+def tracker_of(kind: str, weights: Weights, follower: Callable[..., Follower] = Follower) -> Segmenter:
     """With the decoder `kind`, in windows of the size that every decoder is fitted at."""
     options = OPTIONS[kind]
     if kind == "track":
-        return Tracker(options, follower((), load_decoder(weights, kind)), weights=weights)
+        return Separate(options, follower((), load_decoder(weights, kind)), weights=weights)
     sources, decoder, describer = parts.deep_parts(options, weights)
-    return Tracker(options, follower(sources, decoder._replace(pixels=WINDOW_PIXELS)), describer, weights)
+    return Separate(options, follower(sources, decoder._replace(pixels=WINDOW_PIXELS)), describer, weights)
 
 
-def last_estimate(tracker: Tracker) -> Estimate | None:
+def last_estimate(tracker: Segmenter) -> Estimate | None:
     """That of object 1 on the frame of the last step, if it was seen there."""
-    estimate = tracker.detections[1].estimate if 1 in tracker.detections else None
+    detection = tracker.separate.detections.get(1)
+    estimate = detection and detection.estimate
     return estimate if estimate and estimate.signs is not None else None
 
 

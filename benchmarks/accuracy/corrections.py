@@ -13,20 +13,29 @@ only strokes, as from another paint program.
 """
 
 import argparse
+from collections import deque
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-import segflow
 from benchmarks.accuracy.occluders import occlude
 from benchmarks.processes import show_table
+from segflow.engine.files import TemporaryFiles
+from segflow.engine.store import Record, Store
+from segflow.engine.walker import Inputs, Walker
 from segflow.media.frames import open_frames
 from segflow.media.masks import list_masks, read_mask
 from segflow.media.seeds import open_seeds
+from segflow.prompts.prompt import NEXT_FRAMES
+from segflow.runs.pinned_seeds import PinnedSeeds
+from segflow.seeding import ClipSeeds, WithMasks
+from segflow.trackers import create_model
+from segflow.trackers.base import Options
 from training import person
 
 ROUNDS = 8
@@ -40,6 +49,19 @@ class Session(NamedTuple):
     flagged: np.ndarray  # before any correction
 
 
+def track(frames: list[np.ndarray], seeds: ClipSeeds, options: Options, store: Store) -> list[Record]:
+    """What `segflow.segment` gives, but each round takes only the steps that are new, as in the painter."""
+    inputs = Inputs(
+        lambda positions: map(frames.__getitem__, positions),
+        seeds,
+        lambda position: frames[position + 1 : position + 1 + NEXT_FRAMES],
+        partial(create_model, options),
+    )
+    walker = Walker(PinnedSeeds(seeds).plan(len(frames), looks_back=options.looks_back), inputs, store)
+    deque(chain(walker.walk(1), walker.walk(-1)), maxlen=0)
+    return [store.record((walker.route.answers[n].basis, n)) for n in range(len(frames))]
+
+
 def correct_clip(
     clip: Path, occluder: Path | None, model: str, manner: str, rounds: int, bare: bool
 ) -> Session:
@@ -49,10 +71,9 @@ def correct_clip(
     if occluder:
         frames, truths = occlude(frames, truths, next(open_frames(occluder / "frames").read(range(1))), rng)
     seeds, scores, corrected = dict(open_seeds(clip / "seeds.png", opened)), [], []
-    drawn_on = {}
-    segment = segflow.segment if bare else partial(segflow.segment, drawn_on=drawn_on)
+    drawn_on, store = {}, Store(TemporaryFiles(), spacing=5)
     for turn in range(rounds + 1):
-        results = list(segment(frames, seeds, model=model))
+        results = track(frames, WithMasks(seeds, {} if bare else drawn_on), Options(model=model), store)
         masks = [result.labels > 0 for result in results]
         pairs = zip(masks, truths, strict=True)
         scores.append([1 - (mask != truth).sum() / max((mask | truth).sum(), 1) for mask, truth in pairs])

@@ -1,1 +1,1 @@
-"""The one plan for a clip, and its one walker. The API, runs and the painter each bring their store."""
+"""The plan for a clip, its walker, and the one store of results, under the API, runs and the painter."""

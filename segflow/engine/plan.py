@@ -1,80 +1,131 @@
-"""Which sweeps visit which frames.
+"""Which sweeps a clip's seeds call for.
 
-Seeded frames are grouped into legs, and each leg gets the three sweeps that `Model` describes. Every other
-frame is visited once. With seeds on the frames marked x:
+Tracking sets out from one seeded frame, the *root*, in both directions. Each other seeded frame is a
+keyframe on the way. It starts a new track onwards, and a look-back over the frames that led to it:
 
-                 x       x    x                     x
-    1st sweep    o-------o---->             --------o
-    2nd sweep <--o<------o-----             <--------
-    answers      o-------o----o--------------------->o------->
-              |  |     leg    |   plain    |   leg   | plain
-              the frames before the first seeded one
+               root                      keyframe
+    <-----------o--------------------------------------------------->   the first track
+                                  <---------o------->                   its look-back, and its own track
 
-A leg is bounded, so what its sweeps hand to each other is too. If no leg starts on the first seeded frame,
-a blank model follows the frames before that one backwards from it.
+Both end where their masks have come back to those that were there before; see `route`.
 """
 
-from bisect import bisect_right
-from collections.abc import Iterable, Iterator
-from itertools import pairwise
+import hashlib
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-REACH = 100  # frames that a seeded frame looks back; farther off, a backward track is seldom the better one
+from segflow.seeding import FrameSeeds
+from segflow.vision.regions import object_ids
+
+REACH = 100  # frames that a keyframe looks back; farther off, a backward track is seldom the better one
 
 
-class Stretch(NamedTuple):
-    """Frames whose answers all follow from the same seeds."""
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """Steps of the model in one direction, from the state that `parent` had on the frame before `start`."""
 
-    positions: range  # in the order of their answers
-    seeded: tuple[int, ...] = ()
-    is_leg: bool = False  # a leg ends on a seeded frame; any other stretch can only start on one
+    basis: int  # a digest of all the seeds that its masks depend on, but not of the frames
+    start: int
+    direction: int  # 1 or -1
+    parent: "Sweep | None" = field(repr=False)
+    is_keyed: bool = False  # it starts on a keyframe
+    opposite: Mapping[int, "Sweep"] = field(
+        default_factory=dict, repr=False
+    )  # a look-back's tracks, by frame
+
+    @classmethod
+    def after(cls, parent: "Sweep | None", start: int, direction: int, given: object) -> "Sweep":
+        """`given` stands for all else that it is given. Stores hold the basis, so this cannot change."""
+        digest = hashlib.sha256(f"{parent and parent.basis} {start} {direction} {given}".encode()).digest()
+        return cls(int.from_bytes(digest[:8]) >> 1, start, direction, parent)
+
+    def is_keyed_at(self, position: int) -> bool:
+        return self.is_keyed and position == self.start
+
+    def before(self, position: int) -> "tuple[Sweep, int] | None":
+        """The step that leads up to this sweep's step on `position`. None on the root."""
+        sweep: Sweep | None = self
+        position -= self.direction
+        while sweep and (position - sweep.start) * sweep.direction < 0:
+            sweep = sweep.parent
+        return (sweep, position) if sweep else None
+
+
+class Marked(NamedTuple):
+    """What the choice of the root needs to know of a seeded frame."""
+
+    objects: list[int]
+    drawn_on: list[int] | None  # the objects in the mask under the marks
+
+    @classmethod
+    def of(cls, seeds: FrameSeeds) -> "Marked":
+        return cls(seeds.objects(), None if seeds.drawn_on is None else object_ids(seeds.drawn_on))
+
+
+def choose_root(marked: Iterable[tuple[int, Marked]], *, looks_back: bool) -> int:
+    """The first frame that marks an object, but past mere corrections of a track that came from later on.
+
+    `marked` comes in frame order. The root marks every object that an earlier frame marks.
+    """
+    ranks, earlier = {}, set[int]()
+    for position, (objects, drawn_on) in marked:
+        if earlier.issubset(objects):
+            ranks[position] = len(objects), drawn_on is None
+        earlier.update(objects)
+        if objects and not (looks_back and drawn_on and set(objects).issubset(drawn_on)):
+            break
+    return max(ranks, key=ranks.__getitem__)
 
 
 class Plan:
-    """The stretches of a clip of `count` frames. Unless it `looks_back`, it has no legs."""
+    """A clip of `count` frames, with the `fingerprints` of its seeds by position."""
 
-    def __init__(self, count: int, seeded: Iterable[int], *, looks_back: bool) -> None:
-        positions = sorted(seeded)
-        self.first = positions[0]
-        self.forwards = list(_with_legs(count, positions) if looks_back else _without_legs(count, positions))
-        self.backwards = Stretch(range(self.first - 1, -1, -1))
+    def __init__(self, count: int, fingerprints: Mapping[int, str], root: int, *, looks_back: bool) -> None:
+        self.count, self.fingerprints, self.root, self.looks_back = count, fingerprints, root, looks_back
+        self._seeded = sorted(fingerprints)
 
-    @property
-    def opening(self) -> Stretch:
-        """The stretch of the first seeded frame. Its seeds also decide the frames before it."""
-        return self.forwards[0]
+    def way(self, direction: int) -> range:
+        """The frames on one side, outwards. The root belongs to the forward side."""
+        return range(self.root, self.count) if direction > 0 else range(self.root - 1, -1, -1)
 
-    def stretch_of(self, position: int) -> Stretch:
-        index = bisect_right(self.forwards, position, key=lambda stretch: stretch.positions.start)
-        return self.forwards[index - 1] if index else self.backwards
+    def direction(self, position: int) -> int:
+        return 1 if position >= self.root else -1
 
+    def keyed(self, parent: Sweep | None, position: int) -> Sweep:
+        """The track that a seeded frame starts."""
+        sweep = Sweep.after(parent, position, self.direction(position), self.fingerprints[position])
+        return replace(sweep, is_keyed=True)
 
-def _without_legs(count: int, seeded: list[int]) -> Iterator[Stretch]:
-    for start, stop in pairwise([*seeded, count]):
-        yield Stretch(range(start, stop), (start,))
+    def turned(self, parent: Sweep) -> Sweep:
+        """The track that goes backwards from the root."""
+        return Sweep.after(parent, self.root - 1, -1, "")
 
+    def reach(self, keyframe: int) -> range:
+        """The frames that its look-back may pass, nearest first."""
+        if keyframe > self.root:
+            return range(keyframe - 1, max(keyframe - REACH, self.root) - 1, -1)
+        return range(keyframe + 1, min(keyframe + REACH + 1, self.root))
 
-def _with_legs(count: int, seeded: list[int]) -> Iterator[Stretch]:
-    def stretch(start: int, stop: int, is_leg: bool) -> Stretch:
-        within = seeded[bisect_right(seeded, start - 1) : bisect_right(seeded, stop - 1)]
-        return Stretch(range(start, stop), tuple(within), is_leg)
+    def out_of_reach(self, position: int) -> int:
+        """The outermost position up to this one that no keyframe farther out looks back on."""
+        seeded = self._seeded if self.looks_back else []
+        if position >= self.root:
+            index = bisect_right(seeded, position)
+            return min(position, seeded[index] - REACH - 1) if index < len(seeded) else position
+        index = bisect_left(seeded, position)
+        return max(position, seeded[index - 1] + REACH + 1) if index else position
 
-    reached = seeded[0]
-    for start, last in _legs(seeded):
-        if reached < start:
-            yield stretch(reached, start, False)
-        yield stretch(start, last + 1, True)
-        reached = last + 1
-    if reached < count:
-        yield stretch(reached, count, False)
+    def is_in_reach(self, position: int) -> bool:
+        return self.out_of_reach(position) != position
 
-
-def _legs(seeded: list[int]) -> list[tuple[int, int]]:
-    """The first and last frame of each."""
-    legs: list[tuple[int, int]] = []
-    for before, position in pairwise(seeded):
-        if legs and position - before <= REACH and position - legs[-1][0] <= 2 * REACH:
-            legs[-1] = legs[-1][0], position
-        else:
-            legs.append((max(before + 1 if legs else before, position - REACH), position))
-    return legs
+    def lasting_tracks(self) -> Iterator[tuple[int, Sweep]]:
+        """Each frame with its track, if no keyframe's track ever ended."""
+        track = first = self.keyed(None, self.root)
+        for direction in 1, -1:
+            track = first if direction > 0 else self.turned(first)
+            for position in self.way(direction):
+                if position in self.fingerprints and position != self.root:
+                    track = self.keyed(track, position)
+                yield position, track

@@ -1,28 +1,29 @@
-"""Reading one stretch after another without starting afresh, which in a video would mean seeking."""
+"""Reading one frame after another without starting afresh, which in a video would mean seeking."""
 
 from collections.abc import Callable, Generator, Iterator
-from itertools import islice
 
 from segflow.arrays import Frame
 
 
 class OnwardReader:
-    """Reads rising ranges of the frames before `stop`, and keeps its place between them."""
+    """Reads frames by position, and keeps its place as long as they follow each other in `direction`."""
 
-    def __init__(self, read: Callable[[range], Iterator[Frame]], stop: int) -> None:
-        self._read, self._stop = read, stop
+    def __init__(self, read: Callable[[range], Iterator[Frame]], count: int, direction: int) -> None:
+        self._read, self._stop, self._direction = read, count if direction > 0 else -1, direction
         self._frames: Iterator[Frame] = iter(())
-        self._next = stop
+        self._position: int | None = None
+        self._frame: Frame | None = None
 
-    def read(self, positions: range) -> Iterator[Frame]:
-        if positions.start != self._next:
-            self.close()
-            self._frames, self._next = self._read(range(positions.start, self._stop)), positions.start
-        for frame in islice(self._frames, len(positions)):
-            self._next += 1
-            yield frame
+    def frame(self, position: int) -> Frame | None:
+        """None past the end of a stream."""
+        if position != self._position:
+            if position - self._direction != self._position:
+                self.close()
+                self._frames = self._read(range(position, self._stop, self._direction))
+            self._frame, self._position = next(self._frames, None), position
+        return self._frame
 
     def close(self) -> None:
         if isinstance(self._frames, Generator):
             self._frames.close()
-        self._next = self._stop
+        self._position = None

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from segflow.arrays import Frame
+from segflow.engine.files import TemporaryFiles
 from segflow.engine.plan import Plan
-from segflow.engine.spill import Spill
 from segflow.errors import SegflowError
 from segflow.prompts.prompt import NEXT_FRAMES
 
@@ -15,26 +15,25 @@ from segflow.prompts.prompt import NEXT_FRAMES
 class FrameStream:
     """Lets the sweeps of `plan` read an iterable. An error met ahead waits for its frame's turn."""
 
-    def __init__(self, frames: Iterable[ArrayLike], shape: tuple[int, ...] | None, plan: Plan) -> None:
+    plan: Plan  # set before the first reading
+
+    def __init__(self, frames: Iterable[ArrayLike], shape: tuple[int, ...] | None) -> None:
         """`shape` is that of the seeds. Without one, the first frame sets it."""
-        self._frames, self._plan = iter(frames), plan
+        self._frames = iter(frames)
         self._indexable = frames if isinstance(frames, list | tuple | np.ndarray) else None
         self._shape, self._matched = shape, ", to match the seeds" if shape else ""
         self._waiting: dict[int, Frame | Exception] = {}  # taken, but not yet reached
-        self._spill = Spill[Frame]()  # reached, and to be read again
+        self._spill = TemporaryFiles()  # reached, and to be read again
         self._taken = self._reached = 0
         self._ended = False
-
-    def close(self) -> None:
-        self._spill.close()
 
     def size(self) -> tuple[int, int]:
         """The width and height of every frame."""
         if self._shape is None:
             self._take(1)
         if self._shape is None:
-            self._reach_next()  # raises what is wrong with the first frame, or that there is none
-        assert self._shape is not None
+            error = self._waiting.get(0)
+            raise error if isinstance(error, Exception) else SegflowError("there are seeds, but no frames")
         return self._shape[1], self._shape[0]
 
     def read(self, positions: range) -> Iterator[Frame]:
@@ -55,27 +54,37 @@ class FrameStream:
 
     def release(self, position: int) -> None:
         """No sweep will read this frame again."""
-        self._spill.discard(position)
+        self._spill.delete(str(position))
 
     def _reach_next(self) -> Frame | None:
-        position, plan = self._reached, self._plan
+        position = self._reached
         self._take(position + 1)
         frame = self._waiting.pop(position, None)
         if isinstance(frame, Exception):
             raise frame
         if frame is None:
-            last_seeded = max(seeded for stretch in plan.forwards for seeded in stretch.seeded)
-            if last_seeded >= position:
+            if (last_seeded := max(self.plan.fingerprints)) >= position:
                 raise SegflowError(f"there are seeds for frame {last_seeded}, but only {position} frames")
             return None
         self._reached += 1
-        if self._indexable is None and (0 < plan.first >= position or plan.stretch_of(position).is_leg):
-            self._spill.put(position, frame)
+        # A look-back may come here, or the backward side's model may set out from here.
+        returns = (
+            0 < self.plan.root >= position
+            or self.plan.is_in_reach(position)
+            or position in self.plan.fingerprints
+        )
+        if self._indexable is None and returns:
+            self._spill.write(str(position), frame.tobytes())
         return frame
 
     def _again(self, position: int) -> Frame:
         if self._indexable is None:
-            return self._spill.get(position)
+            assert self._shape
+            return (
+                np.frombuffer(self._spill.read(str(position)) or b"", np.uint8)
+                .reshape(*self._shape, 3)
+                .copy()
+            )
         return self._checked(self._indexable[position], position)
 
     def _take(self, count: int) -> None:

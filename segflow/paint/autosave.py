@@ -1,64 +1,46 @@
-"""Carrying the painter's results over to its next start."""
+"""The painter's files: in the seed folder from the first Track on, and until then in a temporary file."""
 
-import math
-from contextlib import suppress
-from time import monotonic
-
-from segflow.media.frames import Frames
-from segflow.paint.results import Results
-from segflow.paint.store import SeedStore
-from segflow.runs.job import Settings
-from segflow.runs.snapshots import KEPT_INTERVAL, KEPT_SNAPSHOTS
-from segflow.runs.tracking import Answer, TrackingFile
-from segflow.trackers.base import State
-
-SAVE_SECONDS = 1.0  # seconds between writes, which is the most tracking that a sudden end loses
+from segflow.engine.files import TemporaryFiles
+from segflow.runs.tracking import TrackingFolder
 
 
 class Autosave:
-    """Keeps every answer, and about as many snapshots as a run does."""
+    """What the folder cannot take stays in the temporary file, so that the person can go on."""
 
-    def __init__(self, results: Results, frames: Frames, settings: Settings, store: SeedStore) -> None:
-        self.trouble: str | None = None  # why the last answers could not be kept
-        self._results, self._frames, self._store = results, frames, store
-        self._saved_at = monotonic()
-        self._file = TrackingFile(store.folder, frames, settings)
-        least = max(KEPT_INTERVAL, len(frames) / KEPT_SNAPSHOTS)
-        self._spacing = results.interval * math.ceil(least / results.interval)
+    def __init__(self, folder: TrackingFolder) -> None:
+        self.trouble: str | None = None  # why the last file could not be kept
+        self._folder, self._waiting, self._is_saving = folder, TemporaryFiles(), False
 
-    def load(self) -> None:
-        found = False
-        for answer in filter(None, map(self._file.answer, range(len(self._frames)))):
-            snapshot = self._file.snapshot(answer.position, answer.basis) if self._is_due(answer) else None
-            # Later frames build on a leg's snapshot, and the sweeps that led to it are not kept.
-            if snapshot or answer.outcome is None or answer.inherited:
-                self._results.put_kept(answer, snapshot)
-                found = True
-        if found:
-            with suppress(OSError):  # a folder that cannot be written is still shown
-                self._file.keep([])
+    def start(self) -> None:
+        self._is_saving, self.trouble = True, None
+        try:
+            self._folder.register()
+            for name in self._waiting.names():
+                self._folder.files.write(name, self._waiting.read(name) or b"")
+                self._waiting.delete(name)
+        except OSError as error:
+            self._give_up(error)
 
-    def save_if_due(self) -> None:
-        if monotonic() - self._saved_at >= SAVE_SECONDS:
-            self.save()
+    def stop(self) -> None:
+        self._is_saving = False
 
-    def save(self) -> None:
-        """Write the answers that have come since the last call."""
-        self._saved_at = monotonic()
-        if self._store.is_stale():  # they may be from other seeds than their bases say
-            return
-        answers = filter(None, map(self._results.answer, self._results.unkept))
-        if rows := [(answer, self._snapshot(answer)) for answer in answers]:
-            self._file.path = self._store.folder / self._file.path.name
+    def names(self) -> list[str]:
+        return [*self._folder.files.names(), *self._waiting.names()]
+
+    def read(self, name: str) -> bytes | None:
+        return self._waiting.read(name) or self._folder.files.read(name)
+
+    def write(self, name: str, content: bytes | memoryview) -> None:
+        if self._is_saving:
             try:
-                self._file.keep(rows)
-                self.trouble = None
+                return self._folder.files.write(name, content)
             except OSError as error:
-                self.trouble = f"The tracking will be gone when segflow paint stops: {error}"
-        self._results.unkept.clear()
+                self._give_up(error)
+        self._waiting.write(name, content)
 
-    def _is_due(self, answer: Answer) -> bool:
-        return answer.outcome is not None or (answer.position > 0 and answer.position % self._spacing == 0)
+    def delete(self, name: str) -> None:
+        self._waiting.delete(name)
+        self._folder.files.delete(name)
 
-    def _snapshot(self, answer: Answer) -> State | None:
-        return self._results.snapshot(answer.position, answer.basis) if self._is_due(answer) else None
+    def _give_up(self, error: OSError) -> None:
+        self._is_saving, self.trouble = False, f"The tracking will be gone when segflow paint stops: {error}"

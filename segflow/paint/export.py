@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Sequence
-from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -41,14 +40,14 @@ class Export:
         session, span, self._is_stopped = self._session, self._session.span, is_stopped
         job = self._export_command.job(self._kinds, span)
         job = replace(job, looks=self._looks)
+        results = session.results
         if len(span) < len(session.frames):
-            clip: Clip = Excerpt(job, session.results, span, session.store)
+            clip: Clip = Excerpt(job, results.store, list(map(results.place, span)), session.store)
         else:
             clip = Clip(job)
-            clip.tracking = session.results
+            clip.tracking = results.store
         try:
-            with closing(clip):
-                run_clip(clip, self)
+            run_clip(clip, self)
         except _Stopped:
             return
         places = list(map(place_of, self._kinds))

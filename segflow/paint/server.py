@@ -110,14 +110,14 @@ def create_app(session: Session, export_command: ExportCommand, spell: Spell, to
 
         Seeds that the page has just `sent` do not travel back.
         """
-        standing = int(results.statuses[position])
+        status = int(results.statuses[position])
         version = store.version(position)  # first, so that it is never newer than the seeds
         mask, marked = results.mask(position), store.find(position)
         is_echo = marked is not None and sent is not None and np.array_equal(marked.labels, sent.labels)
         seeds = marked.labels if marked and not is_echo else None
         facts = {
             "name": frames.name(position),
-            "standing": standing,
+            "standing": status,
             "version": version,
             "mask": mask is not None,
             "extent": None if mask is None else cv2.boundingRect(mask),

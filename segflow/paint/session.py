@@ -1,41 +1,49 @@
 """Editing and tracking one clip, so that every final mask is the one that `segflow run` gives.
 
-One model serves the live cut and the tracking in turn. Once it has a frame in focus, strokes there cost only
-a warm preview.
+A model is kept ready for the frame in focus, so that strokes there cost only a warm preview.
 """
 
+import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
+from itertools import chain, zip_longest
 from time import perf_counter
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from segflow.arrays import Frame
-from segflow.engine.handover import handover_state
-from segflow.engine.pipeline import next_frames, prompt_at, warm_up
-from segflow.engine.plan import Plan, Stretch
-from segflow.engine.survey import BLANK, survey
-from segflow.engine.walker import Inputs, Step, Steps, Walker
+from segflow.arrays import Frame, Labels
+from segflow.engine.files import TemporaryFiles
+from segflow.engine.pipeline import Following, next_frames, prompt_at, warm_up
+from segflow.engine.plan import Plan
+from segflow.engine.route import Route
+from segflow.engine.store import Store, spacing_for
+from segflow.engine.walker import Inputs, Step, Steps, Walker, record_of
 from segflow.media.frames import Frames
-from segflow.paint import order
 from segflow.paint.autosave import Autosave
-from segflow.paint.focus import Focus, approach, match_shown
 from segflow.paint.results import MaskStatus, Results
 from segflow.paint.sketch import complete_strokes
 from segflow.paint.store import Conflict, SeedStore
 from segflow.paint.underlays import Underlays
 from segflow.prompts.prompt import Prompt
+from segflow.runs import migration
 from segflow.runs.failures import explain
 from segflow.runs.job import Settings
+from segflow.runs.pinned_seeds import PinnedSeeds
+from segflow.runs.tracking import TrackingFolder
 from segflow.seeding import FrameSeeds
 from segflow.threads import ahead
 from segflow.trackers import create_model
-from segflow.trackers.base import Model, Options, State
+from segflow.trackers.base import Model, Options
 from segflow.vision.regions import object_ids
+
+# Further snapshots, of a few MB each, wait in a temporary file, so that a model is soon ready for strokes.
+MAX_CACHED, MIN_CACHED_SPACING = 250, 3
+ROOT, UNTRACKED = -1, -2  # origins: the frame needs no track, or none has come up to it
 
 Sequel = Callable[[Callable[[], bool]], None]
 
@@ -48,40 +56,46 @@ class Cut(NamedTuple):
     warm: bool
 
 
+class Focus(NamedTuple):
+    """A model that is ready to preview one frame."""
+
+    position: int
+    origin: int  # the basis of the track that it has come by
+    model: Model
+    frame: Frame
+    following: Following  # reads the next frames once, so that each stroke brings the same arrays
+    is_blank: bool  # it has seen nothing
+
+
 class Session:
     def __init__(
         self, frames: Frames, store: SeedStore, options: Options, forward_only: bool = False
     ) -> None:
         self.frames, self.store = frames, store
-        self.results = Results(len(frames), frames.size, self._handover)
+        self.results = Results(len(frames), frames.size)
         self.span = range(len(frames))  # the positions to track and export
         self.tracking = False  # or exporting, which follows it
         self.latest: int | None = None  # the position for the page to follow
         self.progress = 0  # of tracking, in frames
         self.error: str | None = None  # why tracking stopped early
         self.ready = False
-        self._options, self._underlays = options, Underlays(store)
-        self.model = create_model(options)
-        self._looks_back = self.model.looks_back and not forward_only
-        self._blank = self.model.state()
-        self._inputs = Inputs(self._read, store, partial(next_frames, frames))
-        self._lock = threading.Lock()  # held by whoever uses the model, or changes the seeds or the results
+        self._settings = Settings(options=options, reading=store.reading, forward_only=forward_only)
+        self._underlays = Underlays(store)
+        self._inputs = Inputs(self._read, store, partial(next_frames, frames), partial(create_model, options))
+        self._inputs.create_model()  # so that bad options are refused at once
+        self._lock = threading.Lock()  # held by whoever uses a model, or changes the seeds or the results
         self._stop = threading.Event()
         self._focus: Focus | None = None
         self._wanted: int | None = None  # the person may have moved on while a request waited for the lock
-        self._edited: int | None = None  # the last frame edited since tracking last started
-        self._plan: Plan | None = None
-        self._bases: dict[Stretch, int] = {}  # as far as they are known
-        settings = Settings(options=options, reading=store.reading, forward_only=forward_only)
-        self.autosave = Autosave(self.results, frames, settings, store)
-        self.autosave.load()
+        self._route: Route | None = None
+        self._open_results()
         self._replan()
 
     def warm_up(self) -> None:
         """Load or compile the model's kernels, so that the first stroke does not wait for them."""
         try:
             with self._reporting():
-                warm_up(self._options)
+                warm_up(self._settings.options)
         finally:
             self.ready = True
 
@@ -91,7 +105,6 @@ class Session:
             with self._interrupting():
                 self.store.refresh()
                 self._focus = None
-                self.results.void()  # tracking may have read the new files as if they were the old ones
                 self._replan()
 
     def edit(self, position: int, seeds: FrameSeeds, was: str | None = None, cut: bool = True) -> Cut | None:
@@ -107,16 +120,11 @@ class Session:
                 self._focus = None
                 self._replan()
                 return None
-            shown = self.results.mask(position) if self.model.looks_back else None  # else seeds stay put
-            try:
-                focus = self._focus_on(position)  # while the seeds are still those of the shown mask
-            finally:
-                self._underlays.save(position, self._completed(position, seeds), shown)
-                self._edited = position
-                self._replan()
-            if not self.store and focus.origin != BLANK:
-                self._focus = None
-            return self._preview(focus) if self.store else None
+            shown = self.results.mask(position)
+            under = shown if self._settings.options.looks_back else None  # else seeds stay put
+            self._underlays.save(position, self._completed(position, seeds, shown), under)
+            self._replan()
+            return self._preview(self._focus_on(position, shown)) if self.store else None
 
     def look_at(self, position: int) -> None:
         """Get ready for strokes on this frame, and cut it if it is next in line, or has seeds and no mask."""
@@ -125,21 +133,23 @@ class Session:
         self._wanted = position
         with self._lock:
             if self._wanted == position and (self._focus is None or self._focus.position != position):
-                focus = self._focus_on(position)
-                self.model.prepare(focus.frame, focus.next_frames)
+                focus = self._focus_on(position, self.results.mask(position))
+                focus.model.prepare(focus.frame, focus.following(position))
                 is_bare = position in self.store and self.results.statuses[position] == MaskStatus.NONE
-                if is_bare or self._final_basis(focus) is not None:
-                    self._preview(focus)
+                if is_bare or self._next_basis(position) is not None or self.results.is_final(position):
+                    self._preview(focus)  # which also warms the next cut
 
     def expect_stroke(self, position: int, label: int, x: int, y: int, radius: int) -> None:
         """Use the time in which a stroke on the first seeded frame is drawn, unless the model is busy."""
         if not self._lock.acquire(blocking=False):
             return
         try:
-            if (focus := self._focus) and focus.position == position and focus.origin == BLANK:
+            if (focus := self._focus) and focus.position == position and focus.is_blank:
                 seeds = self.store.find(position) or FrameSeeds.blank(self.frames.size)
                 labels = cv2.circle(seeds.labels.copy(), (x, y), radius, [label], -1)
-                self.model.prepare(focus.frame, focus.next_frames, Prompt(np.asarray(labels), seeds.boxes))
+                focus.model.prepare(
+                    focus.frame, focus.following(position), Prompt(np.asarray(labels), seeds.boxes)
+                )
         finally:
             self._lock.release()
 
@@ -181,72 +191,85 @@ class Session:
         with ahead(self.frames.read(positions)) as frames:
             yield from frames
 
-    def _handover(self, position: int) -> State | None:
-        if self._plan is None or position == self._plan.first:
-            return None
-        direction, results = 1 if position > self._plan.first else -1, self.results
-        cut = range(self._plan.first, position + direction, direction)
-        return handover_state(
-            self._options, self.frames, self.store, cut, results.objects_at, results.answer_mask
-        )
+    def _open_results(self) -> None:
+        count, self._folder = len(self.frames), self.store.folder
+        self.autosave = Autosave(TrackingFolder(self._folder, self.frames, self._settings))
+        cached = Store(TemporaryFiles(), max(MIN_CACHED_SPACING, math.ceil(count / MAX_CACHED)))
+        steps = Store(self.autosave, spacing_for(count), cached)
+        if self.store and steps.is_empty():
+            migration.adopt_tracking(steps, self._folder, self.frames, self._settings, self._plan())
+        if not steps.is_empty():  # from now on, these dates of the frames and this form of the masks hold
+            self.autosave.start()
+            self.autosave.stop()
+        self.results.open(steps)
 
-    def _completed(self, position: int, seeds: FrameSeeds) -> FrameSeeds:
-        """A new first seeded frame must mark every object, unless it looks ahead to frames that do."""
-        is_new_start = self._plan is not None and position < self._plan.first and not seeds.is_blank
-        if not is_new_start or (mask := self.results.mask(position)) is None:
+    def _plan(self, added: dict[int, FrameSeeds] | None = None) -> Plan:
+        return self.store.plan(added or {}, looks_back=self._settings.looks_back)
+
+    def _completed(self, position: int, seeds: FrameSeeds, shown: Labels | None) -> FrameSeeds:
+        """A new root must mark every object, unless a keyframe that looks back on it does."""
+        if self._route is None or position >= self._route.plan.root or shown is None or seeds.is_blank:
             return seeds
-        opening = Plan(len(self.frames), [position, *self.store], looks_back=self._looks_back).opening
-        marked = {label for later in opening.seeded[1:] for label in self.store.read(later).objects()}
-        return seeds if marked.issuperset(object_ids(mask)) else complete_strokes(seeds, mask)
+        if (plan := self._plan({position: replace(seeds, drawn_on=shown)})).root != position:
+            return seeds
+        near = (later for later in self.store if plan.looks_back and position in plan.reach(later))
+        marked = {label for later in near for label in self.store.read(later).objects()}
+        return seeds if marked.issuperset(object_ids(shown)) else complete_strokes(seeds, shown)
 
     def _replan(self) -> None:
-        """Bring the plan and the mask statuses up to date with the seeds and the answers."""
-        if not self.store:
-            self._plan, self._bases = None, {}
-            self.results.remove(slice(None))
-            return
-        self._plan = Plan(len(self.frames), self.store, looks_back=self._looks_back)
-        parts = list(survey(self._plan, self.store.fingerprints(), self.results))
-        self._bases = {part.stretch: part.basis for part in parts}
-        self.results.review(parts)
-        self.results.show_only(self.store.objects())
+        """Bring the route and the mask statuses up to date with the seeds and the store."""
+        if self.store.folder != self._folder:
+            self._open_results()
+        self._route = Route.survey(self._plan(), self.results.store) if self.store else None
+        if self._route:
+            self.results.review(self._route)
+            self.results.show_only(self.store.objects())
+        else:
+            self.results.remove(range(len(self.frames)))
 
-    def _focus_on(self, position: int) -> Focus:
-        if self._focus is None or self._focus.position != position:
-            self._focus, first = None, self._plan.first if self._plan else position
-            focus = approach(self.model, self._blank, self._inputs, self.results, first, position)
-            if self._final_basis(focus) is None and self.results.statuses[position] != MaskStatus.NONE:
-                prompt = prompt_at(self.store, position, focus.following)
-                focus = match_shown(self.model, self._blank, focus, self.results, prompt)
-            self._focus = focus
+    def _focus_on(self, position: int, shown: Labels | None) -> Focus:
+        """By the way that tracking takes, if that has come so far, and else from the `shown` mask."""
+        route, track, origin, direction = self._route, None, ROOT, 1
+        if route and position != route.plan.root:
+            direction = route.plan.direction(position)
+            track = route.tracks.get(position - direction)
+            if position == route.plan.root - 1:
+                track = route.opening if route.settled else None
+            origin = track.basis if track else UNTRACKED
+        if self._focus is None or self._focus[:2] != (position, origin):
+            self._focus, (frame,) = None, self._read(range(position, position + 1))
+            is_blank = track is None and (origin == ROOT or shown is None or not shown.any())
+            if route and track:
+                walker = Walker(route.plan, self._inputs, self.results.store)
+                model = walker.model_after(track, position - direction, direction)
+            else:
+                model = self._inputs.create_model()
+                if shown is not None and not is_blank:
+                    model.step(frame, Prompt(shown))
+            self._focus = Focus(position, origin, model, frame, cache(self._inputs.following), is_blank)
         return self._focus
 
-    def _final_basis(self, focus: Focus) -> int | None:
-        """The basis of the frame's answer, if a preview gives that very answer."""
-        plan, position, results = self._plan, focus.position, self.results
-        if plan is None or position < plan.first or focus.opposite is not None:
-            return None
-        if position == plan.first:
-            is_in_line = focus.origin == BLANK
-        else:
-            is_in_line = results.is_final(position - 1) and focus.origin == results.basis(position - 1)
-        stretch = plan.stretch_of(position)
-        return self._bases.get(stretch) if is_in_line and not stretch.is_leg else None
+    def _next_basis(self, position: int) -> int | None:
+        """That of the frame's step, if it is the next one that tracking needs, and a preview can give it."""
+        missing = self._route.missing if self._route else []
+        return next(
+            (need.sweep.basis for need in missing if need.position == position and not need.rival), None
+        )
 
     def _preview(self, focus: Focus) -> Cut | None:
         position = focus.position
         prompt = prompt_at(self.store, position, focus.following)
-        if prompt is None and focus.origin == BLANK:
+        if prompt is None and focus.is_blank:
             if not self.results.is_final(position):
-                self.results.remove(slice(position, position + 1))
+                self.results.remove(range(position, position + 1))
             return None
         began = perf_counter()
-        cut = self.model.preview(focus.frame, prompt, focus.opposite)
+        cut = focus.model.preview(focus.frame, prompt)
         milliseconds = 1000 * (perf_counter() - began)
-        if (basis := self._final_basis(focus)) is None:
-            self.results.put_draft(position, cut)
-        elif not self.results.is_final(position):  # another version's mask stays as it was checked
-            self.results.put_answer(Step(position, focus.frame, cut, basis), seeded=prompt is not None)
+        self.results.put_draft(position, cut)
+        if (basis := self._next_basis(position)) is not None and not self.store.is_stale():
+            self.results.store.put_record((basis, position), record_of(focus.frame, prompt, cut))
+            self._replan()
         warm = any(stats.start == "warm" for stats in cut.objects)
         return Cut(milliseconds, sum(stats.solve_ms for stats in cut.objects), warm)
 
@@ -254,56 +277,51 @@ class Session:
         with self._lock:
             try:
                 with self._reporting():
-                    if self._plan:
-                        with closing(self._tracked(self._plan, create_model(self._options))) as steps:
-                            while not self._stop.is_set() and next(steps, None):
-                                self.autosave.save_if_due()
-                        self.autosave.save()
-                        if then and not self._stop.is_set():
-                            then(self._stop.is_set)
+                    self._focus = None
+                    self._underlays.settle()
+                    self.autosave.start()
+                    try:
+                        self._walk()
+                    finally:
+                        self._replan()
+                    if self._route and len(self._route.settled) == len(self.frames):
+                        self._route.prune()
+                    elif self._route:
+                        self._route.secure()
+                    self.results.save()
+                    if then and not self._stop.is_set():
+                        then(self._stop.is_set)
             finally:
+                self.autosave.stop()
                 self.tracking = False
 
-    def _is_done(self, positions: range) -> bool:
-        """Whether those of them that lie in the range are all final."""
-        start, stop = max(positions.start, self.span.start), min(positions.stop, self.span.stop)
-        return bool((self.results.statuses[start:stop] >= MaskStatus.FINAL).all())
+    def _walk(self) -> None:
+        """On a copy of the seeds, since another program may change their files meanwhile."""
+        seeds, results = PinnedSeeds(self.store), self.results
+        plan = seeds.plan(len(self.frames), looks_back=self._settings.looks_back)
+        walker = Walker(plan, self._inputs._replace(seeds=seeds), results.store)
+        with closing(_both_ways(walker, self.span)) as steps:
+            while not self._stop.is_set() and (step := next(steps, None)):
+                if step.basis is not None:
+                    results.show(step.position, step.basis)
+                    if step.position >= plan.root or walker.route.settled.stop >= self.span.stop:
+                        self.latest = step.position
+                results.follow(walker.route)
+                self.progress = max(self.progress, len(walker.route.tracks))
 
-    def _tracked(self, plan: Plan, spare: Model) -> Steps:
-        """Walk the plan, and give each step once its mask is stored."""
-        results, edited, self._edited = self.results, self._edited, None
-        self._underlays.settle()
-        if (
-            edited is not None
-            and edited in self.store
-            and plan.stretch_of(edited).is_leg
-            and not results.is_final(edited)
-        ):
-            focus, self._focus = self._focus_on(edited), None
-            with closing(order.nearby(self.model, spare, self._inputs, focus, len(self.frames))) as steps:
-                for step in steps:
-                    results.put_draft(step.position, step.segmentation)
-                    self.latest = max(step.position, self.latest or edited)
-                    yield step
-        self._focus = None
-        for model in (self.model, spare):
-            model.restore(self._blank)
-        walker = Walker(plan, self._inputs, results, self.store.fingerprints())
-        with closing(order.both_ways(walker, plan, (self.model, spare), self._is_done)) as steps:
-            for step in steps:
-                self._take(step, plan)
-                self.progress = walker.progress
-                yield step
 
-    def _take(self, step: Step, plan: Plan) -> None:
-        position, results = step.position, self.results
-        if step.basis is not None:
-            results.put_answer(step, seeded=position in self.store)
-            if step.outcome is not None:
-                self._replan()
-        elif results.statuses[position] == MaskStatus.NONE:
-            results.put_draft(position, step.segmentation)
-        else:
-            return
-        if position >= plan.first or (results.statuses[plan.first :] >= MaskStatus.FINAL).all():
-            self.latest = position
+def _both_ways(walker: Walker, span: range) -> Steps:
+    """The two sides take turns, until `span` is settled. The backward one waits for the root."""
+    route = walker.route
+
+    def until(steps: Iterator[Step], is_done: Callable[[], bool]) -> Iterator[Step]:
+        while not is_done() and (step := next(steps, None)):
+            yield step
+
+    with closing(walker.walk(1)) as forwards, closing(walker.walk(-1)) as backwards:
+        yield from until(forwards, lambda: bool(route.settled))
+        sides = (
+            until(forwards, lambda: route.settled.stop >= span.stop),
+            until(backwards, lambda: route.settled.start <= span.start),
+        )
+        yield from filter(None, chain.from_iterable(zip_longest(*sides)))

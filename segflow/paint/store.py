@@ -3,12 +3,13 @@
 import itertools
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 from segflow.classes import ClassList
+from segflow.engine.plan import Marked, Plan, choose_root
 from segflow.errors import SegflowError
 from segflow.media.frames import Frames
 from segflow.media.listing import PICTURE_SUFFIXES, is_listed
@@ -21,7 +22,6 @@ from segflow.media.seeds.placing import holds_frames, list_seed_files
 from segflow.paint.folders import DEFAULT_SEEDS, default_seeds, folder_for, taken_by
 from segflow.runs.job import Reading
 from segflow.seeding import ClipSeeds, FrameSeeds, ObjectInfo
-from segflow.vision.regions import object_ids
 
 ORIGINALS = "originals"  # the subfolder that takes in each file that the painter replaces but did not write
 
@@ -31,18 +31,16 @@ class Conflict(SegflowError):
 
 
 class _Summary(NamedTuple):
-    objects: list[int]
+    marked: Marked
     fingerprint: str
     version: str  # the fingerprint of the marks alone
-    drawn_on: list[int]  # the objects in the mask under them
 
     @classmethod
     def of(cls, seeds: FrameSeeds) -> "_Summary":
         fingerprint = seeds.fingerprint()
         if seeds.drawn_on is None:
-            return cls(seeds.objects(), fingerprint, fingerprint, [])
-        version = FrameSeeds(seeds.labels, seeds.boxes).fingerprint()
-        return cls(seeds.objects(), fingerprint, version, object_ids(seeds.drawn_on))
+            return cls(Marked.of(seeds), fingerprint, fingerprint)
+        return cls(Marked.of(seeds), fingerprint, FrameSeeds(seeds.labels, seeds.boxes).fingerprint())
 
 
 class SeedStore(ClipSeeds):
@@ -134,7 +132,7 @@ class SeedStore(ClipSeeds):
 
     def objects(self) -> list[int]:
         with self._lock:
-            return sorted({label for summary in self._summaries.values() for label in summary.objects})
+            return sorted({label for summary in self._summaries.values() for label in summary.marked.objects})
 
     def described(self) -> dict[int, ObjectInfo]:
         """The names and colours, also of objects that have no marks at present."""
@@ -163,11 +161,19 @@ class SeedStore(ClipSeeds):
     def drawn_on_any(self, objects: set[int]) -> list[int]:
         """The frames whose marks were drawn on a mask with one of these objects."""
         with self._lock:
-            return [position for position, one in self._summaries.items() if objects & {*one.drawn_on}]
+            return [
+                position
+                for position, one in self._summaries.items()
+                if objects & {*(one.marked.drawn_on or ())}
+            ]
 
-    def fingerprints(self) -> dict[int, str]:
+    def plan(self, added: Mapping[int, FrameSeeds] = {}, *, looks_back: bool) -> Plan:
+        """That of these seeds, with those `added` in place of their frames'."""
         with self._lock:
-            return {position: summary.fingerprint for position, summary in self._summaries.items()}
+            summaries = self._summaries | {position: _Summary.of(seeds) for position, seeds in added.items()}
+        root = choose_root(((at, summaries[at].marked) for at in sorted(summaries)), looks_back=looks_back)
+        fingerprints = {position: summary.fingerprint for position, summary in summaries.items()}
+        return Plan(len(self._frames), fingerprints, root, looks_back=looks_back)
 
     def read(self, position: int) -> FrameSeeds:
         with self._lock:

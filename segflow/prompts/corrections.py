@@ -42,7 +42,7 @@ Opinion = Callable[[Window, Marks], FloatMap | None]
 class Advice(NamedTuple):
     """What a track knows beside its odds."""
 
-    stroked: Mask | None = None  # where the object's strokes on other frames lie on this one
+    affirmed: Mask | None = None  # where the object's strokes on earlier frames lie on this one
     opinions: Sequence[Opinion] = ()
 
     def opinion(self, window: Window, marks: Marks) -> FloatMap:
@@ -89,8 +89,8 @@ def mend(reader: Reader, tracked: FloatMap, marks: Marks, advice: Advice = NO_AD
     before, advised = window.shrink(tracked[window.slices]), advice.opinion(window, marks)
     advised = np.where((advised > 0) == (before > 0), 0, advised)  # the error came from those sources too
     mended = _decide(window, before, odds + advised, marks)
-    if advice.stroked is not None and (marks.other & (held := tracked > 0)).any():
-        standing = _standing(advice.stroked & held, held, marks.other, window.zoom)
+    if advice.affirmed is not None and (marks.other & (held := tracked > 0)).any():
+        standing = _standing(advice.affirmed & held, held, marks.other, window.zoom)
         if (standing[window.slices] & (mended.patch.values <= 0)).any():
             sparing = _read(reader, tracked, Marks(marks.own | standing, marks.other)).within(window, odds)
             return _decide(window, before, np.where(before > 0, sparing, odds) + advised, marks)

@@ -15,18 +15,15 @@ class Marking(NamedTuple):
     prompt: Prompt
     labels: Labels  # without the loops, which lie beside their objects
     loops: dict[int, Mask]  # their insides
-    whole: bool  # the labels are a whole mask
 
     @classmethod
     def of(cls, prompt: Prompt, picture: Picture) -> "Marking":
         unknown = unknown_in(prompt.labels)
-        if not (prompt.labels == unknown).any():
-            return cls(prompt, prompt.labels, {}, True)
         labels, loops = prompt.labels.copy(), {}
         for label in object_ids(labels):
             if found := find_loops(picture, prompt.labels == label):
                 labels[found.lines], loops[label] = unknown, found.insides
-        return cls(prompt, labels, loops, False)
+        return cls(prompt, labels, loops)
 
     @property
     def objects(self) -> set[int]:
@@ -36,9 +33,9 @@ class Marking(NamedTuple):
     def stroked(self) -> Mask:
         return np.asarray(self.labels != unknown_in(self.labels))
 
-    def marks(self, label: int, where: tuple[slice, slice] = np.s_[:, :]) -> Marks:
-        own = self.labels[where] == label
-        return Marks(own, ~own & (self.labels[where] != unknown_in(self.labels)))
+    def marks(self, label: int) -> Marks:
+        own = self.labels == label
+        return Marks(own, ~own & self.stroked)
 
     def corrected(self, label: int) -> Mask | None:
         """The object as the person saw it, if that is known and the marks speak of it."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from segflow.arrays import Frame, Labels, Rectangle
+from segflow.arrays import Frame, Labels, Rectangle, unknown_in
 
 NEXT_FRAMES = 3  # that a prompt brings along, to show how things move
 
@@ -20,6 +20,10 @@ class Prompt:
     boxes: Mapping[int, Rectangle] = field(default_factory=dict)  # by id; each lies loosely round its object
     next_frames: Sequence[Frame] = ()  # up to `NEXT_FRAMES`, nearest first
     drawn_on: Labels | None = None  # the answer that the person saw, and that the marks correct
+
+    @property
+    def is_whole_mask(self) -> bool:
+        return int(self.labels.max()) != unknown_in(self.labels)
 
 
 class Marks(NamedTuple):

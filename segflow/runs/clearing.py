@@ -53,7 +53,7 @@ def make_room(clip: Clip, previous: Record | None) -> None:
     create_folders(folder)
     if previous:
         _set_leftovers_aside(clip, folder.writing(previous["options"]["write"]), previous)
-    clip.rewrite_journal(inherit=previous is not None and previous["version"] != __version__)
+    clip.commit_results(inherit=previous is not None and previous["version"] != __version__)
     folder.write_names(clip.names())
 
 

@@ -1,41 +1,55 @@
-"""A job's inputs, opened, and its plan and journal."""
+"""A job's inputs, opened, and its plan, journal and store."""
 
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from functools import cached_property
+from contextlib import suppress
+from dataclasses import fields, replace
 from itertools import dropwhile, islice
 from typing import Any
 
 import numpy as np
-from isal import isal_zlib
 from numpy.typing import NDArray
 
-from segflow.arrays import Frame
+from segflow.engine import store
+from segflow.engine.files import FolderFiles, TemporaryFiles
 from segflow.engine.plan import Plan
-from segflow.engine.survey import survey
+from segflow.engine.route import Route
+from segflow.engine.store import Store, checksum, spacing_for
+from segflow.errors import SegflowError
 from segflow.exports.kinds import Look
 from segflow.media.frames import Frames
 from segflow.media.frames.plate import SourceFrame
 from segflow.media.seeds.placing import painted_folder
 from segflow.runs import migration
-from segflow.runs.folder import Record, RunFolder
+from segflow.runs.folder import FORMAT, Record, RunFolder
 from segflow.runs.inputs import SeedInputs, read_frames
 from segflow.runs.job import Job
 from segflow.runs.journal import Entry, Journal
+from segflow.runs.masks import StoredMasks
 from segflow.runs.pinned_seeds import PinnedSeeds
-from segflow.runs.snapshots import Snapshots
-from segflow.runs.tracking import TRACKING_FILE, Tracking, TrackingFile
-from segflow.trackers import create_model
-from segflow.trackers.base import Model
+from segflow.runs.tracking import TrackingFolder
+from segflow.trackers.base import UNCUT
 
-JOURNAL = "journal.jsonl"
+JOURNAL, STEPS = "frames.jsonl", "steps"
+_STATS = (
+    "object",
+    "start",
+    "cut_value",
+    "pushes",
+    "relabels",
+    "build_ms",
+    "solve_ms",
+    "confidence",
+    "doubtful",
+)
 
 
 class Clip:
     """The frames, seeds and run folder of `job`. Opening them changes nothing on disk."""
 
-    journal: Journal  # there once `open_journal` has been called
+    journal: Journal  # this and the store are there once `open_results` has been called
+    store: Store
+    tracking: Store | None = None  # a painter's, in place of the one in the seed folder
 
     def __init__(self, job: Job) -> None:
         self.job = job
@@ -45,47 +59,79 @@ class Clip:
         self.frames = read_frames(job.frames, job.settings.reading, filter(None, [job.seeds, job.out]))
         self.seed_inputs, self.seeds = self._open_seeds()
         self.colors = {label: one.color for label, one in self.seeds.info().items() if one.color}
-        # With one seeded frame all plans are the same, and a run with nothing to do need not load a model.
-        self._looks_back = not job.settings.forward_only and len(self.seeds) > 1 and self.model.looks_back
-        self.plan = Plan(len(self.frames), self.seeds, looks_back=self._looks_back)
-        self.snapshots = Snapshots(self.folder.private / "snapshots", self.plan, len(self.frames))
+        self.plan = self.seeds.plan(len(self.frames), looks_back=job.settings.looks_back)
 
     def _open_seeds(self) -> tuple[SeedInputs, PinnedSeeds]:
         inputs = SeedInputs(self.job, self.frames)
         return inputs, PinnedSeeds(inputs.seeds)
 
-    @cached_property
-    def tracking(self) -> Tracking | None:
+    def open_tracking(self) -> Store | None:
         """What the painter has found for these seeds, if the run is to resume."""
-        if self.settings.resume and self.job.seeds:
-            for folder in (self.job.seeds, painted_folder(self.job.seeds)):
-                if os.path.isfile(folder / TRACKING_FILE):
-                    return TrackingFile(folder, self.frames, self.settings)
+        if self.tracking or not (self.settings.resume and self.job.seeds):
+            return self.tracking
+        for folder in filter(os.path.isdir, (self.job.seeds, painted_folder(self.job.seeds))):
+            if (found := Store(TrackingFolder(folder, self.frames, self.settings).files)).is_empty():
+                found = Store(TemporaryFiles())
+                migration.adopt_tracking(found, folder, self.frames, self.settings, self.plan)
+            if not found.is_empty():
+                return found
         return None
-
-    @cached_property
-    def model(self) -> Model:
-        return create_model(self.settings.options)
 
     def write_kinds(self, kinds: tuple[str, ...]) -> None:
         """Write other kinds than the job's. The folder must be locked."""
         self.settings, self.folder = replace(self.settings, write=kinds), self.folder.writing(kinds)
 
-    def open_journal(self, previous: Record | None) -> None:
-        self.journal = open_journal(self.folder, previous, len(self.frames), looks_back=self._looks_back)
+    def open_results(self, previous: Record | None) -> None:
+        """Those of an earlier format are converted, for now only in temporary files."""
+        if not previous or previous["format"] == FORMAT:
+            self.journal, self.store = (
+                open_journal(self.folder, previous, len(self.frames)),
+                self._own_store(),
+            )
+            return
+        lines, seeds = migration.read_journal(self.folder, previous)
+        root = self.plan.root if self.plan.root in seeds else min(seeds, default=0)
+        plan = Plan(max(lines, default=0) + 1, seeds or {0: ""}, root, looks_back=False)
+        bases = {position: track.basis for position, track in plan.lasting_tracks()}
+        self.journal, self.store = (
+            _converted(self.folder, lines, bases, len(self.frames)),
+            Store(TemporaryFiles()),
+        )
+        earlier = self.folder.writing(previous["options"]["write"])
+        masks = StoredMasks(earlier, self.journal, earlier.read_names(), self.frames.size)
 
-    def rewrite_journal(self, *, inherit: bool = False) -> None:
-        """Drop the lines and snapshots that no longer count. `inherit` takes over from another version."""
+        def record_at(position: int) -> store.Record | None:
+            if (line := lines.get(position)) is None:
+                return None
+            labels, rows = None, line["objects"]
+            with suppress(SegflowError):
+                labels = masks.read(position)
+            objects = tuple(replace(UNCUT, **{key: row[key] for key in _STATS if key in row}) for row in rows)
+            return store.Record(
+                objects, labels, line["checksum"], line.get("next_frames"), previous["version"]
+            )
+
+        self.store.adopt(plan, record_at)
+
+    def commit_results(self, *, inherit: bool = False) -> None:
+        """Drop from the files what no longer counts. `inherit` takes over from another version."""
+        if self.store.spacing is None:
+            converted, self.store = self.store, self._own_store()
+            self.store.forget(lambda kind, place: True)
+            self.store.take(converted)
         entries = self.journal.entries(range(len(self.frames)))
         if inherit:
             entries = (replace(entry, inherited=True) for entry in entries)
-        self.snapshots.keep(lambda position, basis: not inherit and self.journal.basis(position) == basis)
         self.journal = Journal.create(
             self.folder.private / JOURNAL, len(self.frames), entries, self.folder.scratch
         )
+        self.store.clean()
 
-    def close(self) -> None:
-        self.seeds.close()
+    def _own_store(self) -> Store:
+        return Store(FolderFiles(self.folder.private / STEPS), spacing_for(len(self.frames)))
+
+    def route(self) -> Route:
+        return Route.survey(self.plan, self.store)
 
     def read(self, positions: range) -> Iterator[tuple[SourceFrame, str]]:
         """Frames with their fingerprints, each taken before its file is read so that no change is missed."""
@@ -113,11 +159,9 @@ class Clip:
 
     def finished(self) -> NDArray[np.bool_]:
         """For each frame, whether its answer is known to hold."""
-        finished = np.zeros(len(self.frames), bool)
-        for part in survey(self.plan, self.seeds.fingerprints, self.journal):
-            if done := part.stretch.positions[: part.done]:
-                low, high = sorted((done[0], done[-1]))
-                finished[low : high + 1] = True
+        finished, route = np.zeros(len(self.frames), bool), self.route()
+        for position in route.settled:
+            finished[position] = self.journal.basis(position) == route.answers[position].basis
         return finished
 
     def entries(self) -> Iterator[Entry]:
@@ -125,15 +169,26 @@ class Clip:
         return self.journal.entries(map(int, np.flatnonzero(self.finished())))
 
 
-def open_journal(
-    folder: RunFolder, record: Record | None, count: int, *, looks_back: bool = False
+def open_journal(folder: RunFolder, record: Record | None, count: int) -> Journal:
+    """That of the run `record`. In an earlier format, its entries have no basis."""
+    if record and record["format"] < FORMAT:
+        return _converted(folder, migration.read_journal(folder, record)[0], {}, count)
+    return Journal(folder.private / JOURNAL, max(count, len(folder.read_names())))
+
+
+def _converted(
+    folder: RunFolder, lines: dict[int, migration.Line], bases: dict[int, int], count: int
 ) -> Journal:
-    """That of the run `record`. One of format 1 is converted, for now only in the scratch folder."""
-    limit = max(count, len(folder.read_names()))
-    if record and record["format"] == 1:
-        entries = migration.read_entries(folder, looks_back=looks_back)
-        return Journal.create(folder.scratch / JOURNAL, limit, entries, folder.scratch)
-    return Journal(folder.private / JOURNAL, limit)
+    names = {field.name for field in fields(Entry)}
+    entries = (
+        Entry(
+            **{**{key: line[key] for key in names & line.keys()}, "position": at, "basis": bases.get(at, 0)}
+        )
+        for at, line in lines.items()
+    )
+    return Journal.create(
+        folder.scratch / JOURNAL, max(count, len(folder.read_names())), entries, folder.scratch
+    )
 
 
 def keep_intensity_range(frames: Frames, journal: Journal) -> None:
@@ -155,10 +210,6 @@ def changed_pixels(frames: Frames, journal: Journal) -> Iterator[int]:
         for entry, frame in zip(journal.entries(span), frames.read(span), strict=True):
             if checksum(frame) != entry.checksum:
                 yield entry.position
-
-
-def checksum(frame: Frame) -> int:
-    return isal_zlib.crc32(frame.data if frame.flags.c_contiguous else frame.tobytes())
 
 
 def spans(positions: Iterable[int]) -> list[range]:

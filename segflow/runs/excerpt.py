@@ -6,32 +6,30 @@ from dataclasses import replace
 
 from segflow.arrays import Labels
 from segflow.classes import ClassList
-from segflow.engine.survey import BLANK, basis_of
+from segflow.engine.files import TemporaryFiles
+from segflow.engine.store import Place, Store
 from segflow.runs.clip import Clip
 from segflow.runs.inputs import SeedInputs
 from segflow.runs.job import Job
 from segflow.runs.pinned_seeds import PinnedSeeds
-from segflow.runs.tracking import Answer, Tracking
 from segflow.seeding import ClipSeeds, FrameSeeds, ObjectInfo
 
 
 class Excerpt(Clip):
-    """`job` selects the frames that `whole` has at `span`, all of which it has answered."""
+    """`job` selects the frames whose answers the store `whole` has at `places`."""
 
-    def __init__(self, job: Job, whole: Tracking, span: range, seeds: ClipSeeds) -> None:
-        self._whole, self._span, self._whole_seeds = whole, span, seeds
+    def __init__(self, job: Job, whole: Store, places: list[Place], seeds: ClipSeeds) -> None:
+        self._whole, self._places, self._whole_seeds = whole, places, seeds
         super().__init__(job)
-        (stretch,) = self.plan.forwards
-        self.tracking = _Shifted(whole, span, basis_of(stretch, BLANK, self.seeds.fingerprints))
+        self.tracking = Store(TemporaryFiles())
+        self.tracking.adopt(self.plan, lambda position: whole.record(places[position]))
 
     def _open_seeds(self) -> tuple[SeedInputs, PinnedSeeds]:
         """The first mask stands for the seeds, with a fingerprint that changes with any of the masks."""
-        answer = self._whole.answer(self._span[0])
-        first = answer and answer.unpack(self.frames.size)
-        assert first
+        first = self._whole.record(self._places[0])
+        assert first and first.labels is not None
         seeds = PinnedSeeds(_FirstMask(first.labels, self._whole_seeds))
-        bases = repr(list(map(self._whole.basis, self._span)))
-        seeds.fingerprints[0] = hashlib.sha256(bases.encode()).hexdigest()[:16]
+        seeds.fingerprints[0] = hashlib.sha256(repr(self._places).encode()).hexdigest()[:16]
         return SeedInputs(replace(self.job, seeds=None), self.frames), seeds
 
 
@@ -53,23 +51,3 @@ class _FirstMask(ClipSeeds):
 
     def __len__(self) -> int:
         return 1
-
-
-class _Shifted:
-    """The answers at `span`, counted from its start, and all on one basis."""
-
-    def __init__(self, whole: Tracking, span: range, basis: int) -> None:
-        self._whole, self._span, self._basis = whole, span, basis
-
-    def basis(self, position: int) -> int:
-        return self._basis
-
-    def outcome(self, position: int) -> None:
-        return None
-
-    def answer(self, position: int) -> Answer | None:
-        answer = self._whole.answer(self._span[position])
-        return answer and answer._replace(position=position, basis=self._basis, outcome=None)
-
-    def snapshot(self, position: int, basis: int) -> None:
-        return None

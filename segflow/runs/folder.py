@@ -8,13 +8,12 @@
         written.jsonl        the ledger: a digest of each result as it was written
         replaced/1/ 2/ ...   what was in a run's way. Nothing here is ever deleted.
         scratch/             files being written
-        journal.jsonl        a line for each finished frame
-        snapshots/           states of the model to go on from
+        frames.jsonl         the journal: a line for each frame that is written
+        steps/               the store: each step of the model, and states to go on from
         masks/               masks that were not asked for, from which every other kind can be drawn again
 
-`FORMAT` covers `run.json`, the names, the ledger and the journal, which every later release must read. A
-model's snapshots serve only the version that `run.json` names. For format 1, which had other journals
-and no ledger, see `migration`.
+`FORMAT` covers `run.json`, the names, the ledger, the journal and the store, which every later release must
+read. For formats 1 and 2, see `migration`.
 """
 
 import errno
@@ -35,7 +34,7 @@ from segflow.media.output.files import is_temporary, whole_file
 from segflow.runs.ledger import PRIVATE, SCRATCH, Ledger
 from segflow.runs.tables import stand_in
 
-FORMAT = 2
+FORMAT = 3
 RECORD = "run.json"
 STATS = "stats.csv"
 SUMMARY = "summary.csv"  # of a batch, above its runs

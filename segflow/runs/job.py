@@ -36,6 +36,10 @@ class Settings:
     resume: bool = False
     overwrite: bool = False
 
+    @property
+    def looks_back(self) -> bool:
+        return self.options.looks_back and not self.forward_only
+
     def recorded(self) -> dict[str, Any]:
         """The options that shape the result, as `run.json` holds them."""
         own = {"write": list(self.write), "fps": self.fps, "forward_only": self.forward_only}

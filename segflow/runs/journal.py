@@ -1,4 +1,4 @@
-"""What a run has done so far: a line of JSON for each finished frame.
+"""What a run has written so far: a line of JSON for each frame.
 
 A frame's last line is the one that counts. It is appended after the frame's files are in place, and an
 earlier one is withdrawn before they are touched, so a run may die at any moment.
@@ -25,12 +25,10 @@ class Entry:
     name: str
     fingerprint: str  # of the frame's file
     checksum: int  # of the frame's pixels
-    basis: int  # this and `outcome` are explained in `engine.survey`
-    outcome: int | None = None
+    basis: int  # of the sweep whose masks were written
     seconds: float
     objects: list[dict[str, Any]]  # each object's columns in stats.csv
-    next_frames: list[int] | None = None  # their checksums, if the frame's prompt asked for any
-    inherited: bool = False  # another version cut it, so that no snapshot follows from it
+    inherited: bool = False  # another version cut it
 
 
 class Journal:
@@ -65,15 +63,11 @@ class Journal:
     def basis(self, position: int) -> int | None:
         return None if self._bases[position] == _NONE else self._bases[position]
 
-    def outcome(self, position: int) -> int | None:
-        return next((entry.outcome for entry in self.entries([position])), None)
-
-    def entries(self, positions: Iterable[int] | None = None, *, forgotten: bool = False) -> Iterator[Entry]:
+    def entries(self, positions: Iterable[int] | None = None) -> Iterator[Entry]:
         """Those that `positions` have; by default all, in frame order."""
-        present = self._offsets if forgotten else self._bases
         with suppress(FileNotFoundError), self._path.open("rb") as file:
-            for position in range(len(present)) if positions is None else positions:
-                if present[position] != _NONE:
+            for position in range(len(self._bases)) if positions is None else positions:
+                if self._bases[position] != _NONE:
                     file.seek(self._offsets[position])
                     yield Entry(**json.loads(file.readline()))
 

@@ -1,6 +1,6 @@
 """One run, from files to files."""
 
-from contextlib import closing, suppress
+from contextlib import suppress
 
 from segflow import __version__
 from segflow.errors import SegflowError
@@ -10,10 +10,11 @@ from segflow.exports.naming import carried_over
 from segflow.exports.videos import check_encoders
 from segflow.runs import clearing, migration, results, start
 from segflow.runs.clip import Clip
-from segflow.runs.cutting import cut_frames, take_tracking
+from segflow.runs.cutting import cut_frames
 from segflow.runs.folder import FORMAT, LOCK_SECONDS, STATS, Record, is_cut
 from segflow.runs.job import Job, Observer, Summary
 from segflow.runs.products import Products, with_outdated
+from segflow.trackers import create_model
 from segflow.trackers.deep.loading import revisions
 
 _OF_THE_CUT = ("format", "version", "earlier_versions", "revisions", "inputs", "finished", "cut")
@@ -24,8 +25,7 @@ def run_job(job: Job, observer: Observer, patience: float = LOCK_SECONDS) -> Sum
 
     An earlier run there is untouched until all checks have passed.
     """
-    with closing(Clip(job)) as clip:
-        return run_clip(clip, observer, patience)
+    return run_clip(Clip(job), observer, patience)
 
 
 def run_clip(clip: Clip, observer: Observer, patience: float = LOCK_SECONDS) -> Summary:
@@ -48,8 +48,7 @@ def _run(clip: Clip, observer: Observer) -> Summary:
         _update(clip, resumed, record, observer)
         return results.summarize(clip, 0)
     if resumed:
-        # Past a changed leg, the model may come back to the state that it had before.
-        is_bound = any(stretch.is_leg for stretch in clip.plan.forwards)
+        is_bound = len(clip.seeds) > 1  # a corrected track may come back to the old one
         observer.notice(
             f"Resuming: {'at most ' * is_bound}{left} of {len(clip.frames)} frames are left to do."
         )
@@ -93,38 +92,37 @@ def _prepare_folders(clip: Clip, previous: Record) -> None:
 
 def _complete(clip: Clip, previous: Record | None, record: Record, observer: Observer) -> int:
     """Give the number of frames that were written."""
-    folder, _ = clip.folder, clip.model  # the model may refuse, so it comes before anything is moved
+    folder = clip.folder
+    create_model(clip.settings.options)  # it may refuse, so this comes before anything is moved
     if clip.settings.options.model == "deep":
         record["revisions"] = revisions(clip.settings.options)
     Products(folder, clip.frames, clip.journal, record, observer).check(folder.kinds, clip.seeds.objects)
-    kept = [entry.position for entry in clip.entries()]
+    kept = [entry.position for entry in clip.journal.entries()]  # those past a correction may well stand
     if previous and kept:
         _prepare_folders(clip, previous)
     clearing.make_room(clip, previous)
     folder.write_record(_with_versions(clip, previous, record))
     migration.remove_journals(folder)
-    if previous and previous["version"] != __version__ and 0 < len(kept) < len(clip.frames):
+    if previous and previous["version"] != __version__ and (done := int(clip.finished().sum())):
         observer.warn(
-            f"{folder.path}: keeping {len(kept)} of the frames that segflow {previous['version']} cut; "
+            f"{folder.path}: keeping {done} of the frames that segflow {previous['version']} cut; "
             f"{__version__} goes on from there"
         )
     products = Products(folder, clip.frames, clip.journal, _with_versions(clip, previous, record), observer)
     products.update_pictures(kept)
     record, clip.looks = products.record, looks_in(record)
     try:
-        written = take_tracking(clip, observer)
-        if not clip.finished().all():
-            written += cut_frames(clip, observer)
+        written = cut_frames(clip, observer)
     except SegflowError as error:
         with suppress(OSError):  # the bad input is the news
             folder.write_record({**record, "error": str(error)})
             results.write_partial_stats(clip, record, observer)
         raise
     results.notice_vanishing(clip, observer)
-    clip.rewrite_journal()
-    clip.snapshots.keep(lambda position, basis: clip.snapshots.is_kept(position))
-    done = with_outdated(record, _with_versions(clip, previous, record), [STATS])
-    Products(folder, clip.frames, clip.journal, done, observer).update(record, restore=False)
+    clip.route().prune()
+    clip.commit_results()
+    record_now = with_outdated(record, _with_versions(clip, previous, record), [STATS])
+    Products(folder, clip.frames, clip.journal, record_now, observer).update(record, restore=False)
     return written
 
 

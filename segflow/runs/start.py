@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from segflow.engine.pipeline import next_frames
+from segflow.engine.store import STEP, checksum
 from segflow.errors import SegflowError
 from segflow.exports.kinds import in_order
-from segflow.runs.clip import Clip, changed_pixels, checksum, keep_intensity_range
+from segflow.runs.clip import Clip, changed_pixels, keep_intensity_range, spans
 from segflow.runs.folder import Record, RunFolder
 from segflow.runs.job import Observer
 from segflow.runs.ledger import REPLACED
@@ -18,8 +17,8 @@ class _OtherRun(Exception):
 
 
 def plan(clip: Clip, previous: Record | None, observer: Observer) -> bool:
-    """Open the journal and forget what cannot be kept, or refuse the folder. True if it is resumed."""
-    clip.open_journal(previous)
+    """Open the results and forget what cannot be kept, or refuse the folder. True if it is resumed."""
+    clip.open_results(previous)
     if previous and clip.settings.resume:
         try:
             _resume(clip, previous)
@@ -35,6 +34,7 @@ def plan(clip: Clip, previous: Record | None, observer: Observer) -> bool:
     else:
         refuse_strangers(clip, previous)
     clip.journal.forget()
+    clip.store.forget(lambda kind, place: True)
     return False
 
 
@@ -100,7 +100,7 @@ def _spell(value: object) -> str:
 
 
 def _forget_lost(clip: Clip, earlier: RunFolder) -> None:
-    """Forget each frame that has lost its mask, and the rest of its stretch. Any other file can be drawn."""
+    """Forget each frame that has lost its mask, to write it again. Any other file can be drawn from that."""
     folder = clip.folder
     needs_masks = "masks" in folder.kinds or folder.late_kinds
 
@@ -109,41 +109,38 @@ def _forget_lost(clip: Clip, earlier: RunFolder) -> None:
             return False
         return bool(needs_masks) or not all(folder.has_picture(kind, name) for kind in folder.kinds)
 
-    lost: set[int] = set()  # bases
-    for positions in (range(clip.plan.first, len(clip.frames)), clip.plan.backwards.positions):
-        for position in positions:
-            basis = clip.journal.basis(position)
-            if basis is not None and (basis in lost or is_lost(clip.frames.name(position))):
-                lost.add(basis)
-                clip.journal.forget([position])
+    clip.journal.forget([entry.position for entry in clip.journal.entries() if is_lost(entry.name)])
 
 
 def _changed(clip: Clip, mended: bool) -> Iterator[int]:
     """The frames that were cut from other pixels than they would be now."""
-    frames, journal, finished = clip.frames, clip.journal, clip.finished()
+    frames, journal, finished, route = clip.frames, clip.journal, clip.finished(), clip.route()
     journal.forget(entry.position for entry in journal.entries() if entry.position >= len(frames))
-    for entry in journal.entries():
-        position = entry.position
-        if entry.name != frames.name(position) or (
-            entry.next_frames is not None  # a seeded frame's mask also depends on the frames after it
-            and entry.next_frames != list(map(checksum, next_frames(frames, position)))
-        ):
-            yield position
+    yield from (entry.position for entry in journal.entries() if entry.name != frames.name(entry.position))
     for position in changed_pixels(frames, journal):
         if finished[position] and not mended:
             raise _OtherRun(f"frame {frames.name(position)} is not the one that the run was made from")
         yield position
+    for span in spans(sorted(position for position in route.tracks if journal.basis(position) is None)):
+        for position, frame in zip(span, frames.read(span), strict=True):  # cut, but not yet written
+            record = clip.store.record((route.tracks[position].basis, position))
+            if record and record.checksum not in (None, checksum(frame)):
+                yield position
+    for position in route.tracks.keys() & clip.seeds:  # their masks also depend on the frames after them
+        record = clip.store.record((route.tracks[position].basis, position))
+        following = record and record.next_checksums
+        if following is not None and following != list(map(checksum, next_frames(frames, position))):
+            yield position
 
 
 def _forget_after(clip: Clip, changed: list[int]) -> None:
-    """Forget the frames that the model reached by way of `changed` ones."""
-    if not changed:
-        return
-    plan, journal = clip.plan, clip.journal
-    journal.forget(map(int, np.flatnonzero(~clip.finished())))  # another plan's, with other ways
-    if earlier := [position for position in changed if position < plan.first]:
-        journal.forget(range(max(earlier) + 1))
-    if later := [position for position in changed if position >= plan.first]:
-        journal.forget(range(min(later), len(clip.frames)))
-        if min(later) <= plan.opening.seeded[-1]:
-            journal.forget(plan.backwards.positions)
+    """Forget the steps that the model reached by way of `changed` frames."""
+    store, root = clip.store, clip.plan.root
+    if changed:
+        low = max((position for position in changed if position < root), default=-1)
+        high = min((position for position in changed if position >= root), default=len(clip.frames))
+        store.forget(lambda kind, place: not low < place[1] < high)
+        met = clip.route().bases
+        store.forget(lambda kind, place: place[0] not in met)
+    entries = clip.journal.entries()
+    clip.journal.forget([one.position for one in entries if not store.has(STEP, (one.basis, one.position))])

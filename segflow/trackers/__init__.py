@@ -18,15 +18,12 @@ def create_model(options: Options) -> Model:
 
 
 def _tracker(options: Options) -> Model:
-    from segflow.trackers.choice import Chooser
-    from segflow.trackers.crowd.tracker import CrowdTracker
+    from segflow.trackers.segmenter import Segmenter
     from segflow.trackers.track.follower import Follower
-    from segflow.trackers.track.tracker import Tracker
 
-    follower, describer = Follower(), None
-    if options.model == "deep":
-        from segflow.trackers.deep.parts import deep_parts
+    if options.model == "track":
+        return Segmenter(options)
+    from segflow.trackers.deep.parts import deep_parts
 
-        sources, decoder, describer = deep_parts(options)
-        follower = Follower(sources, decoder)
-    return Chooser(Tracker(options, follower, describer), CrowdTracker(options, describer))
+    sources, decoder, describer = deep_parts(options)
+    return Segmenter(options, Follower(sources, decoder), describer)

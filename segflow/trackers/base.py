@@ -7,10 +7,14 @@ from typing import Any, Protocol
 from numpy.typing import NDArray
 
 from segflow.arrays import Frame, Labels
+from segflow.prompts.keyframe import Keyframe
 from segflow.prompts.prompt import Prompt
 
 State = dict[str, NDArray[Any]]
 """A model's memory as plain numeric arrays, fit for `numpy.savez` without pickles."""
+
+Seeds = Keyframe | Prompt | None
+"""A prompt is first `read`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +28,11 @@ class Options:
     weights: str = "facebook/dinov2-small"  # `deep` only
     sam: str = "facebook/sam2.1-hiera-tiny"  # `deep` only; or "none"
     device: str = "cpu"  # `deep` only
+
+    @property
+    def looks_back(self) -> bool:
+        """As its model does, which may be slow to load."""
+        return self.model != "boundary"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +51,9 @@ class ObjectStats:
     doubtful: bool = False  # a person should look at this object on this frame
 
 
+UNCUT = ObjectStats(object=0, start="cold", cut_value=0, build_ms=0.0, solve_ms=0.0, pushes=0, relabels=0)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Segmentation:
     """One frame's answer: an id per pixel, and a record for each object seeded so far, by id."""
@@ -55,22 +67,19 @@ class Model(Protocol):
 
     The labels depend only on what was given so far, never on warm starts or timing.
 
-    A model that `looks_back` can take a stretch of seeded frames in three sweeps. Each is given, as
-    `opposite`, the `predictions` that the sweep before it had on the same frame:
-
-    1. Forwards up to the last seeded frame, with no `opposite`.
-    2. After `turn`, backwards from the frame before that, with `opposite` on the seeded frames only. This
-       settles them. Its predictions on the last seeded frame are those of the first sweep.
-    3. Forwards again from the first sweep's starting state, with `opposite` wherever the second sweep
-       has been. These are the answers.
+    A model that `looks_back` can `turn` on a keyframe, and go back over the frames that led to it. On each,
+    it is given as `opposite` the `predictions` that it had there. Any other remembers only its seeds.
     """
 
     looks_back: bool
 
-    def step(self, frame: Frame, prompt: Prompt | None, opposite: State | None = None) -> Segmentation:
-        """Segment the next frame and remember it. The first frame needs a prompt."""
+    def read(self, frame: Frame, prompt: Prompt, earlier: Keyframe | None = None) -> Keyframe:
+        """Resolve the next frame's marks against the track so far. An `earlier` reading comes first."""
 
-    def preview(self, frame: Frame, prompt: Prompt | None, opposite: State | None = None) -> Segmentation:
+    def step(self, frame: Frame, seeds: Seeds, opposite: State | None = None) -> Segmentation:
+        """Segment the next frame and remember it. The first frame needs seeds."""
+
+    def preview(self, frame: Frame, seeds: Seeds, opposite: State | None = None) -> Segmentation:
         """Give what `step` would, but stay on this frame.
 
         Further calls with the same frame object are warm-started from the last one.
@@ -86,7 +95,7 @@ class Model(Protocol):
         """Each object's prediction for the frame of the last `step`. They are no part of the `state`."""
 
     def turn(self) -> None:
-        """Go on backwards in time."""
+        """Go on in the other direction of time."""
 
     def state(self) -> State:
         """Take a snapshot, of bounded size, that later steps leave unchanged."""

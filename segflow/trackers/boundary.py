@@ -10,8 +10,9 @@ from PIL import Image
 from segflow.arrays import BACKGROUND, Frame, Labels, unknown_in
 from segflow.errors import SegflowError
 from segflow.flow.grid import Grid, GridCut
+from segflow.prompts.keyframe import Keyframe
 from segflow.prompts.prompt import Prompt
-from segflow.trackers.base import ObjectStats, Options, Segmentation, State
+from segflow.trackers.base import ObjectStats, Options, Seeds, Segmentation, State
 from segflow.trackers.cutting import cut_object
 from segflow.vision.regions import Mask, distance_to, far_distance, far_from, object_ids
 
@@ -46,18 +47,21 @@ class Boundary:
         self._objects: list[int] = []
         self._cuts: dict[int, GridCut] = {}
 
-    def step(self, frame: Frame, prompt: Prompt | None, opposite: State | None = None) -> Segmentation:
-        result = self.preview(frame, prompt)
-        if prompt is not None:
-            self._seeds = _loosen(self._merge(prompt))
-            self._objects = [stats.object for stats in result.objects]
+    def read(self, frame: Frame, prompt: Prompt, earlier: Keyframe | None = None) -> Keyframe:
+        return earlier or Keyframe(self._merge(prompt), {}, [])
+
+    def step(self, frame: Frame, seeds: Seeds, opposite: State | None = None) -> Segmentation:
+        keyframe = self.read(frame, seeds) if isinstance(seeds, Prompt) else seeds
+        result = self.preview(frame, keyframe)
+        if keyframe:
+            self._seeds, self._objects = _loosen(keyframe.labels), [stats.object for stats in result.objects]
         return result
 
-    def preview(self, frame: Frame, prompt: Prompt | None, opposite: State | None = None) -> Segmentation:
-        marks = self._seeds if prompt is None else self._merge(prompt)
-        if marks is None:
+    def preview(self, frame: Frame, seeds: Seeds, opposite: State | None = None) -> Segmentation:
+        keyframe = self.read(frame, seeds) if isinstance(seeds, Prompt) else seeds
+        if (marks := keyframe.labels if keyframe else self._seeds) is None:
             raise SegflowError("the first frame needs seeds")
-        objects = self._objects if prompt is None else sorted({*self._objects, *object_ids(marks)})
+        objects = sorted({*self._objects, *object_ids(marks)}) if keyframe else self._objects
         labels = np.zeros_like(marks)
         return Segmentation(
             objects=tuple(self._cut(frame, marks, label, labels) for label in objects), labels=labels

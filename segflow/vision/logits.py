@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from segflow.vision.patch import Patch
-from segflow.vision.regions import FloatMap, Mask, attached
+from segflow.vision.regions import FloatMap, Mask, attached, overlap
 from segflow.vision.window import Box, Window, box_of, union, warp
 
 Cues = dict[str, FloatMap]
@@ -14,6 +14,8 @@ Part = tuple[slice, slice]  # of a window
 
 MAX_LOGITS = 8.0  # log-odds beyond this are clipped
 LINK_LOGITS = -1.0  # log-odds above this join two parts of an object
+MIN_SAME_IOU = 0.3  # two masks that overlap less than this show different things
+COMMON_PIXELS = 60_000  # of a window over two others, unless either has more
 
 
 class Logits(NamedTuple):
@@ -39,3 +41,18 @@ class Logits(NamedTuple):
         """The box round `marks`, which cover the frame, and round what may be object and hangs on them."""
         found = attached(self.odds > LINK_LOGITS, self.window.shrink_marks(marks))
         return union(box_of(marks), self.window.box_in_frame(box_of(found))) if found.any() else box_of(marks)
+
+
+def agreement(first: Logits | None, second: Logits | None) -> float:
+    """The overlap of their masks."""
+    if first is None or second is None:
+        return float(first is second)
+    window = common_window(first.window, second.window)
+    return overlap(first.within(window, -MAX_LOGITS) > 0, second.within(window, -MAX_LOGITS) > 0)
+
+
+def common_window(first: Window, second: Window) -> Window:
+    box = union(first.box, second.box)
+    most = max(COMMON_PIXELS, first.columns * first.rows, second.columns * second.rows)
+    pixels = min(np.prod(box[2:] - box[:2]) * max(first.zoom, second.zoom) ** 2, most)
+    return Window.around(box, (int(box[3]), int(box[2])), pixels)

@@ -1,12 +1,17 @@
 """A cheap model whose every pixel depends on all that it was given, and a naive walk to compare with."""
 
 import hashlib
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
 from segflow.arrays import UNKNOWN
+from segflow.engine import plan, route, walker
+from segflow.prompts.keyframe import Keyframe, KeyObject
 from segflow.prompts.prompt import Prompt
-from segflow.trackers.base import ObjectStats, Segmentation
+from segflow.trackers.base import UNCUT, Segmentation
+from segflow.vision.regions import object_ids
 
 SHAPE = (4, 8)  # as many pixels as a digest has bytes
 
@@ -16,16 +21,20 @@ def frame_of(number):
 
 
 def mask_of(number):
-    """A whole mask, after which the model has forgotten all before."""
-    mask = np.random.default_rng(number).integers(0, 2, SHAPE, np.uint8)
-    mask[0, 0] = 1
+    mask = np.random.default_rng(number).integers(0, 3, SHAPE, np.uint8)
+    mask[0, :2] = 1, 2
     return mask
 
 
 def strokes_of(number):
-    strokes = mask_of(number)
+    """Of object 1 for an even number, and of object 2 for an odd one."""
+    strokes = (mask_of(number) > 0) * np.uint8(1 + number % 2)
     strokes[-1] = UNKNOWN
     return strokes
+
+
+def agree_by_chance(one, other):
+    return hashlib.sha256(one.tobytes() + other.tobytes()).digest()[0] < 140
 
 
 class Digester:
@@ -35,77 +44,96 @@ class Digester:
     steps = 0  # of all instances
 
     def __init__(self, options=None):
-        self._memory = self._seen = b""
-        self._backwards = False
+        self._memory = b""
 
-    def _digest(self, frame, prompt, opposite):
-        assert self._memory or prompt, "the first frame needs seeds"
-        given = [frame, *([prompt.labels, *prompt.next_frames] if prompt else [])]
-        before = self._memory + (opposite["seen"].tobytes() if opposite else b"")
-        if prompt and UNKNOWN not in prompt.labels:
-            before = b""
-        return hashlib.sha256(
-            bytes([self._backwards]) + before + b"".join(map(np.ndarray.tobytes, given))
-        ).digest()
+    def read(self, frame, prompt, earlier=None):
+        digest = hashlib.sha256(self._memory + b"".join(map(np.ndarray.tobytes, prompt.next_frames))).digest()
+        objects = dict.fromkeys(object_ids(prompt.labels), KeyObject(confidence=float(digest[0])))
+        return earlier or Keyframe(prompt.labels, objects, [])
 
-    def preview(self, frame, prompt, opposite=None):
-        digest = self._digest(frame, prompt, opposite)
-        labels = np.resize(np.frombuffer(digest, np.uint8) & 1, frame.shape[:2])
-        costs = dict.fromkeys(["cut_value", "build_ms", "solve_ms", "pushes", "relabels"], 0)
-        stats = ObjectStats(object=1, start="cold", confidence=digest[0] / 255, **costs)
-        return Segmentation(labels=labels, objects=(stats,))
+    def _digest(self, frame, seeds, opposite):
+        assert self._memory or seeds, "the first frame needs seeds"
+        given = [frame, *(opposite.values() if opposite else ())]
+        if keyframe := self.read(frame, seeds) if isinstance(seeds, Prompt) else seeds:
+            given += [keyframe.labels, np.array([one.confidence for one in keyframe.objects.values()])]
+        return hashlib.sha256(self._memory + b"".join(map(np.ndarray.tobytes, given))).digest()
 
-    def step(self, frame, prompt, opposite=None):
+    def preview(self, frame, seeds, opposite=None):
+        digest = self._digest(frame, seeds, opposite)
+        labels = np.resize(np.frombuffer(digest, np.uint8) % 3, frame.shape[:2])
+        labels[0, :2] = 1, 2
+        objects = tuple(replace(UNCUT, object=label, confidence=digest[0] / 255) for label in (1, 2))
+        return Segmentation(labels=labels, objects=objects)
+
+    def step(self, frame, seeds, opposite=None):
         Digester.steps += 1
-        result = self.preview(frame, prompt, opposite)
-        self._memory = self._seen = self._digest(frame, prompt, opposite)
+        result, self._memory = self.preview(frame, seeds, opposite), self._digest(frame, seeds, opposite)
         return result
 
     def prepare(self, frame, next_frames):
         """There is no work to do ahead."""
 
     def predictions(self):
-        return {"seen": np.frombuffer(self._seen, np.uint8)}
+        return self.state()
 
     def turn(self):
-        self._backwards = True
+        self._memory = self._memory[::-1]
 
     def state(self):
-        return {"memory": np.frombuffer(self._memory, np.uint8), "backwards": np.array(self._backwards)}
+        return {"memory": np.frombuffer(self._memory, np.uint8)}
 
     def restore(self, state):
-        self._memory, self._backwards = state["memory"].tobytes(), bool(state["backwards"])
+        self._memory = state["memory"].tobytes()
 
 
-def naive(frames, seeds, plan):
-    """Every frame's labels, by the words of the `Model` docstring and with everything held in memory."""
+def naive(frames, seeds, root, looks_back=True):
+    """Every frame's labels, by the words of docs/run.md, with live models and everything held in memory."""
+    answers, predictions, keyframes, opening = {}, {}, {}, None
 
-    def step(model, position, opposite=None):
-        prompt = None
-        if position in seeds:
-            is_whole = UNKNOWN not in seeds[position]
-            prompt = Prompt(
-                seeds[position], next_frames=[] if is_whole else frames[position + 1 : position + 4]
-            )
-        return model.step(frames[position], prompt, opposite).labels
+    def look_back(model, start, direction):
+        nonlocal opening
+        model.turn()
+        agreed = 0
+        for position in range(start - direction, start - direction * (plan.REACH + 1), -direction):
+            if (position < root) != (direction < 0):
+                return
+            keyframe = keyframes.get(position)
+            labels = model.step(frames[position], keyframe, predictions[position]).labels
+            if keyframe and keyframes[start].objects.keys() <= keyframe.objects.keys():
+                return
+            if position == root and len(keyframe.objects) < 2:
+                opening = copy(model)
+            elif (
+                agreed := (agreed + 1) * walker.masks_agree(labels, answers[position])
+            ) == walker.AGREED_FRAMES:
+                return
+            answers[position] = labels
 
-    model, back, answers = Digester(), Digester(), {}
-    step(back, plan.first)
-    for positions, _, is_leg in plan.forwards:
-        first, second = {}, {}
-        if is_leg:
-            scout = Digester()
-            scout.restore(model.state())
-            for position in positions:
-                step(scout, position)
-                first[position] = scout.predictions()
-            second[positions[-1]] = scout.predictions()
-            scout.turn()
-            for position in reversed(positions[:-1]):
-                step(scout, position, first[position] if position in seeds else None)
-                second[position] = scout.predictions()
-            if plan.first in positions:
-                back = scout
-        answers |= {position: step(model, position, second.get(position)) for position in positions}
-    answers |= {position: step(back, position) for position in reversed(range(plan.first))}
+    def side(model, positions):
+        nonlocal opening
+        reference, grouped, latest, agreed = None, None, root, 0
+        for position in positions:
+            frame = frames[position]
+            if position in seeds:
+                following = frames[position + 1 : position + 4] if UNKNOWN in seeds[position] else []
+                keyframes[position] = model.read(frame, Prompt(seeds[position], next_frames=following))
+                if position != root and (not reference or abs(position - grouped) > route.GROUP_FRAMES):
+                    reference, grouped = copy(model), position
+                latest = position
+            if abs(position - latest) > route.HORIZON:
+                reference = None
+            answers[position] = model.step(frame, keyframes.get(position)).labels
+            if reference:
+                theirs = reference.step(frame, None).labels
+                agreed = (agreed + 1) * (position != latest and walker.masks_agree(answers[position], theirs))
+                if agreed == walker.AGREED_FRAMES:
+                    model, reference, answers[position] = reference, None, theirs
+            predictions[position] = model.predictions()
+            if position == root:
+                (opening := copy(model)).turn()
+            elif position in seeds and looks_back:
+                look_back(copy(model), position, positions.step)
+
+    side(Digester(), range(root, len(frames)))
+    side(opening, range(root - 1, -1, -1))
     return np.array([answers[position] for position in range(len(frames))])

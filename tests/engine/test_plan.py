@@ -1,39 +1,42 @@
-import numpy as np
 import pytest
 
-from segflow.engine.plan import REACH, Plan
+from segflow.engine.plan import Marked, Plan, choose_root
+
+START, CORRECTION = Marked([1], None), Marked([1], [1])
 
 
 @pytest.mark.parametrize(
-    ("seeded", "legs"),
+    ("marked", "root"),
     [
-        ([0], []),
-        ([500], []),
-        ([0, 1], [(0, 1)]),
-        ([30, 130], [(30, 130)]),
-        ([30, 131], [(31, 131)]),
-        ([0, 400, 450, 500, 501], [(300, 500), (501, 501)]),
-        ([0, 10, 111], [(0, 10), (11, 111)]),
-        ([0, 90, 180, 270, 999], [(0, 180), (181, 270), (899, 999)]),
+        ([START, START, CORRECTION], 0),
+        ([CORRECTION, Marked([], [1]), START], 2),
+        ([CORRECTION, CORRECTION], 0),
+        ([Marked([], None), START], 1),
+        ([Marked([2], [1]), START], 0),  # it brings in an object, which is to be followed to the end
+        ([CORRECTION, Marked([2], None)], 0),
+        ([CORRECTION, Marked([1, 2], [1, 2])], 1),
     ],
 )
-def test_seeded_frames_are_grouped_into_legs(seeded, legs):
-    plan = Plan(1000, seeded, looks_back=True)
-    assert [(each.positions[0], each.positions[-1]) for each in plan.forwards if each.is_leg] == legs
+def test_tracking_sets_out_from_the_first_frame_that_is_no_mere_correction(marked, root):
+    assert choose_root(enumerate(marked), looks_back=True) == root
 
 
-@pytest.mark.parametrize("looks_back", [False, True])
-def test_each_frame_lies_in_one_stretch_and_legs_are_bounded(looks_back):
-    random = np.random.default_rng(0)
-    for count in range(1, 30):
-        seeded = random.choice(1000, count, replace=False).tolist()
-        plan = Plan(1000, seeded, looks_back=looks_back)
-        stretches = [plan.backwards, *plan.forwards]
-        assert sorted(position for each in stretches for position in each.positions) == list(range(1000))
-        assert [position for each in stretches for position in each.seeded] == sorted(seeded)
-        assert all(position in plan.stretch_of(position).positions for position in range(1000))
-        legs = [each for each in stretches if each.is_leg]
-        assert bool(legs) == (looks_back and count > 1)
-        assert all(
-            len(leg.positions) <= 2 * REACH + 1 and leg.positions[-1] == leg.seeded[-1] for leg in legs
-        )
+def test_without_look_backs_it_sets_out_from_the_first_frame_with_an_object():
+    assert choose_root(enumerate([Marked([], [1]), CORRECTION, START]), looks_back=False) == 1
+
+
+def test_a_frame_is_in_reach_just_if_a_look_back_may_pass_it():
+    seeded = [20, 130, 400, 450, 451, 800]
+    plan = Plan(1000, dict.fromkeys(seeded, ""), 400, looks_back=True)
+    passed = {position for keyframe in seeded if keyframe != 400 for position in plan.reach(keyframe)}
+    assert passed == set(filter(plan.is_in_reach, range(1000)))
+    assert passed == {*range(21, 121), *range(131, 231), *range(400, 451), *range(700, 800)}
+
+
+def test_bases_stay_as_stores_hold_them():
+    plan = Plan(3, {1: "a", 2: "b"}, 1, looks_back=True)
+    assert [track.basis for _, track in plan.lasting_tracks()] == [
+        678502443499590143,
+        5841106541983110001,
+        4343649868952896827,
+    ]

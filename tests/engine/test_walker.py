@@ -1,100 +1,121 @@
 """What a walk costs, in steps of the model."""
 
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 import pytest
 
+from segflow.engine.agreement import AGREED_FRAMES
+from segflow.engine.files import TemporaryFiles
 from segflow.engine.plan import REACH, Plan
-from segflow.engine.walker import Inputs, Walker
+from segflow.engine.route import HORIZON, Route
+from segflow.engine.store import Store, spacing_for
+from segflow.engine.walker import CHECKPOINT_STEPS, Inputs, Walker
 from tests.engine.fakes import Digester, frame_of, mask_of, naive, strokes_of
 
-COUNT, SPACING = 5000, 250  # a run of this length keeps its snapshots so far apart
-FRAMES = [frame_of(number) for number in range(50)] * (COUNT // 50)
+FRAMES = [frame_of(number) for number in range(50)] * 24
 
 
-class Kept:
-    """A `Store` in memory."""
+class Clip:
+    """Each walk is that of a new process, which has only the files."""
 
-    def __init__(self):
-        self.steps = {}
+    def __init__(self, count=1200, root=0):
+        self.count, self.root, self.files, self.reads = count, root, TemporaryFiles(), []
 
-    def basis(self, position):
-        return self.steps[position].basis if position in self.steps else None
-
-    def outcome(self, position):
-        return self.steps[position].outcome
-
-    def snapshot(self, position, basis):
-        return self.steps[position].snapshot
-
-    def wants_snapshot(self, position):
-        return position % SPACING == 0
-
-    def walk(self, seeds):
+    def walk(self, seeds, most=None):
         """The positions of the model's steps."""
-        inputs = Inputs(
-            lambda positions: (FRAMES[p] for p in positions), seeds, lambda p: FRAMES[p + 1 : p + 4]
-        )
         fingerprints = {position: labels.tobytes().hex() for position, labels in seeds.items()}
-        walker = Walker(Plan(COUNT, seeds, looks_back=True), inputs, self, fingerprints)
-        visited, self.progress = [], []
-        for step in chain(walker.forwards(Digester()), walker.backwards(Digester())):
-            visited.append(step.position)
-            self.progress.append(walker.progress)
-            if step.basis is not None:
-                self.steps[step.position] = step
-        assert walker.progress == COUNT
+        self.plan = Plan(self.count, fingerprints, self.root, looks_back=True)
+        self.store = Store(self.files, spacing_for(self.count))
+        inputs = Inputs(self.read, seeds, lambda p: FRAMES[: self.count][p + 1 : p + 4], Digester)
+        walker, Digester.steps = Walker(self.plan, inputs, self.store), 0
+        visited = [step.position for step in islice(chain(walker.walk(1), walker.walk(-1)), most)]
+        assert len(visited) == Digester.steps
+        if most is None:
+            walker.route.prune()
         return visited
 
-    def assert_right(self, seeds):
-        expected = naive(FRAMES, seeds, Plan(COUNT, seeds, looks_back=True))
-        assert np.array_equal(
-            [self.steps[position].segmentation.labels for position in range(COUNT)], expected
-        )
+    def read(self, positions):
+        self.reads.append(positions)
+        return (FRAMES[position] for position in positions)
+
+    def masks(self):
+        answers = Route.survey(self.plan, self.store).answers
+        return np.array([self.store.record((answers[p].basis, p)).labels for p in range(self.count)])
 
 
-@pytest.mark.parametrize("first", [0, 700])
-def test_one_seeded_frame_takes_one_step_for_each_frame(first):
-    backwards = range(first, -1, -1) if first else ()
-    assert Kept().walk({first: strokes_of(0)}) == [*range(first, COUNT), *backwards]
+@pytest.fixture
+def small(monkeypatch):
+    """Every correction is one after which the tracks agree at once."""
+    monkeypatch.setattr("segflow.engine.walker.masks_agree", lambda one, other: True)
 
 
-def test_ten_corrections_cost_two_more_sweeps_of_their_legs():
-    seeds = {0: mask_of(0)} | {position: strokes_of(position) for position in range(400, COUNT, 500)}
-    kept = Kept()
-    assert len(kept.walk(seeds)) == COUNT + 10 * (2 * REACH + 1)
-    kept.assert_right(seeds)
-    assert set(np.subtract(kept.progress[3:], kept.progress[:-3])) <= {1, 2, 3}
-    assert not kept.walk(seeds)
+@pytest.fixture
+def lasting(monkeypatch):
+    monkeypatch.setattr("segflow.engine.walker.masks_agree", lambda one, other: False)
 
 
-def test_an_edit_is_redone_only_until_the_state_is_what_it_was():
-    seeds = {position: mask_of(position) for position in range(0, COUNT, 500)}
-    kept = Kept()
-    whole = len(kept.walk(seeds))
-    cost = 0
-    for position in range(330, COUNT, 500):
-        seeds[position] = strokes_of(position)
-        visited = kept.walk(seeds)
-        assert min(visited) >= position - REACH - SPACING and max(visited) == min(position + 170, COUNT - 1)
-        cost += len(visited)
-    kept.assert_right(seeds)
-    assert cost < 1.5 * whole
+@pytest.mark.parametrize("root", [0, 710])
+def test_one_seeded_frame_takes_one_step_for_each_frame_and_one_reading_each_way(root):
+    clip, backwards = Clip(root=root), range(root, -1, -1) if root else ()
+    assert clip.walk({root: strokes_of(0)}) == [*range(root, 1200), *backwards]
+    assert len(clip.reads) == (3 if root else 1)
 
 
-def test_without_legs_the_frames_are_read_in_one_go():
-    seeds, reads = {position: mask_of(position) for position in range(5)}, []
-    inputs = Inputs(lambda positions: reads.append(positions) or iter(FRAMES[:9]), seeds, pytest.fail)
-    steps = Walker(Plan(9, seeds, looks_back=False), inputs).forwards(Digester())
-    assert [step.position for step in steps] == list(range(9)) and reads == [range(9)]
+@pytest.mark.parametrize("root", [0, 900])
+def test_a_small_correction_changes_and_costs_only_the_frames_round_it(small, root):
+    clip, seeds = Clip(root=root), {root: mask_of(0)}
+    clip.walk(seeds)
+    before, corrected = clip.masks(), seeds | {316: strokes_of(2)}
+    assert len(clip.walk(corrected)) <= spacing_for(1200) + 2 * AGREED_FRAMES
+    changed = np.flatnonzero((clip.masks() != before).any(axis=(1, 2)))
+    assert changed.tolist() == list(range(317 - AGREED_FRAMES, 316 + AGREED_FRAMES))
+    assert np.array_equal(clip.masks(), naive(FRAMES, corrected, root))
+    assert not clip.walk(corrected) and not clip.walk(seeds)
+    assert np.array_equal(clip.masks(), before)
 
 
-def test_the_frames_before_the_first_seeds_continue_the_second_sweep():
-    seeds = {10: strokes_of(0), 12: strokes_of(1)}
-    kept = Kept()
-    visited = kept.walk(seeds)
-    assert visited == [10, 11, 12, 11, 10, *range(10, COUNT), *range(9, -1, -1)]
-    del kept.steps[3]
-    assert kept.walk(seeds) == [10, 11, 12, 11, 10, *range(9, -1, -1)]
-    kept.assert_right(seeds)
+def test_a_lasting_correction_holds_to_the_end_and_a_small_one_after_it_is_still_local(lasting, monkeypatch):
+    clip, seeds = Clip(), {0: mask_of(0), 316: strokes_of(2)}
+    assert len(clip.walk(seeds)) == 1200 + REACH + HORIZON + 1
+    before = clip.masks()
+    assert np.array_equal(before, naive(FRAMES, seeds, 0))
+    assert (before != naive(FRAMES, {0: seeds[0]}, 0)).any(axis=(1, 2)).tolist() == [
+        p >= 216 for p in range(1200)
+    ]
+    monkeypatch.setattr("segflow.engine.walker.masks_agree", lambda one, other: True)
+    clip.walk(seeds | {380: strokes_of(4), 382: strokes_of(6)})
+    assert np.abs(np.flatnonzero((clip.masks() != before).any(axis=(1, 2))) - 381).max() <= AGREED_FRAMES
+
+
+@pytest.mark.parametrize("kind", ["small", "lasting"])
+@pytest.mark.parametrize("tracked_before", [False, True])
+def test_stopping_anywhere_loses_at_most_ten_steps(request, monkeypatch, kind, tracked_before):
+    request.getfixturevalue(kind)
+    monkeypatch.setattr("segflow.engine.plan.REACH", 30)
+    first, seeds = {20: mask_of(0)}, {5: strokes_of(4), 20: mask_of(0), 70: strokes_of(2), 75: strokes_of(1)}
+
+    def prepared():
+        clip = Clip(100, root=20)
+        clip.walk(first, None if tracked_before else 0)
+        return clip
+
+    whole, expected = len(prepared().walk(seeds)), naive(FRAMES[:100], seeds, 20)
+    for stop in range(1, whole, 2):
+        clip = prepared()
+        assert len(clip.walk(seeds, stop)) + len(clip.walk(seeds)) <= whole + CHECKPOINT_STEPS, stop
+        assert np.array_equal(clip.masks(), expected)
+
+
+def test_marks_are_read_once_however_often_their_frame_is_passed(lasting, monkeypatch):
+    read, readings = Digester.read, []
+
+    def counted(model, frame, prompt, earlier=None):
+        readings.extend([] if earlier else [prompt])
+        return read(model, frame, prompt, earlier)
+
+    monkeypatch.setattr(Digester, "read", counted)
+    clip, seeds = Clip(60), {0: strokes_of(2), 10: strokes_of(4), 20: strokes_of(1)}
+    assert clip.walk(seeds).count(10) > 2
+    clip.walk(seeds | {30: strokes_of(3)})
+    assert len(readings) == 4

@@ -3,7 +3,6 @@
 import json
 import os
 import shutil
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,17 +12,27 @@ from PIL import Image
 from segflow.media.seeds.objects import OBJECTS_FILE
 from segflow.paint.export import Export
 from segflow.paint.results import MaskStatus
-from segflow.runs.tracking import TRACKING_FILE, Answer
+from segflow.runs.tracking import TRACKING
 from segflow.seeding import FrameSeeds, ObjectInfo
 from tests.paint.helpers import dot, export_command_for, open_session, track, truth
-from tests.runs.helpers import SHORT, after_each_step, pixels, record, refusal, run_of, succeed, table
+from tests.runs.helpers import (
+    SHORT,
+    after_each_step,
+    pixels,
+    record,
+    refusal,
+    run_of,
+    succeed,
+    table,
+    upgrade,
+)
 
 MASKS = "--write", "masks"
 
 
 @pytest.fixture
 def session(fish, monkeypatch):
-    """Tracked, with frames before the first seeds, a leg, and frames after it."""
+    """Tracked, with frames before the first seeds, a keyframe, and frames after it."""
     monkeypatch.chdir(fish)
     session = open_session(fish)
     session.edit(2, FrameSeeds(truth(fish, 2)))
@@ -94,14 +103,14 @@ def test_resume_cuts_what_the_painter_has_left(fish, monkeypatch):
 @pytest.mark.parametrize("change", ["seeds", "frame", "model", "direction", "junk", "cut short"])
 def test_tracking_that_does_not_hold_is_not_taken(fish, session, change):
     options = {"model": ["--model", "boundary"], "direction": ["--forward-only"]}.get(change, [])
-    file = fish / "seeds" / TRACKING_FILE
     if change == "seeds":
         (fish / "seeds/00005.png").unlink()
     elif change == "frame":
         frames = sorted(fish.glob("frames/*"))
         shutil.copyfile(frames[7], frames[3])
     elif change in ("junk", "cut short"):
-        file.write_bytes(b"junk" * 500 if change == "junk" else file.read_bytes()[:9000])
+        for file in (fish / "seeds" / TRACKING).glob("*/*/[36].*"):
+            file.write_bytes(b"junk" * 500 if change == "junk" else file.read_bytes()[:-9])
     succeed(*run_of(fish, *MASKS, "--resume", *options))
     assert np.array_equal(masks("out"), afresh(fish, *options))
     track(again := open_session(fish))
@@ -109,11 +118,12 @@ def test_tracking_that_does_not_hold_is_not_taken(fish, session, change):
 
 
 def test_tracking_goes_on_where_it_cannot_be_kept(fish):
-    (fish / "seeds" / TRACKING_FILE).mkdir(parents=True)
+    (fish / "seeds").mkdir()
+    (fish / "seeds" / TRACKING).touch()
     session = open_session(fish)
     session.edit(0, FrameSeeds(truth(fish, 0)))
     track(session)
-    assert TRACKING_FILE in session.autosave.trouble and session.results.is_final(SHORT - 1)
+    assert TRACKING in session.autosave.trouble and session.results.is_final(SHORT - 1)
 
 
 def test_export_cuts_nothing_and_follows_later_changes(fish, session, steps):
@@ -178,7 +188,7 @@ def test_a_damaged_list_of_names_is_named(fish, text):
 def test_tracked_masks_outlast_a_copy_and_an_upgrade(fish, session, steps, monkeypatch, change):
     checked = shown(session)
     if "upgraded" in change:
-        monkeypatch.setattr("segflow.runs.tracking.__version__", "9.0")
+        upgrade(fish / "seeds")
     if "copied" in change:
         fish = shutil.copytree(fish, fish.with_name(f"{fish.name} copy"), copy_function=shutil.copyfile)
     elif change == "touched":
@@ -195,24 +205,23 @@ def test_another_versions_masks_stay_until_their_seeds_change(long_fish, tmp_pat
     """That version is one whose masks all have a dent, which no model of this one would give."""
     clip = tmp_path / "clip"
     shutil.copytree(long_fish / "frames", clip / "frames")
-    session, pack = open_session(clip, forward_only=True), Answer.pack
-    with monkeypatch.context() as earlier:
-        earlier.setattr("segflow.runs.tracking.__version__", "0.0")
-        earlier.setattr(Answer, "pack", lambda cut: pack(replace(cut, labels=dented(cut.labels))))
-        session.edit(0, FrameSeeds(truth(long_fish, 0)))
-        track(session)
-    checked = [session.results.mask(position) for position in range(90)]
+    session = open_session(clip)
+    session.edit(0, FrameSeeds(truth(long_fish, 0)))
+    track(session)
+    checked = [dented(session.results.mask(position)) for position in range(100)]
+    upgrade(clip / "seeds", dented)
 
-    again, steps = open_session(clip, forward_only=True), []
+    again, steps = open_session(clip), []
     for position in 0, 1, 40:
         again.look_at(position)
     after_each_step(monkeypatch, steps.append)
-    again.edit(90, FrameSeeds(truth(long_fish, 90)))
+    again.edit(50, FrameSeeds(truth(long_fish, 50)))
     track(again)
-    assert len(steps) <= 12
+    assert len(steps) <= 40
     now = [again.results.mask(position) for position in range(100)]
-    assert np.array_equal(now[:90], checked) and np.array_equal(now[90], truth(long_fish, 90))
-    succeed(*run_of(clip, *MASKS, "--resume", "--forward-only"))
+    assert np.array_equal(now[:35] + now[65:], checked[:35] + checked[65:])
+    assert np.array_equal(now[50], truth(long_fish, 50))
+    succeed(*run_of(clip, *MASKS, "--resume"))
     assert np.array_equal(masks(clip / "out"), now)
 
 

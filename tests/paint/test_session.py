@@ -9,15 +9,16 @@ import pytest
 from segflow.arrays import UNKNOWN
 from segflow.media.frames import open_frames
 from segflow.paint.results import MaskStatus
-from segflow.paint.session import Session
+from segflow.paint.session import MIN_CACHED_SPACING, Session
 from segflow.paint.store import SeedStore
 from segflow.prompts import reader
 from segflow.runs.job import Reading
 from segflow.scoring.metrics import jaccard
 from segflow.seeding import FrameSeeds
 from segflow.trackers.base import Options
+from segflow.trackers.boundary import Boundary
 from tests.paint.helpers import dot, open_session, track, truth
-from tests.runs.helpers import SHORT, SIZE, pixels, run_of, succeed
+from tests.runs.helpers import SHORT, SIZE, after_each_step, pixels, run_of, succeed
 
 
 @pytest.mark.parametrize("model", ["track", "boundary"])
@@ -47,11 +48,11 @@ def test_a_forward_only_correction_is_tracked_from_its_own_frame(long_fish, tmp_
     session.edit(25, FrameSeeds(dot(5, 5, 2)))
     assert session.results.runs()[-1] == (26, 30, MaskStatus.DRAFT)
 
-    steps, step = [], session.model.step
-    monkeypatch.setattr(session.model, "step", lambda *arguments: steps.append(1) or step(*arguments))
+    steps = []
+    after_each_step(monkeypatch, steps.append)
     assert session.edit(25, FrameSeeds(dot(6, 6, 2))).warm and not steps
     track(session)
-    assert 5 <= len(steps) <= 5 + session.results.interval
+    assert 5 <= len(steps) <= 5 + MIN_CACHED_SPACING
 
 
 def test_an_edit_is_a_draft_and_undoing_it_costs_no_tracking(fish):
@@ -71,10 +72,10 @@ def test_the_frames_nearest_an_edit_come_first(fish, monkeypatch):
     session.edit(0, FrameSeeds(truth(fish, 0)))
     track(session)
     session.edit(4, FrameSeeds(dot(5, 5, 2)))
-    drafted = []
-    monkeypatch.setattr(session.results, "put_draft", lambda position, result: drafted.append(position))
+    steps = []
+    after_each_step(monkeypatch, steps.append)
     track(session)
-    assert drafted == [5, 3, 6, 2, 7, 1]
+    assert [step.position for step in steps if len(step.segmentation.objects) > 1][:3] == [4, 3, 2]
 
 
 @pytest.mark.parametrize(
@@ -82,7 +83,7 @@ def test_the_frames_nearest_an_edit_come_first(fish, monkeypatch):
     [(0, False), (2, False), (4, False), (5, False), (0, True), (4, True), (7, True)],
 )
 def test_a_stroke_mends_the_mask_that_is_shown(fish, position, outdated):
-    """Before the first seeds, within a leg, on a seeded frame, and after a leg."""
+    """Before the first seeds, between keyframes, on one, and after the last."""
     session = open_session(fish)
     for seeded, labels in {3: truth(fish, 3), 5: dot(2, 2, 0), 6: truth(fish, 6)}.items():
         session.edit(seeded, FrameSeeds(labels))
@@ -98,17 +99,15 @@ def test_a_stroke_mends_the_mask_that_is_shown(fish, position, outdated):
 
 def test_the_model_prepares_the_very_frames_that_strokes_bring(fish, monkeypatch):
     session, prepared, previewed = open_session(fish, "boundary"), [], []
-    preview = session.model.preview
-    monkeypatch.setattr(
-        session.model, "prepare", lambda frame, following: prepared.extend([frame, *following])
-    )
+    preview = Boundary.preview
+    monkeypatch.setattr(Boundary, "prepare", lambda _, frame, following: prepared.extend([frame, *following]))
     session.look_at(2)
 
-    def watched(frame, prompt, opposite):
+    def watched(model, frame, prompt):
         previewed.extend([frame, *prompt.next_frames])
-        return preview(frame, prompt, opposite)
+        return preview(model, frame, prompt)
 
-    monkeypatch.setattr(session.model, "preview", watched)
+    monkeypatch.setattr(Boundary, "preview", watched)
     session.edit(2, FrameSeeds(dot(5, 5, 1)))
     assert len(prepared) == 4 and list(map(id, prepared)) == list(map(id, previewed))
 

@@ -14,8 +14,11 @@ import numpy as np
 from click.testing import CliRunner
 from PIL import Image
 
+from segflow import __version__
 from segflow.cli import main
 from segflow.engine import walker
+from segflow.engine.files import FolderFiles
+from segflow.engine.store import Store
 
 SIZE = (160, 90)
 SHORT, LONG = 8, 100  # frames
@@ -107,7 +110,7 @@ def as_released(out):
     private, now = out / ".segflow", record(out)
     seeds = now["inputs"]["seeds"]["fingerprints"]
     lines = []
-    for entry in map(json.loads, (private / "journal.jsonl").read_text().splitlines()):
+    for entry in map(json.loads, (private / "frames.jsonl").read_text().splitlines()):
         for columns in entry["objects"]:
             del columns["confidence"]
         kept = {key: entry[key] for key in ("name", "fingerprint", "checksum", "seconds", "objects")}
@@ -118,9 +121,9 @@ def as_released(out):
         (private / name).mkdir()
         (private / name / "frames.jsonl").write_text("".join(json.dumps(line) + "\n" for line in sweep))
         np.savez(private / name / "10.npz", other_layout=np.zeros(3))
-    for folder in ("snapshots", "masks"):
+    for folder in ("steps", "masks"):
         shutil.rmtree(private / folder, ignore_errors=True)
-    for name in ("written.jsonl", "journal.jsonl"):
+    for name in ("written.jsonl", "frames.jsonl"):
         (private / name).unlink()
     rows = (out / "stats.csv").read_bytes().splitlines()
     (out / "stats.csv").write_bytes(b"".join(row.rsplit(b",", 3)[0] + b"\r\n" for row in rows))
@@ -131,14 +134,13 @@ def as_released(out):
 
 def after_each_step(monkeypatch, action):
     """Call `action` with each step of a model in a run, on the model's thread."""
-    sweep = walker.sweep
+    take = walker.Walker._step
 
     def watched(*arguments):
-        for step in sweep(*arguments):
-            action(step)
-            yield step
+        action(step := (yield from take(*arguments)))
+        return step
 
-    monkeypatch.setattr(walker, "sweep", watched)
+    monkeypatch.setattr(walker.Walker, "_step", watched)
 
 
 @contextmanager
@@ -176,3 +178,13 @@ def assert_same_run(out, expected, ignoring=()):
         return [{k: v for k, v in row.items() if not k.endswith(work)} for row in table(folder / "stats.csv")]
 
     assert facts(out) == facts(expected)
+
+
+def upgrade(folder, alter=lambda labels: labels):
+    """Make the stores below `folder` those of an earlier version, whose masks `alter` gives."""
+    for path in folder.rglob("*.step"):
+        store, place = Store(FolderFiles(path.parents[1])), (int(path.parent.name), int(path.stem))
+        found = store.record(place)
+        store.put_record(place, found._replace(labels=alter(found.labels), version="0.2.9"))
+    for path in list(folder.rglob(f"*-{__version__}")):
+        path.rename(path.with_name(path.name.replace(__version__, "0.2.9")))

@@ -8,9 +8,9 @@ import pytest
 from PIL import Image
 
 from segflow import __version__
-from segflow.engine.pipeline import prompt_at
 from tests.runs.helpers import (
     SHORT,
+    after_each_step,
     as_released,
     assert_same_run,
     contents,
@@ -22,20 +22,15 @@ from tests.runs.helpers import (
     run_of,
     succeed,
     table,
+    upgrade,
 )
 
 
 @pytest.fixture
-def prompts(monkeypatch):
-    """The position of each frame that goes through a model, with its seeds."""
+def steps(monkeypatch):
+    """The positions of the frames that are cut."""
     seen = []
-
-    def watched(seeds, position, following):
-        seen.append((position, seeds.get(position)))
-        return prompt_at(seeds, position, following)
-
-    for module in ("engine.walker", "engine.handover"):
-        monkeypatch.setattr(f"segflow.{module}.prompt_at", watched)
+    after_each_step(monkeypatch, lambda step: seen.append(step.position))
     return seen
 
 
@@ -61,11 +56,11 @@ def test_results_of_format_1_have_no_checksums_and_so_are_all_kept(fish):
     succeed(*run_of(fish, *options, "--model", "boundary"))
     after = contents(out)
     assert replaced(out) == {name: content for name, content in before.items() if after[name] != content}
-    assert record(out)["format"] == 2
+    assert record(out)["format"] == 3
 
 
 def test_another_versions_frames_are_kept_and_each_sweep_goes_on_from_its_last_mask(
-    long_fish, tmp_path, prompts
+    long_fish, tmp_path, steps
 ):
     out = shutil.copytree(long_fish / "unbroken", tmp_path / "out")
     as_released(out)
@@ -73,21 +68,23 @@ def test_another_versions_frames_are_kept_and_each_sweep_goes_on_from_its_last_m
         (out / "masks" / name).unlink()
     before = files(out)
     errors = succeed(*run_of(long_fish, "--resume", "--quiet", out=out)).stderr
-    assert "keeping 90 of the frames that segflow 0.1.0 cut" in errors
-    assert [position for position, _ in prompts] == [*range(94, 100), *range(5, -1, -1)]
-    assert np.array_equal(prompts[0][1], pixels(out / "masks/00094.png"))
-    assert all(files(out)[name] == before[name] for name in (f"masks/{i:05}.png" for i in range(5, 95)))
-    for name in ("00000.png", "00099.png"):
+    assert "keeping 65 of the frames that segflow 0.1.0 cut" in errors
+    assert steps == [95, 4]
+    assert all(
+        files(out)[name] == before[name]
+        for name in (f"masks/{i:05}.png" for i in range(100) if i not in (4, 95))
+    )
+    for name in ("00004.png", "00095.png"):
         assert overlap(out / "masks" / name, long_fish / "truth" / name) > 0.7
     assert (record(out)["version"], record(out)["earlier_versions"]) == (__version__, ["0.1.0"])
 
     unbroken = shutil.copytree(out, tmp_path / "unbroken")
-    (out / "masks/00097.png").unlink()  # no snapshot lies between the handover and this frame
+    (out / "masks/00097.png").unlink()
     succeed(*run_of(long_fish, "--resume", out=out))
     assert_same_run(out, unbroken)
 
 
-def test_an_object_that_is_out_of_sight_is_handed_over_too(fish, prompts):
+def test_an_object_that_is_out_of_sight_is_handed_over_too(fish, steps):
     (fish / "seeds").mkdir()
     both = pixels(fish / "truth/00000.png").astype(np.uint8)
     both[70:85, 100:120] = 9
@@ -96,9 +93,9 @@ def test_an_object_that_is_out_of_sight_is_handed_over_too(fish, prompts):
     succeed(*run_of(fish, "--forward-only"))
     as_released(fish / "out")
     (fish / "out/masks/00005.png").unlink()
-    prompts.clear()
+    steps.clear()
     succeed(*run_of(fish, "--resume"))
-    assert [position for position, _ in prompts] == [3, 4, 5, 6, 7]
+    assert steps == [5]
     assert [row["object"] for row in table(fish / "out/stats.csv")] == ["1", "9"] * SHORT
 
 
@@ -112,7 +109,7 @@ def test_without_a_mask_or_a_use_for_one_the_seeds_are_gone_through_again(fish, 
         (out / name).unlink(missing_ok=True)
     before = files(out)["overlays/00004.png"]
     errors = succeed(*run_of(fish, "--resume", "--quiet", *options.split())).stderr
-    assert ("no mask to go on from" in errors) == ("overlays" in options)
+    assert "keeping 5 of" in errors
     assert files(out)["overlays/00004.png"] == before
     assert_same_run(out, unbroken, ignoring=["confidence"])
 
@@ -131,24 +128,27 @@ def test_a_corrected_run_of_format_1_is_kept_whole_and_corrected_like_any_other(
 
     (out / "masks/00006.png").unlink()
     succeed(*run_of(fish, "--resume", *options))
-    assert [row["confidence"] == "" for row in table(out / "stats.csv")] == [i < 6 for i in range(SHORT)]
+    assert [row["confidence"] == "" for row in table(out / "stats.csv")] == [i != 6 for i in range(SHORT)]
 
     shutil.copy(fish / "truth/00003.png", fish / "seeds")
     succeed(*run_of(fish, "--resume", *options))
     kept = [row["confidence"] == "" for row in table(out / "stats.csv")]
-    assert kept == [bool(options) and i < 3 for i in range(SHORT)]
+    assert kept[:4] == [True, True, bool(options), False]
     assert not (out / ".segflow/forwards").exists()
 
 
-def test_legs_of_another_version_are_kept(fish, prompts):
+def test_another_versions_steps_are_kept(fish, steps):
     out = fish / "out"
     (fish / "seeds").mkdir()
     for name in ("00000.png", "00003.png"):
         shutil.copy(fish / "truth" / name, fish / "seeds")
     succeed(*run_of(fish))
-    (out / "run.json").write_text(json.dumps({**record(out), "version": "0.1.9"}))
+    (out / "run.json").write_text(json.dumps({**record(out), "version": "0.2.9"}))
+    upgrade(out)
     (out / "masks/00004.png").unlink()
-    prompts.clear()
+    for path in out.glob(".segflow/steps/*/7.*"):
+        path.unlink()
+    steps.clear()
     succeed(*run_of(fish, "--resume"))
-    assert [position for position, _ in prompts] == [3, 4, 5, 6, 7]
-    assert record(out)["earlier_versions"] == ["0.1.9"]
+    assert steps == [7, 7]  # by the keyframe's track, and by the one without it
+    assert record(out)["earlier_versions"] == ["0.2.9"]

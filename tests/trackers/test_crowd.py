@@ -9,7 +9,7 @@ from segflow.arrays import UNKNOWN
 from segflow.prompts.prompt import Prompt
 from segflow.trackers import create_model
 from segflow.trackers.base import Options
-from segflow.trackers.choice import is_crowd
+from segflow.trackers.segmenter import is_crowd
 
 
 @pytest.fixture(scope="module")

@@ -1,69 +1,69 @@
-"""The `Model` for a crowd."""
+"""Following a crowd. The methods are those of a `Model`, but it takes only keyframes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
 
-from segflow.arrays import Frame, Labels
-from segflow.prompts.marking import Marking
-from segflow.prompts.prompt import Prompt
-from segflow.prompts.reader import Reader
-from segflow.prompts.scene import Describer, Scene
-from segflow.trackers.base import ObjectStats, Options, Segmentation, State
-from segflow.trackers.crowd.corrections import correct
+from segflow.arrays import Frame, Labels, unknown_in
+from segflow.prompts.keyframe import Keyframe
+from segflow.trackers.base import UNCUT, ObjectStats, Options, Segmentation, State
 from segflow.trackers.crowd.follower import Arrival, Crowd, Ids, amend, begin, follow, learn
+from segflow.trackers.snapshot import pack, unpack
 from segflow.trackers.track.carry import Solved
-from segflow.trackers.track.snapshot import pack, unpack
-from segflow.vision.window import Picture
 
 MIN_SAME_IOU = 0.5  # two masks of an object that overlap less than this show different things
 NEVER = 1 << 40  # the age of an id that has not been marked
 
-_UNCUT = ObjectStats(object=0, start="cold", cut_value=0, build_ms=0.0, solve_ms=0.0, pushes=0, relabels=0)
-
 
 class Answer(NamedTuple):
     labels: Labels
-    ages: Ids  # by id: frames since its last mark, less a head start if that proved the other direction wrong
-    marked: bool
+    ages: Ids  # by id: frames since its last keyframe, less a look-back's head start
 
 
 class Memory(NamedTuple):
     crowd: Crowd
     answer: Answer
-    backwards: bool = False
+    turned_ages: (
+        Ids  # for a look-back from here: it gets a head start where a keyframe proved the track wrong
+    )
 
 
 class CrowdTracker:
     """Where two directions have both seen a frame, an object has the mask from the one of lesser age."""
 
-    looks_back = True
-
-    def __init__(self, options: Options, describer: Describer | None) -> None:
-        self._options, self._describer = options, describer
+    def __init__(self, options: Options) -> None:
+        self._options = options
         self._memory: Memory | None = None
         self._solved: dict[int, Solved] = {}  # only speeds up the next cuts, so it is no part of the state
         self._arrival: tuple[Frame, Arrival] | None = None  # on the frame in hand
-        self._reader: Reader | None = None
 
-    def preview(self, frame: Frame, prompt: Prompt | None, opposite: State | None = None) -> Segmentation:
-        return self._segment(frame, prompt, opposite)[0]
+    @property
+    def objects(self) -> list[int]:
+        assert self._memory
+        return _known(self._memory.answer.ages)
 
-    def step(self, frame: Frame, prompt: Prompt | None, opposite: State | None = None) -> Segmentation:
+    def look(self, frame: Frame) -> tuple[Ids, Callable[[Ids], Ids]]:
+        """The masks on the next frame, and a function that numbers the bodies of any such masks."""
+        crowd, features = (arrival := self._arrive(frame)).crowd, arrival.frame_features
+        return crowd.bodies.paint(crowd.owners), lambda labels: amend(crowd, features, labels).owners
+
+    def preview(self, frame: Frame, keyframe: Keyframe | None, opposite: State | None = None) -> Segmentation:
+        return self._segment(frame, keyframe, opposite)[0]
+
+    def step(self, frame: Frame, keyframe: Keyframe | None, opposite: State | None = None) -> Segmentation:
         started = perf_counter()
-        result, answer, tracked = self._segment(frame, prompt, opposite)
+        result, tracked, ages, turned_ages = self._segment(frame, keyframe, opposite)
         if self._memory is None:
-            self._memory = Memory(begin(frame, tracked), answer)
+            crowd = begin(frame, tracked)
         else:
             arrival = self._arrive(frame)
-            crowd = amend(arrival.crowd, arrival.frame_features, tracked)
-            self._memory = Memory(learn(crowd, frame) if prompt else crowd, answer, self._memory.backwards)
-            self._solved = arrival.solved
-        self._arrival = self._reader = None
+            crowd, self._solved = amend(arrival.crowd, arrival.frame_features, tracked), arrival.solved
+            crowd = learn(crowd, frame) if keyframe else crowd
+        self._memory = Memory(crowd, Answer(result.labels.copy(), ages), turned_ages)
+        self._arrival = None
         shared = 1000 * (perf_counter() - started) - sum(
             one.build_ms + one.solve_ms for one in result.objects
         )
@@ -72,17 +72,17 @@ class CrowdTracker:
             result, objects=tuple(replace(one, build_ms=one.build_ms + share) for one in result.objects)
         )
 
-    def prepare(self, frame: Frame, next_frames: Sequence[Frame], expected: Prompt | None = None) -> None:
-        self._arrive(frame)
-
     def predictions(self) -> State:
         return pack(self._memory and self._memory.answer, "answer")
 
     def turn(self) -> None:
         assert self._memory
-        crowd, answer, _ = self._memory
+        crowd, answer, ages = self._memory
         bodies = crowd.bodies._replace(velocities=-crowd.bodies.velocities)
-        self._memory, self._arrival = Memory(crowd._replace(bodies=bodies), answer, True), None
+        self._memory, self._arrival = (
+            Memory(crowd._replace(bodies=bodies), answer._replace(ages=ages), ages),
+            None,
+        )
 
     def state(self) -> State:
         return pack(self._memory, "crowd")
@@ -97,64 +97,45 @@ class CrowdTracker:
         return self._arrival[1]
 
     def _segment(
-        self, frame: Frame, prompt: Prompt | None, opposite: State | None
-    ) -> tuple[Segmentation, Answer, Ids]:
-        """Also gives the masks to go on from."""
-        other: Answer | None = unpack(Answer | None, opposite or {}, "answer")
+        self, frame: Frame, keyframe: Keyframe | None, opposite: State | None
+    ) -> tuple[Segmentation, Ids, Ids, Ids]:
+        """Also gives the masks to go on from, and the ages for going on and for turning."""
         stats: dict[int, ObjectStats] = {}
         tracked: Ids
-        ages: Ids
-        if self._memory is None:  # the prompt is a whole mask
-            assert prompt
-            tracked, ages = prompt.labels, np.zeros(0, np.int64)
-            answer = Answer(tracked, _aged(ages, np.unique(tracked), 0), True)
+        if self._memory is None:
+            assert keyframe and keyframe.is_whole
+            labels = tracked = keyframe.labels
+            ages = turned_ages = _aged(np.zeros(0, np.int64), list(keyframe.objects), 0)
         else:
             arrival, last = self._arrive(frame), self._memory.answer
-            tracked, ages = arrival.crowd.bodies.paint(arrival.crowd.owners), np.minimum(last.ages + 1, NEVER)
-            stats, own = arrival.stats, tracked
-            if other:
+            own = tracked = arrival.crowd.bodies.paint(arrival.crowd.owners)
+            ages = np.minimum(last.ages + 1, NEVER)
+            if other := unpack(Answer | None, opposite or {}, "answer"):
                 tracked, ages = _fused(tracked, ages, other)
-            answer = Answer(tracked.astype((other or last).labels.dtype), ages, False)
-            if prompt:
-                answer, tracked = self._marked(frame, prompt, arrival, answer, other)
-            stats = _unless_replaced(stats, own, answer.labels)
-        known = np.flatnonzero(answer.ages[1:] < NEVER) + 1
-        objects = tuple(stats.get(label) or replace(_UNCUT, object=label) for label in known.tolist())
-        return Segmentation(labels=answer.labels.copy(), objects=objects), answer, tracked
+            labels, turned_ages = tracked.astype(last.labels.dtype), ages
+            if keyframe:
+                labels, tracked, ages, turned_ages = _keyed(keyframe, tracked, ages)
+            stats = _unless_replaced(arrival.stats, own, labels)
+        objects = tuple(stats.get(label) or replace(UNCUT, object=label) for label in _known(ages))
+        return Segmentation(labels=labels.copy(), objects=objects), tracked, ages, turned_ages
 
-    def _marked(
-        self, frame: Frame, prompt: Prompt, arrival: Arrival, before: Answer, other: Answer | None
-    ) -> tuple[Answer, Ids]:
-        assert self._memory
-        marking, was = Marking.of(prompt, Picture(frame)), before.labels.astype(np.int32)
-        known, named = np.flatnonzero(before.ages < NEVER), sorted(marking.objects)
-        labels: Ids
-        tracked: Ids
-        if marking.whole:
-            labels = tracked = prompt.labels.astype(np.int32)
-            if len(np.setdiff1d(named, known)) or (self._memory.backwards and other):
-                # This mask brings in others, or was drawn before they were: they may well be there.
-                tracked = np.where((labels == 0) & ~np.isin(was, named), was, labels)
-            else:
-                named = [*named, *known]
-        else:
-            if other and other.marked and not self._memory.backwards:  # settled with both directions in view
-                labels = other.labels.astype(np.int32)
-            else:
-                owners = amend(arrival.crowd, arrival.frame_features, was).owners
-                labels = correct(was, owners, marking, partial(self._reader_of, frame, prompt.next_frames))
-            tracked, named = labels, [*named, *np.unique(was[was != labels]).tolist()]
-        ages = _aged(before.ages, named, 0)
-        proved_wrong = np.flatnonzero(_overlaps(was, labels, len(ages))[: len(before.ages)] < MIN_SAME_IOU)
-        if other is None:  # the first sweep, from whose end the second one sets out
-            again = np.intersect1d(np.intersect1d(proved_wrong, named), known)
-            ages[again] = -abs(before.ages[again])
-        return Answer(labels.astype(prompt.labels.dtype), ages, True), tracked
 
-    def _reader_of(self, frame: Frame, next_frames: Sequence[Frame]) -> Reader:
-        if self._reader is None or not self._reader.scene.shows(frame, next_frames):
-            self._reader = Reader(Scene(Picture(frame), next_frames, self._describer))
-        return self._reader
+def _keyed(keyframe: Keyframe, was: Ids, ages: Ids) -> tuple[Labels, Ids, Ids, Ids]:
+    """The answer, and then as `_segment`. Objects that a whole mask does not speak of may well be there."""
+    given, named = keyframe.labels, list(keyframe.objects)
+    is_open = given == (0 if keyframe.is_whole else unknown_in(given))
+    tracked = np.where(is_open, np.where(np.isin(was, named), 0, was), given).astype(np.int32)
+    labels = given if keyframe.is_whole else tracked.astype(given.dtype)
+    renewed = _aged(ages, named, 0)
+    overlaps = _overlaps(was, labels.astype(np.int32), len(renewed))
+    wrong = [label for label in _known(ages) if label in keyframe.objects and overlaps[label] < MIN_SAME_IOU]
+    turned = renewed.copy()
+    turned[wrong] = -abs(ages[wrong])
+    return labels, tracked, renewed, turned
+
+
+def _known(ages: Ids) -> list[int]:
+    return list((np.flatnonzero(ages[1:] < NEVER) + 1).tolist())
 
 
 def _aged(ages: Ids, ids: Sequence[int] | Ids, age: int, length: int = 0) -> Ids:

@@ -9,7 +9,9 @@ import numpy as np
 from segflow.arrays import Frame, Labels
 from segflow.errors import SegflowError
 from segflow.nn.weights import shipped
-from segflow.prompts.corrections import Advice
+from segflow.prompts.keyframe import KeyObject
+from segflow.prompts.recognition import Known
+from segflow.prompts.resolving import Tracked
 from segflow.trackers.track.advice import advise
 from segflow.trackers.track.alignment import AlignedFeatures, absorb, align
 from segflow.trackers.track.appearance import colour_cost
@@ -17,10 +19,10 @@ from segflow.trackers.track.confidence import confidence, read_signs
 from segflow.trackers.track.cues import measure, measure_closely, shun_bystanders
 from segflow.trackers.track.decoder import DecoderInputs, MaskDecoder, load_decoder
 from segflow.trackers.track.memory import Memory, begin, corrected, relocate, rewind
-from segflow.trackers.track.prediction import MIN_SAME_IOU, Prediction, agreement
+from segflow.trackers.track.prediction import Prediction
 from segflow.trackers.track.search import LookAlikes, is_look_alike, search, survey
 from segflow.trackers.track.sources import Observation, Source
-from segflow.vision.logits import Cues, Logits
+from segflow.vision.logits import MIN_SAME_IOU, Cues, Logits, agreement
 from segflow.vision.matching import PixelCost, locate
 from segflow.vision.regions import FloatMap, Mask
 from segflow.vision.window import Matrix, Picture, Point
@@ -49,7 +51,7 @@ SEARCH_CONFIDENCE_SHARE = 0.9  # what is left of the confidence while a track is
 
 class Track(NamedTuple):
     memory: Memory
-    rival_strayed: bool  # as in a `Prediction`
+    strayed: bool  # as in a `Prediction`
     age: int = 0  # frames since the last mark, hidden ones included
     hidden: bool = False
     broken: bool = False  # as in a `Prediction`
@@ -102,11 +104,11 @@ class Detection(NamedTuple):
     def prediction(self, track: Track) -> Prediction:
         estimate = self.estimate
         if estimate is None or estimate.signs is None:
-            return Prediction(None, EMPTY_CONFIDENCE, track.age + 1, track.rival_strayed)
+            return Prediction(None, EMPTY_CONFIDENCE, track.age + 1, track.strayed)
         logits = Logits(estimate.aligned.window, estimate.odds)
         broken = track.broken or track.hidden or estimate.memory is not track.memory
         expected = estimate.confidence * (SEARCH_CONFIDENCE_SHARE if self.searched else 1)
-        return Prediction(logits, expected, track.age + 1, track.rival_strayed, broken)
+        return Prediction(logits, expected, track.age + 1, track.strayed, broken)
 
 
 class Follower:
@@ -120,53 +122,56 @@ class Follower:
         self,
         picture: Picture,
         chance: FloatMap,
-        marks: Prediction,
+        key: KeyObject,
         before: Track | None,
         detection: Detection | None,
-        rival_strayed: bool,
+        strayed: bool,
     ) -> Track:
-        """Begin on a marked frame, or add it to what was known `before`."""
+        """Begin on a keyframe, or add it to what was known `before`."""
         found = chance > 0.5
         if before and detection:
             sound = detection.estimate and detection.estimate.sound
             small = np.count_nonzero(found) < MIN_CORRECTION_AREA_RATIO * before.memory.good.area
-            scrap = small and not sound and marks.confidence < 1
+            scrap = small and not sound and key.confidence < 1
             if scrap and found[before.memory.last.window.slices].any():  # where it was expected: no news
                 went_on = self.advance(picture, before, detection, found.view(np.uint8), 1, overruled=False)
-                return went_on._replace(rival_strayed=rival_strayed)
-            if scrap or marks.sketchy:  # either may find the surroundings, so it only says where to look
+                return went_on._replace(strayed=strayed)
+            if scrap or key.sketchy:  # either may find the surroundings, so it only says where to look
                 return Track(
-                    relocate(picture, before.memory, found, self._decoder.pixels), rival_strayed, hidden=True
+                    relocate(picture, before.memory, found, self._decoder.pixels), strayed, hidden=True
                 )
-        memory = begin(picture, chance, marks, before.memory if before else None, self._decoder.pixels)
+        memory = begin(picture, chance, key, before.memory if before else None, self._decoder.pixels)
         keyframe = memory.keyframes[-1]
         if before and detection and not keyframe.samples.exact:
-            overruled = agreement(detection.prediction(before).logits, marks.logits) < MIN_SAME_IOU
+            overruled = agreement(detection.prediction(before).logits, key.logits) < MIN_SAME_IOU
             if keyframe.is_partial or not overruled:
                 memory = corrected(
                     memory,
                     self.advance(picture, before, detection, found.view(np.uint8), 1, overruled).memory,
                 )
         if keyframe.is_partial:
-            return Track(memory, rival_strayed)
+            return Track(memory, strayed)
         states = {
             source.name: source.begin(
                 picture, keyframe.view, before.memory.sources[source.name] if before else None
             )
             for source in self._sources
         }
-        return Track(memory._replace(sources=states), rival_strayed)
+        return Track(memory._replace(sources=states), strayed)
 
-    def advise(self, picture: Picture, track: Track, detection: Detection) -> Advice:
-        """What the track can add to the reading of a correction."""
-        followed = None if detection.prediction(track).broken else detection.estimate
-        return advise(picture, track.memory, followed and followed.aligned, self._sources)
+    def tracked(self, picture: Picture, track: Track, detection: Detection) -> Tracked:
+        """All that the track can add to the reading of a correction."""
+        memory, prediction = track.memory, detection.prediction(track)
+        followed = None if prediction.broken else detection.estimate
+        advice = advise(picture, memory, followed and followed.aligned, self._sources)
+        known = Known(memory.appearance.inside[:, :3], memory.good.area)
+        return Tracked(prediction.logits, prediction.confidence, advice, known)
 
-    def dismiss(self, picture: Picture, track: Track, rival_strayed: bool) -> Track:
+    def dismiss(self, picture: Picture, track: Track, strayed: bool) -> Track:
         """A person says that the object is not in `picture`: all that resembles it there is a look-alike."""
         return Track(
             track.memory,
-            rival_strayed,
+            strayed,
             hidden=True,
             look_alikes=self._survey(picture, track.memory, visible=False),
         )

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from segflow.prompts.keyframe import KeyObject
 from segflow.trackers.base import State
 from segflow.trackers.track.appearance import Appearance, Samples, learn_appearance
-from segflow.trackers.track.prediction import Prediction
 from segflow.vision.features import describe
 from segflow.vision.motion import move
 from segflow.vision.regions import FloatMap, Mask, distance_to
@@ -31,15 +31,15 @@ class BackgroundModel(NamedTuple):
     motion: Matrix  # from the last frame to the one before
 
 
-class Keyframe(NamedTuple):
-    """A frame on which a person marked the object."""
+class MarkedView(NamedTuple):
+    """What is remembered of a keyframe."""
 
     view: View
     samples: Samples
     is_partial: bool  # it shows too little of the object to match other frames against
     checked: bool  # a person gave the whole mask or corrected it, so what it leaves out is no slip
     doubt: float  # the error to expect of its mask
-    stroked: Mask | None = None  # as in a `Prediction`, in the window of `view`
+    affirmed: Mask | None = None  # as in a `KeyObject`, in the window of `view`
 
 
 class Memory(NamedTuple):
@@ -47,7 +47,7 @@ class Memory(NamedTuple):
 
     age: int  # frames since the last mark
     last: View
-    keyframes: list[Keyframe]  # oldest first
+    keyframes: list[MarkedView]  # oldest first
     good: View  # the last frame on which the object looked whole
     mean_mask: FloatMap  # a running mean of the masks, carried along the flow
     appearance: Appearance
@@ -60,7 +60,7 @@ class Memory(NamedTuple):
     signs: FloatMap | None = None  # a running mean of the signs of doubt
 
     @property
-    def reference(self) -> Keyframe:
+    def reference(self) -> MarkedView:
         """The last marked frame that shows the object in full."""
         return next(keyframe for keyframe in reversed(self.keyframes) if not keyframe.is_partial)
 
@@ -79,9 +79,7 @@ def clear_of(mask: FloatMap) -> Mask:
     return np.asarray(cv2.dilate(mask, np.ones((5, 5), np.uint8)) < 0.5 - MAX_LEARNT_UNCERTAINTY / 2)
 
 
-def begin(
-    picture: Picture, chance: FloatMap, marks: Prediction, before: Memory | None, pixels: int
-) -> Memory:
+def begin(picture: Picture, chance: FloatMap, key: KeyObject, before: Memory | None, pixels: int) -> Memory:
     """Start from a marked frame. `chance`, the size of the frame, is above a half on the object."""
     extent, area = box_of(chance > 0.5), float(np.count_nonzero(chance > 0.5))
     window = window_for(extent, area, picture, pixels)
@@ -89,13 +87,11 @@ def begin(
     view = View(window, picture.sample(window.to_frame, window.size), mask, window.grid)
     inside, outside = mask >= min(1 - MAX_LEARNT_UNCERTAINTY, mask.max()), mask <= MAX_LEARNT_UNCERTAINTY
     features = describe(view.lab, mask > 0.5)
-    mended, stroked = (_moved(noted, marks, window) for noted in (marks.mended, marks.stroked))
-    exact, removed = marks.confidence == 1, np.count_nonzero(mended & outside) / window.zoom**2
+    mended, affirmed = (_moved(noted, key, window) for noted in (key.mended, key.affirmed))
+    exact, removed = key.confidence == 1, np.count_nonzero(mended & outside) / window.zoom**2
     shown = (area + removed) / before.good.area if before else 1.0
-    is_partial = not exact and bool(
-        shown < (MIN_REFOUND_REFERENCE_AREA if marks.fresh else MIN_REFERENCE_AREA)
-    )
-    checked = exact or (before is not None and not marks.fresh)
+    is_partial = not exact and bool(shown < (MIN_REFOUND_REFERENCE_AREA if key.fresh else MIN_REFERENCE_AREA))
+    checked = exact or (before is not None and not key.fresh)
     if (
         not checked
         and (beyond := outside & (distance_to(inside) > UNSURE_BAND * area**0.5 * window.zoom)).any()
@@ -103,7 +99,7 @@ def begin(
         outside = beyond
     shown = shown if is_partial else 1.0
     samples = Samples.of(features, inside, outside, mended, exact, shown)
-    keyframe = Keyframe(view, samples, is_partial, checked, 1 - marks.confidence, stroked & inside)
+    keyframe = MarkedView(view, samples, is_partial, checked, 1 - key.confidence, affirmed & inside)
     keyframes = [*before.keyframes, keyframe] if before else [keyframe]
     if len(keyframes) > MAX_KEYFRAMES:  # the oldest partial view goes before any full view
         del keyframes[next((n for n, old in enumerate(keyframes[:-1]) if old.is_partial), 1)]
@@ -122,11 +118,11 @@ def begin(
     )
 
 
-def _moved(noted: Mask | None, marks: Prediction, window: Window) -> Mask:
-    """Pixels of the window of `marks`, in another one."""
-    if marks.logits is None or noted is None:
+def _moved(noted: Mask | None, key: KeyObject, window: Window) -> Mask:
+    """Pixels of the window of `key`, in another one."""
+    if key.logits is None or noted is None:
         return np.zeros(window.size[::-1], bool)
-    return marks.logits._replace(odds=noted.astype(np.float32)).within(window, 0) > 0.5
+    return key.logits._replace(odds=noted.astype(np.float32)).within(window, 0) > 0.5
 
 
 def corrected(begun: Memory, followed: Memory) -> Memory:

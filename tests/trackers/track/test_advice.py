@@ -7,11 +7,11 @@ import pytest
 from segflow.prompts.corrections import Advice, mend
 from segflow.prompts.prompt import Marks, Prompt
 from segflow.prompts.reader import Reader
+from segflow.prompts.recognition import heed
 from segflow.prompts.scene import Scene
 from segflow.trackers import create_model
 from segflow.trackers.base import Options
-from segflow.trackers.track.follower import Follower
-from segflow.trackers.track.recognition import heed
+from segflow.trackers.track import follower
 from segflow.vision.logits import Logits
 from segflow.vision.regions import distance_to
 from segflow.vision.window import Picture, Window
@@ -54,13 +54,13 @@ def test_strokes_drawn_over_the_earlier_ones_overrule_them():
     assert results[7].labels[truths[7] == 1].mean() > 0.95
 
 
-def test_a_snapshot_keeps_the_strokes_and_one_without_them_still_opens():
+def test_a_snapshot_keeps_what_strokes_have_affirmed():
     frames, truths = film([SKIRT, TOP], 6)
     model = create_model(Options())
     for position, frame in enumerate(frames[:5]):
         model.step(frame, None if position else Prompt(first_strokes()))
     state, kept = model.state(), []
-    for snapshot in state, {key: part for key, part in state.items() if not key.endswith(".stroked")}:
+    for snapshot in state, {key: part for key, part in state.items() if not key.endswith(".affirmed")}:
         (resumed := create_model(Options())).restore(snapshot)
         kept.append(skirt_kept(resumed.step(frames[5], Prompt(background(STALKS))).labels, truths[5]))
     assert kept[0] > 0.7 and 0 < kept[1] < 0.5
@@ -105,7 +105,7 @@ def test_strokes_that_find_the_object_anew_are_read_with_its_sources_opinions(mo
     for sign in 1, -1:
         told = np.where(truths[1] == 2, sign * both, both)
         advice = Advice(opinions=[lambda window, _, told=told: window.shrink(told[window.slices])])
-        monkeypatch.setattr(Follower, "advise", lambda *_, advice=advice: advice)
+        monkeypatch.setattr(follower, "advise", lambda *_, advice=advice: advice)
         labels = run(frames, seeds, drawn_on={1: 0 * truths[1]})[1].labels
         kept.append(skirt_kept(labels, truths[1]))
     assert kept[0] > 0.3 and kept[1] < 0.05

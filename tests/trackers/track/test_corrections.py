@@ -4,7 +4,6 @@ import cv2
 import numpy as np
 import pytest
 
-from segflow.engine.survey import outcome_of
 from segflow.prompts.corrections import mend
 from segflow.prompts.prompt import Marks, Prompt
 from segflow.prompts.reader import Reader
@@ -182,7 +181,7 @@ def test_memory_is_bounded_and_forgets_an_old_mask_exactly():
         for frame, mask in zip(frames, [truths[0], second, *truths[2:]], strict=True):
             model.step(frame, Prompt(mask))
             sizes.append(len(model.state()))
-        outcomes.append(outcome_of(model.state()))
+        outcomes.append({name: array.tobytes() for name, array in model.state().items()})
     assert sizes[0] < sizes[MAX_KEYFRAMES - 1] == sizes[-1]
     assert outcomes[0] == outcomes[1]
 
@@ -204,7 +203,7 @@ def square(left):
 def test_the_nearer_direction_wins_unless_it_is_known_to_have_strayed():
     near, far = Prediction(square(0), 0.9, 8), Prediction(square(100), 0.9, 14)
     assert fuse(near, far).logits.window.left == fuse(far, near).logits.window.left == 0
-    assert fuse(near, far._replace(rival_strayed=True)).logits.window.left == 100
+    assert fuse(far._replace(strayed=True), near).logits.window.left == 100
     assert fuse(near, far).confidence < fuse(near, far._replace(logits=square(1))).confidence
 
 

@@ -6,9 +6,9 @@ import numpy as np
 from segflow.nn.weights import shipped
 from segflow.prompts.prompt import Prompt
 from segflow.trackers.base import Options
+from segflow.trackers.segmenter import Segmenter
 from segflow.trackers.track.decoder import WINDOW_PIXELS, load_decoder
 from segflow.trackers.track.follower import Follower
-from segflow.trackers.track.tracker import Tracker
 from tests.trackers.scenes import GREEN, ORANGE, texture
 
 
@@ -21,7 +21,7 @@ def test_a_larger_window_keeps_the_thin_spines_of_a_large_object():
     ground, skin = texture(GREEN, 0, shape), texture(ORANGE, 1, shape)
 
     def spines_kept(pixels):
-        model = Tracker(Options(), Follower(decoder=load_decoder(shipped, "track")._replace(pixels=pixels)))
+        model = Segmenter(Options(), Follower(decoder=load_decoder(shipped, "track")._replace(pixels=pixels)))
         for shift in range(0, 30, 5):
             truth = np.roll(whole, shift, 1)
             frame = np.where(truth[..., None], np.roll(skin, shift, 1), ground).clip(0, 255).astype(np.uint8)

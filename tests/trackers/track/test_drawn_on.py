@@ -4,10 +4,8 @@ import numpy as np
 import pytest
 
 from segflow.prompts.prompt import Prompt
+from segflow.trackers import create_model
 from segflow.trackers.base import Options
-from segflow.trackers.track.prediction import Prediction
-from segflow.trackers.track.snapshot import unpack
-from segflow.trackers.track.tracker import Tracker
 from tests.trackers.scenes import blank, film, overlaps, run, strokes
 from tests.trackers.track.test_corrections import BODY, HAT, SHOE, TAIL, shares, stroke_on
 
@@ -69,10 +67,11 @@ def test_where_no_track_gave_the_mask_all_marks_are_evidence_for_a_correction():
 
 def test_what_an_older_stroke_of_the_frame_turned_still_counts_as_mended():
     frames, truths = film([HAT, TAIL, SHOE, BODY], 2)
-    tracker = Tracker(Options())
+    tracker = create_model(Options())
     tracker.step(frames[0], Prompt(np.isin(truths[0], (1, 2, 3)).astype(np.uint8)))
     marks = stroke_on(stroke_on(blank(), truths[1] == 2, 0), truths[1] == 4, 1)
-    tracker.step(frames[1], Prompt(marks, drawn_on=np.isin(truths[1], (1, 3)).astype(np.uint8)))
-    prediction = unpack(dict[str, Prediction], tracker.predictions(), "predictions")["1"]
-    mended = prediction.logits._replace(odds=prediction.mended.astype(np.float32)).patch.whole(marks.shape, 0)
+    key = tracker.read(
+        frames[1], Prompt(marks, drawn_on=np.isin(truths[1], (1, 3)).astype(np.uint8))
+    ).objects[1]
+    mended = key.logits._replace(odds=key.mended.astype(np.float32)).patch.whole(marks.shape, 0)
     assert shares(mended > 0.5, truths[1]) == [0, 1, 0, 1]

@@ -36,7 +36,9 @@ def _build(kind: Any, branch: Any) -> Any:
     if get_origin(kind) is list:
         return [_build(get_args(kind)[0], branch[key]) for key in sorted(branch or (), key=int)]
     if get_origin(kind) is dict:
-        return {key: _build(get_args(kind)[1], part) for key, part in (branch or {}).items()}
+        return {
+            get_args(kind)[0](key): _build(get_args(kind)[1], part) for key, part in (branch or {}).items()
+        }
     if hasattr(kind, "_fields"):
         return kind(*(_build(part, (branch or {}).get(field)) for field, part in _fields(kind).items()))
     return kind(branch) if kind in (int, float, bool) else branch

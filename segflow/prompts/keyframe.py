@@ -1,0 +1,35 @@
+"""What a person's marks on one frame come to. Trackers see only this."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from segflow.arrays import Labels, unknown_in
+from segflow.vision.logits import Logits
+from segflow.vision.regions import Mask, object_ids
+
+
+class KeyObject(NamedTuple):
+    """An object's mask with its certainty."""
+
+    logits: Logits | None = None  # None where the keyframe's labels are its whole mask
+    confidence: float = 1.0  # the J to expect
+    fresh: bool = False  # it was found without a track
+    sketchy: bool = False  # and most of it is a guess, so it is nothing to learn from
+    mended: Mask | None = None  # the window pixels that the track had wrong
+    affirmed: Mask | None = None  # the window pixels that a person has called object, here or earlier
+
+
+class Keyframe(NamedTuple):
+    labels: Labels  # the pixels that are beyond doubt; all others are unknown
+    objects: dict[int, KeyObject]  # any other object is left to its track
+    tracked: list[int]  # the objects whose tracks the marks were read against
+
+    @classmethod
+    def of_mask(cls, mask: Labels, tracked: Iterable[int] = ()) -> "Keyframe":
+        """An object that it leaves out is gone, unless it brings in another: then it may well be there."""
+        shown, known = set(object_ids(mask)), set(tracked)
+        return cls(mask, dict.fromkeys(sorted(shown if shown - known else known), KeyObject()), sorted(known))
+
+    @property
+    def is_whole(self) -> bool:
+        return int(self.labels.max()) != unknown_in(self.labels)
