@@ -73,7 +73,7 @@ class Route:
     def release(self, position: int) -> None:
         """Forget a settled frame, so that a stream of any length takes the same memory."""
         del self.tracks[position], self.answers[position]
-        self._store.discard(position)
+        self._store.discard(position - 1)  # the next comparison needs this one's trail
 
     def prune(self) -> None:
         """For a finished clip, leave in the store only these sweeps and its tracks' lasting snapshots."""

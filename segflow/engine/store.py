@@ -20,6 +20,7 @@ from isal import isal_zlib
 
 from segflow import __version__
 from segflow.arrays import Frame, Labels
+from segflow.engine.agreement import Trail
 from segflow.engine.files import Files
 from segflow.engine.plan import Plan
 from segflow.trackers.base import ObjectStats, State
@@ -97,11 +98,15 @@ class Store:
         if not self.has(VERDICT, place):
             return None
         if self._verdicts.get(place) is None:
-            self._verdicts[place] = self._read(VERDICT, place, int)
+            self._verdicts[place] = self._read(VERDICT, place, lambda content: json.loads(content)[0])
         return self._verdicts[place]
 
-    def put_verdict(self, place: Place, verdict: int) -> None:
-        self._write(VERDICT, place, b"%d" % verdict)
+    def trail(self, place: Place) -> Trail | None:
+        """The one that came with the verdict."""
+        return self._read(VERDICT, place, lambda content: json.loads(content)[1])
+
+    def put_verdict(self, place: Place, verdict: int, trail: Trail | None = None) -> None:
+        self._write(VERDICT, place, json.dumps([verdict, trail], separators=(",", ":")).encode())
 
     def arrays(self, kind: str, place: Place) -> State | None:
         """They are `.npz` files, which are never unpickled."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from segflow import __version__
 from segflow.arrays import Frame, Labels
-from segflow.engine.agreement import AGREED_FRAMES, masks_agree
+from segflow.engine.agreement import AGREED_FRAMES, Trail, compare_masks
 from segflow.engine.pipeline import Following, prompt_at
 from segflow.engine.plan import Plan, Sweep
 from segflow.engine.reader import OnwardReader
@@ -119,29 +119,36 @@ class Walker:
             step = yield from self._step(role, sweep, position)
             ours = step.segmentation
         if rival:
-            verdict = (yield from self._compare(role, need, ours, theirs)) if theirs else Verdict.MERGED
-            self._store.put_verdict((sweep.basis, position), verdict)
+            verdict = (
+                (yield from self._compare(role, need, ours, theirs)) if theirs else (Verdict.MERGED, None)
+            )
+            self._store.put_verdict((sweep.basis, position), *verdict)
         return step
 
     def _compare(
         self, role: Role, need: Need, ours: Segmentation, theirs: Segmentation
-    ) -> Generator[Step, None, int]:
+    ) -> Generator[Step, None, tuple[int, Trail | None]]:
         sweep, position, _, agreed = need
         keyed = sweep.parent if sweep.opposite and sweep.parent else sweep
         marked = yield from self._marked_by(role, keyed)
         if (earlier := sweep.opposite.get(position)) and earlier.is_keyed_at(position):
             marked_there = yield from self._marked_by(role, earlier)
             if {*marked} <= {*marked_there}:
-                return Verdict.REJOINS
+                return Verdict.REJOINS, None
             if position == self._plan.root and _ids(ours) != {*marked_there}:
-                return Verdict.LASTS
+                return Verdict.LASTS, None
         if _ids(ours) != _ids(theirs):
-            return 0 if sweep.opposite else Verdict.LASTS
-        if position == keyed.start or not masks_agree(ours.labels, theirs.labels):
-            return 0
+            return 0 if sweep.opposite else Verdict.LASTS, None
+        trail = self._store.trail((sweep.basis, position - sweep.direction))
+        agree, trail = compare_masks(ours.labels, theirs.labels, trail)
+        if position == keyed.start or not agree:
+            return 0, trail
         if marked and not {*marked} & {*object_ids(ours.labels)}:
-            return agreed  # tracks that both see nothing have not shown that they follow the same thing
-        return Verdict.REJOINS if agreed + 1 >= AGREED_FRAMES else agreed + 1
+            return (
+                agreed,
+                trail,
+            )  # tracks that both see nothing have not shown that they follow the same thing
+        return Verdict.REJOINS if agreed + 1 >= AGREED_FRAMES else agreed + 1, trail
 
     def _marked_by(self, role: Role, track: Sweep) -> Generator[Step, None, list[int]]:
         if track.basis not in self._marked:

@@ -33,8 +33,9 @@ def strokes_of(number):
     return strokes
 
 
-def agree_by_chance(one, other):
-    return hashlib.sha256(one.tobytes() + other.tobytes()).digest()[0] < 140
+def agree_by_chance(one, other, trail):
+    digest = hashlib.sha256(one.tobytes() + other.tobytes() + str(trail).encode()).digest()
+    return digest[0] < 140, [list(digest[:3])]
 
 
 class Digester:
@@ -93,7 +94,7 @@ def naive(frames, seeds, root, looks_back=True):
     def look_back(model, start, direction):
         nonlocal opening
         model.turn()
-        agreed = 0
+        agreed, trail = 0, None
         for position in range(start - direction, start - direction * (plan.REACH + 1), -direction):
             if (position < root) != (direction < 0):
                 return
@@ -103,10 +104,10 @@ def naive(frames, seeds, root, looks_back=True):
                 return
             if position == root and len(keyframe.objects) < 2:
                 opening = copy(model)
-            elif (
-                agreed := (agreed + 1) * walker.masks_agree(labels, answers[position])
-            ) == walker.AGREED_FRAMES:
-                return
+            else:
+                agree, trail = walker.compare_masks(labels, answers[position], trail)
+                if (agreed := (agreed + 1) * agree) == walker.AGREED_FRAMES:
+                    return
             answers[position] = labels
 
     def side(model, positions):
@@ -119,13 +120,14 @@ def naive(frames, seeds, root, looks_back=True):
                 keyframes[position] = model.read(frame, Prompt(seeds[position], next_frames=following))
                 if position != root and (not reference or abs(position - grouped) > route.GROUP_FRAMES):
                     reference, grouped = copy(model), position
-                latest = position
+                latest, trail = position, None
             if abs(position - latest) > route.HORIZON:
                 reference = None
             answers[position] = model.step(frame, keyframes.get(position)).labels
             if reference:
                 theirs = reference.step(frame, None).labels
-                agreed = (agreed + 1) * (position != latest and walker.masks_agree(answers[position], theirs))
+                agree, trail = walker.compare_masks(answers[position], theirs, trail)
+                agreed = (agreed + 1) * (position != latest and agree)
                 if agreed == walker.AGREED_FRAMES:
                     model, reference, answers[position] = reference, None, theirs
             predictions[position] = model.predictions()

@@ -136,7 +136,7 @@ def test_wherever_a_correction_is_killed(clip, monkeypatch, then):
 
 
 def test_a_resumed_correction_leaves_the_files_beyond_it_alone(clip, monkeypatch):
-    monkeypatch.setattr("segflow.engine.walker.masks_agree", lambda one, other: True)
+    monkeypatch.setattr("segflow.engine.walker.compare_masks", lambda *_: (True, []))
     save_seeds(clip, {0: mask_of(0)})
     resume(clip)
     edited, before = retouch(clip / "out/masks/00030.png"), files(clip / "out")

@@ -47,12 +47,12 @@ class Clip:
 @pytest.fixture
 def small(monkeypatch):
     """Every correction is one after which the tracks agree at once."""
-    monkeypatch.setattr("segflow.engine.walker.masks_agree", lambda one, other: True)
+    monkeypatch.setattr("segflow.engine.walker.compare_masks", lambda *_: (True, []))
 
 
 @pytest.fixture
 def lasting(monkeypatch):
-    monkeypatch.setattr("segflow.engine.walker.masks_agree", lambda one, other: False)
+    monkeypatch.setattr("segflow.engine.walker.compare_masks", lambda *_: (False, []))
 
 
 @pytest.mark.parametrize("root", [0, 710])
@@ -83,7 +83,7 @@ def test_a_lasting_correction_holds_to_the_end_and_a_small_one_after_it_is_still
     assert (before != naive(FRAMES, {0: seeds[0]}, 0)).any(axis=(1, 2)).tolist() == [
         p >= 216 for p in range(1200)
     ]
-    monkeypatch.setattr("segflow.engine.walker.masks_agree", lambda one, other: True)
+    monkeypatch.setattr("segflow.engine.walker.compare_masks", lambda *_: (True, []))
     clip.walk(seeds | {380: strokes_of(4), 382: strokes_of(6)})
     assert np.abs(np.flatnonzero((clip.masks() != before).any(axis=(1, 2))) - 381).max() <= AGREED_FRAMES
 

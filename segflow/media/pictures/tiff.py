@@ -2,7 +2,6 @@
 
 import logging
 import os
-from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -10,17 +9,17 @@ from typing import Any, BinaryIO
 import numpy as np
 import tifffile
 from numpy.typing import NDArray
-from tifffile import EXTRASAMPLE, PHOTOMETRIC
+from PIL import Image
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
-from segflow.errors import import_extra
 from segflow.media.limits import check_pixels
 from segflow.media.pictures.calibration import Calibration, read_calibration
 from segflow.media.pictures.color import ColorSpace
-from segflow.media.pictures.decoding import Pages, Picture, page_name, reading, split_alpha
-from segflow.media.pictures.tiff_fallback import read_with_pillow, samples_by_opencv
+from segflow.media.pictures.decoding import Pages, Picture, from_pillow, page_name, reading, split_alpha
 from segflow.media.pictures.tiff_layout import MISSING, Layout, read_layout
 
-_PLAIN = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE)
+_PILLOW_MODES = {PHOTOMETRIC.SEPARATED: "CMYK", PHOTOMETRIC.YCBCR: "YCbCr", PHOTOMETRIC.CIELAB: "LAB"}
+_JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 _ORIENTATION = 274
 _MAX_SAMPLES = 4  # to a pixel; more count towards the limit on pixels
 
@@ -64,22 +63,15 @@ class TiffPages(Pages):
             return self._decode(found, level)
 
     def _decode(self, page: Any, level: int) -> Picture:
-        shallow = page.bitspersample in range(1, 9) and page.sampleformat == 1
-        if shallow and (page.photometric not in _PLAIN or page.bitspersample not in (1, 8)):
-            with suppress(OSError, ValueError):  # Pillow knows inks and the like
-                return read_with_pillow(self._path, page)
-        try:
-            return _as_picture(page, _by_pixel(page.asarray(squeeze=False, maxworkers=1), level))
-        except (ValueError, NotImplementedError, ImportError) as error:
-            with suppress(OSError, ValueError):
-                if shallow and page.photometric != PHOTOMETRIC.MINISWHITE:
-                    return read_with_pillow(self._path, page)
-                if shallow:  # Pillow has inverted it
-                    return Picture(255 - read_with_pillow(self._path, page).values, inverted=True)
-                return _as_picture(page, samples_by_opencv(page))
-            if "imagecodecs" in str(error):
-                import_extra("imagecodecs", "formats", f"{self._path}: its compression")
-            raise
+        samples = _by_pixel(page.asarray(squeeze=False, maxworkers=1), level)
+        mode = _PILLOW_MODES.get(page.photometric)
+        is_decoded = page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG  # to RGB
+        if mode is None or is_decoded or samples.dtype.itemsize != 1:
+            return _as_picture(page, samples)
+        samples = _upright(samples, page.tags.valueof(_ORIENTATION, 1))[..., : Image.getmodebands(mode)]
+        image = Image.frombytes(mode, samples.shape[1::-1], samples.tobytes())
+        image.info["icc_profile"] = page.iccprofile
+        return from_pillow(image)
 
 
 @lru_cache(maxsize=2)
@@ -106,8 +98,10 @@ def _as_picture(page: Any, samples: NDArray[Any]) -> Picture:
     samples = _upright(samples, page.tags.valueof(_ORIENTATION, 1))
     if samples.dtype.kind == "c":
         samples = np.abs(samples)
-    if samples.dtype == bool:
-        samples = samples * np.uint8(1 if page.photometric == PHOTOMETRIC.PALETTE else 255)
+    if page.bitspersample in range(1, 8):
+        samples = samples * np.uint8(
+            1 if page.photometric == PHOTOMETRIC.PALETTE else 255 // (2**page.bitspersample - 1)
+        )
     is_rgb = page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR) and samples.shape[2] >= 3
     colors, alpha = 3 if is_rgb else 1, None
     extra = page.extrasamples[0] if page.extrasamples else EXTRASAMPLE.UNASSALPHA if is_rgb else None

@@ -1,8 +1,6 @@
 """Reading a seed file that is text, within the limit and in any usual encoding."""
 
-import codecs
 import json
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,29 +22,16 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
+    """Unicode with or without a byte-order mark, or the Western code page of Windows."""
+    from bs4 import UnicodeDammit
+
     data = read_bytes(path)
-    with suppress(UnicodeError):
-        return data.decode(
-            "utf-16" if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
-        )
-    return data.decode("cp1252", "replace")
+    return (data and UnicodeDammit(data, user_encodings=["utf-8", "cp1252"]).unicode_markup) or ""
 
 
 def read_json(path: Path) -> Any:
-    data = read_bytes(path)
+    text = read_text(path)
     try:
-        return _parse(data)
+        return json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise SegflowError(f"{path}: is not valid JSON ({error})") from error
-
-
-def _parse(data: bytes) -> Any:
-    try:
-        return json.loads(data)  # UTF-8, -16 or -32, with or without a byte-order mark
-    except UnicodeDecodeError:
-        # Old versions wrote in the system's code page. Any that parses will do, as labels only need to
-        # stay distinct; in the East Asian ones, the second byte of a character can look like a backslash.
-        for code_page in ("latin-1", "cp932"):
-            with suppress(ValueError):
-                return json.loads(data.decode(code_page))
-        return json.loads(data.decode("gb18030"))
+        raise SegflowError(f"{path}: is not valid JSON in UTF-8 ({error})") from error

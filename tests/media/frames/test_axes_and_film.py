@@ -1,8 +1,5 @@
 """Stacks with more axes than time, and the formats of cameras and film."""
 
-import subprocess
-import sys
-
 import av
 import numpy as np
 import pillow_heif
@@ -13,6 +10,7 @@ from PIL import Image
 from segflow.errors import SegflowError
 from segflow.media.frames import open_frames
 from segflow.media.frames.parts import Part
+from segflow.media.pictures import read_picture
 from tests.media.helpers import error_between, number_in, read_all, save, scene, write_video
 
 
@@ -100,19 +98,25 @@ def test_channels_in_file_names_are_noticed_and_can_be_chosen(tmp_path):
     assert [number_in(frame) for frame in read_all(tmp_path, part=Part(channel=1))] == [1, 3, 5]
 
 
-def test_compressed_tiffs_need_no_extra(tmp_path):
-    kinds = {"grey": grey(1), "deep": grey(1).astype(np.uint16) * 200, "rgb": scene(1)}
-    for name, values in kinds.items():
-        tifffile.imwrite(tmp_path / f"{name}.tif", values, compression="lzw", predictor=True)
-    script = (
-        "import sys, pathlib, numpy; sys.modules['imagecodecs'] = None\n"
-        "from segflow.media.pictures import read_picture\n"
-        "for path in pathlib.Path(sys.argv[1]).glob('*.tif'):\n"
-        "    numpy.save(path.with_suffix('.npy'), read_picture(path, '').values)"
-    )
-    subprocess.run([sys.executable, "-c", script, tmp_path], check=True)
-    for name, values in kinds.items():
-        assert np.array_equal(np.load(tmp_path / f"{name}.npy"), values)
+@pytest.mark.parametrize("compression", ["lzw", "zstd", "packbits"])
+def test_compressed_tiffs(tmp_path, compression):
+    for values in grey(1), grey(1).astype(np.uint16) * 200, scene(1):
+        tifffile.imwrite(tmp_path / "a.tif", values, compression=compression)
+        assert np.array_equal(read_picture(tmp_path / "a.tif", "").values, values)
+
+
+@pytest.mark.parametrize(
+    ("mode", "compression"),
+    [("CMYK", "tiff_lzw"), ("YCbCr", "raw"), ("YCbCr", "jpeg"), ("LAB", "raw"), ("RGB", "jpeg")],
+)
+def test_a_tiff_in_another_colour_model(tmp_path, mode, compression):
+    Image.new("RGB", (32, 16), (200, 100, 50)).convert(mode).save(tmp_path / "a.tif", compression=compression)
+    assert np.abs(read_picture(tmp_path / "a.tif", "").values - np.array([200, 100, 50])).max() <= 3
+
+
+def test_a_tiff_of_four_bits_spans_the_greys(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", np.tile(np.uint8([0, 5, 15, 15]), (4, 1)), bitspersample=4)
+    assert read_picture(tmp_path / "a.tif", "").values[0].tolist() == [0, 85, 255, 255]
 
 
 def test_a_raw_stream(tmp_path):

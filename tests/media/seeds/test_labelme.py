@@ -47,9 +47,10 @@ def test_outlines_alone_are_a_whole_mask(tmp_path, frames):
     assert set(np.unique(open_seeds(path, frames, seed_format="strokes")[0])) == {1, UNKNOWN}
 
 
-def test_a_japanese_code_page(tmp_path, frames):
+def test_a_file_that_cannot_be_decoded_says_what_is_needed(tmp_path, frames):
     path = write_labelme(tmp_path / "seeds.json", shape("表", "point", [20, 20]), encoding="cp932")
-    assert "'表' is object 1" in open_seeds(path, frames).description
+    with pytest.raises(SegflowError, match=r"seeds\.json: is not valid JSON in UTF-8"):
+        open_seeds(path, frames)
 
 
 def test_a_mask_shape(tmp_path, frames):
