@@ -108,7 +108,7 @@ def _in_frame_order(
         if route.settled and route.settled.start:
             deque(walker.walk(-1), maxlen=0)
         while position in route.settled:
-            record = store.record((route.answers[position].basis, position))
+            record = store.record((route.answers[position].key, position))
             assert record and record.labels is not None
             route.release(position)
             stream.release(position)

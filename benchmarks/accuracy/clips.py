@@ -54,7 +54,7 @@ def steps(
     plan = Plan(len(frames), seeds, looks_back=model.looks_back)
     walker = Walker(plan, Inputs(frames.read, seeds, partial(next_frames, frames)))
     for step in chain(walker.forwards(model), walker.backwards(create_model(options))):
-        if step.basis is not None:
+        if step.key is not None:
             yield step.position, step.frame, step.segmentation
 
 

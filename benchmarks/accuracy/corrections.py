@@ -59,7 +59,7 @@ def track(frames: list[np.ndarray], seeds: ClipSeeds, options: Options, store: S
     )
     walker = Walker(PinnedSeeds(seeds).plan(len(frames), looks_back=options.looks_back), inputs, store)
     deque(chain(walker.walk(1), walker.walk(-1)), maxlen=0)
-    return [store.record((walker.route.answers[n].basis, n)) for n in range(len(frames))]
+    return [store.record((walker.route.answers[n].key, n)) for n in range(len(frames))]
 
 
 def correct_clip(

@@ -26,7 +26,7 @@ REACH = 100  # frames that a keyframe looks back; farther off, a backward track 
 class Sweep:
     """Steps of the model in one direction, from the state that `parent` had on the frame before `start`."""
 
-    basis: int  # a digest of all the seeds that its masks depend on, but not of the frames
+    key: int  # a digest of all the seeds that its masks depend on, but not of the frames
     start: int
     direction: int  # 1 or -1
     parent: "Sweep | None" = field(repr=False)
@@ -37,8 +37,8 @@ class Sweep:
 
     @classmethod
     def after(cls, parent: "Sweep | None", start: int, direction: int, given: object) -> "Sweep":
-        """`given` stands for all else that it is given. Stores hold the basis, so this cannot change."""
-        digest = hashlib.sha256(f"{parent and parent.basis} {start} {direction} {given}".encode()).digest()
+        """`given` stands for all else that it is given. Stores hold the cache key, so this cannot change."""
+        digest = hashlib.sha256(f"{parent and parent.key} {start} {direction} {given}".encode()).digest()
         return cls(int.from_bytes(digest[:8]) >> 1, start, direction, parent)
 
     def is_keyed_at(self, position: int) -> bool:

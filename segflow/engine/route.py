@@ -36,7 +36,7 @@ class Route:
         self.tracks: dict[int, Sweep] = {}  # by position, as far as the route has come
         self.answers: dict[int, Sweep] = {}  # likewise, but with the look-backs laid over the tracks
         self.settled = range(plan.root, plan.root)  # the positions whose answers are final
-        self.bases: set[int] = set()  # of every sweep that was met
+        self.keys: set[int] = set()  # of every sweep that was met
         self.missing: list[Need] = []  # where a survey stopped
         self.opening = plan.keyed(None, plan.root)  # the sweep from which the backward side sets out
 
@@ -82,9 +82,9 @@ class Route:
             if kind == SNAPSHOT:
                 return (
                     not self._store.is_kept(place[1])
-                    or place[0] != self.tracks.get(place[1], self.opening).basis
+                    or place[0] != self.tracks.get(place[1], self.opening).key
                 )
-            return place[0] not in self.bases or kind not in (STEP, VERDICT, KEYFRAME)
+            return place[0] not in self.keys or kind not in (STEP, VERDICT, KEYFRAME)
 
         self._store.forget(is_void)
         self._store.clean()
@@ -94,12 +94,12 @@ class Route:
         for sweep, position, *_ in self.missing:
             keyed = sweep.parent if sweep.opposite else sweep if sweep.is_keyed_at(position) else None
             for passed in self.plan.reach(keyed.start) if keyed else ():
-                self._store.secure((self.tracks[passed].basis, passed))
+                self._store.secure((self.tracks[passed].key, passed))
 
     def _look_back(self, track: Sweep) -> Iterator[Need]:
         reach, agreed = self.plan.reach(track.start), 0
         tracks = {position: self.tracks[position] for position in reach}
-        given = sorted({(one.basis, self.answers[position].basis) for position, one in tracks.items()})
+        given = sorted({(one.key, self.answers[position].key) for position, one in tracks.items()})
         sweep = replace(Sweep.after(track, reach.start, reach.step, given), opposite=tracks)
         for position in tracks:
             agreed = yield from self._verdict(Need(sweep, position, self.answers[position], agreed))
@@ -110,8 +110,8 @@ class Route:
                 self.opening = sweep
 
     def _verdict(self, need: Need) -> Generator[Need, None, int]:
-        place = need.sweep.basis, need.position
-        self.bases.update([place[0], *([need.rival.basis] if need.rival else ())])
+        place = need.sweep.key, need.position
+        self.keys.update([place[0], *([need.rival.key] if need.rival else ())])
         while not self._store.has(STEP, place) or (need.rival and self._store.verdict(place) is None):
             yield need
         return (self._store.verdict(place) or 0) if need.rival else 0

@@ -1,9 +1,9 @@
 """The one store of what the model has done, under the API, runs and the painter.
 
-A step is known by its *place*: its sweep's basis and its frame's position. The same place always has the same
-masks, so nothing here is ever out of date, unless the frames change. Each thing is a file,
-`BASIS/POSITION.KIND`, and one that cannot be read counts as not there. Every later release must read steps
-and verdicts. The other kinds hold a model's internals, and serve only the version in their name.
+A step is known by its *place*: its sweep's cache key and its frame's position. The same place always has the
+same masks, so nothing here is ever out of date, unless the frames change. Each thing is a file,
+`KEY/POSITION.KIND`, and one that cannot be read counts as not there. Every later release must read steps and
+verdicts. The other kinds hold a model's internals, and serve only the version in their name.
 """
 
 import io
@@ -13,6 +13,7 @@ import re
 import zipfile
 from collections.abc import Callable, Collection
 from enum import IntEnum
+from itertools import filterfalse
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -33,7 +34,7 @@ MAX_SNAPSHOTS, MIN_SPACING = 20, 50
 _NAME = re.compile(r"(\d+)/(\d+)\.(.+)")
 DAMAGE: tuple[Any, ...] = (isal_zlib.error, zipfile.BadZipFile, EOFError, ValueError, TypeError, KeyError)
 
-Place = tuple[int, int]  # basis and position
+Place = tuple[int, int]  # cache key and position
 Value = TypeVar("Value")
 
 
@@ -68,7 +69,8 @@ class Store:
 
     def __init__(self, files: Files, spacing: int | None = None, cache: "Store | None" = None) -> None:
         self.spacing, self._files, self._cache = spacing, files, cache
-        self._index: dict[int, set[tuple[str, int]]] = {}  # kinds and bases, by position
+        self._index: dict[int, set[tuple[str, int]]] = {}  # kinds and cache keys, by position
+        self._forgotten: list[tuple[str, Place]] = []
         self._verdicts: dict[Place, int | None] = {}
         for name in filter(None, map(_NAME.fullmatch, files.names())):
             self._index.setdefault(int(name[2]), set()).add((name[3], int(name[1])))
@@ -144,15 +146,15 @@ class Store:
         """Take masks that were made in another way for these seeds. They hold all that the keyframes do."""
         for position, track in plan.lasting_tracks():
             if record := record_at(position):
-                self.put_record((track.basis, position), record)
+                self.put_record((track.key, position), record)
                 if position in plan.fingerprints:
-                    self.put_verdict((track.basis, position), Verdict.MERGED)
+                    self.put_verdict((track.key, position), Verdict.MERGED)
 
-    def take(self, other: "Store", bases: Collection[int] | None = None) -> list[int]:
+    def take(self, other: "Store", keys: Collection[int] | None = None) -> list[int]:
         """Copy what `other` has of these sweeps, or of all. Give the frames where it had other masks."""
         replaced = []
         for kind, place in other._contents():
-            if bases is not None and place[0] not in bases:
+            if keys is not None and place[0] not in keys:
                 continue
             if kind == STEP and (own := self.record(place)) and (its := other.record(place)):
                 if np.array_equal(own.labels, its.labels):  # type: ignore[arg-type]
@@ -169,23 +171,27 @@ class Store:
         for kind, place in self._contents():
             if is_void(kind, place):
                 self._index[place[1]].discard((kind, place[0]))
+                self._forgotten.append((kind, place))
 
     def clean(self) -> None:
-        for name in self._files.names():
-            if not (found := _NAME.fullmatch(name)) or not self.has(found[3], (int(found[1]), int(found[2]))):
-                self._files.delete(name)
+        """Delete what was forgotten or left half written. Another painter's new files stay."""
+        while self._forgotten:
+            if not self.has(*(forgotten := self._forgotten.pop())):
+                self._files.delete(_name(*forgotten))
+        for name in filterfalse(_NAME.fullmatch, self._files.names()):
+            self._files.delete(name)
 
     def delete(self, kind: str, place: Place) -> None:
         self._index.get(place[1], set()).discard((kind, place[0]))
         self._files.delete(_name(kind, place))
 
     def discard(self, position: int) -> None:
-        for kind, basis in self._index.pop(position, ()):
-            self._files.delete(_name(kind, (basis, position)))
-            self._verdicts.pop((basis, position), None)
+        for kind, key in self._index.pop(position, ()):
+            self._files.delete(_name(kind, (key, position)))
+            self._verdicts.pop((key, position), None)
 
     def _contents(self) -> list[tuple[str, Place]]:
-        return [(kind, (basis, position)) for position, held in self._index.items() for kind, basis in held]
+        return [(kind, (key, position)) for position, held in self._index.items() for kind, key in held]
 
     def _read(self, kind: str, place: Place, decode: Callable[[bytes], Value]) -> Value | None:
         if not self.has(kind, place):

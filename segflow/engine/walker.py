@@ -45,7 +45,7 @@ class Step(NamedTuple):
     position: int
     frame: Frame
     segmentation: Segmentation
-    basis: int | None = None  # if this is now the frame's answer; a look-back may yet replace it
+    key: int | None = None  # if this is now the frame's answer; a look-back may yet replace it
 
 
 Steps = Generator[Step, None, None]
@@ -73,7 +73,7 @@ class Walker:
         self._plan, self._inputs, self._store = plan, inputs, store
         self._cursors: dict[Role, _Cursor] = {}
         self._readers: dict[tuple[int, int], OnwardReader] = {}
-        self._marked: dict[int, list[int]] = {}  # the objects of each keyframe, by its track's basis
+        self._marked: dict[int, list[int]] = {}  # the objects of each keyframe, by its track's cache key
         self._unsaved = 0  # steps since the last checkpoint
         self._has_checkpoints = store.spacing is not None
 
@@ -87,7 +87,7 @@ class Walker:
                 met, need = need.sweep, next(needs, None)
                 if step:
                     is_answer = self.route.answers.get(step.position) is met
-                    yield step._replace(basis=met.basis) if is_answer else step
+                    yield step._replace(key=met.key) if is_answer else step
         except _StreamEnded:
             return
         finally:
@@ -122,7 +122,7 @@ class Walker:
             verdict = (
                 (yield from self._compare(role, need, ours, theirs)) if theirs else (Verdict.MERGED, None)
             )
-            self._store.put_verdict((sweep.basis, position), *verdict)
+            self._store.put_verdict((sweep.key, position), *verdict)
         return step
 
     def _compare(
@@ -139,7 +139,7 @@ class Walker:
                 return Verdict.LASTS, None
         if _ids(ours) != _ids(theirs):
             return 0 if sweep.opposite else Verdict.LASTS, None
-        trail = self._store.trail((sweep.basis, position - sweep.direction))
+        trail = self._store.trail((sweep.key, position - sweep.direction))
         agree, trail = compare_masks(ours.labels, theirs.labels, trail)
         if position == keyed.start or not agree:
             return 0, trail
@@ -151,20 +151,20 @@ class Walker:
         return Verdict.REJOINS if agreed + 1 >= AGREED_FRAMES else agreed + 1, trail
 
     def _marked_by(self, role: Role, track: Sweep) -> Generator[Step, None, list[int]]:
-        if track.basis not in self._marked:
+        if track.key not in self._marked:
             packed = yield from self._arrays(role, KEYFRAME, track, track.start)
-            self._marked[track.basis] = list(unpack(Keyframe, packed, "keyframe").objects)
-        return self._marked[track.basis]
+            self._marked[track.key] = list(unpack(Keyframe, packed, "keyframe").objects)
+        return self._marked[track.key]
 
     def _result(self, sweep: Sweep, position: int) -> Segmentation | None:
-        record = self._store.record((sweep.basis, position))
+        record = self._store.record((sweep.key, position))
         if record is None or record.labels is None:
             return None
         return Segmentation(labels=record.labels, objects=record.objects)
 
     def _arrays(self, role: Role, kind: str, track: Sweep, position: int) -> Generator[Step, None, State]:
         """What a track's step has left in the store. It is taken again if that is gone."""
-        while (found := self._store.arrays(kind, (track.basis, position))) is None:
+        while (found := self._store.arrays(kind, (track.key, position))) is None:
             yield from self._repeat((role[0], f"replay for {role[1]}"), track, position)
         return found
 
@@ -187,7 +187,7 @@ class Walker:
                 yield (yield from self._step(role, sweep, position))
 
     def _restore(self, role: Role, sweep: Sweep, position: int) -> bool:
-        cursor, place = self._cursors[role], (sweep.basis, position)
+        cursor, place = self._cursors[role], (sweep.key, position)
         if cursor.place == place:
             return True
         if other := next((other for other in self._cursors.values() if other.place == place), None):
@@ -203,7 +203,7 @@ class Walker:
     def _hand_over(self, role: Role, sweep: Sweep, position: int) -> bool:
         """Go on from another version's masks: the last one, and the last with each object since hidden."""
         cursor, masks = self._cursors[role], dict[int, Labels]()
-        if not (record := self._inherited((sweep.basis, position))) or not cursor.model.looks_back:
+        if not (record := self._inherited((sweep.key, position))) or not cursor.model.looks_back:
             return False
         unseen = {stats.object for stats in record.objects}
         at: tuple[Sweep, int] | None = sweep, position
@@ -225,7 +225,7 @@ class Walker:
 
     def _step(self, role: Role, sweep: Sweep, position: int) -> Generator[Step, None, Step]:
         """The role's model has taken the step before. What is yielded are other models' steps."""
-        store, place, track = self._store, (sweep.basis, position), sweep.opposite.get(position)
+        store, place, track = self._store, (sweep.key, position), sweep.opposite.get(position)
         opposite = (yield from self._arrays(role, PREDICTIONS, track, position)) if track else None
         is_keyed = (track or sweep).is_keyed_at(position)
         packed = store.arrays(KEYFRAME, place) if is_keyed else None
@@ -239,7 +239,7 @@ class Walker:
         result = cursor.model.step(frame, keyframe, opposite)
         if not track and keyframe:
             store.put_arrays(KEYFRAME, place, pack(keyframe, "keyframe"))
-            self._marked[sweep.basis] = list(keyframe.objects)
+            self._marked[sweep.key] = list(keyframe.objects)
         if not track and self._plan.is_in_reach(position):
             store.put_arrays(PREDICTIONS, place, cursor.model.predictions())
         # After another version's frame, the state to go on from is that of its mask.

@@ -16,8 +16,8 @@ from segflow.engine.route import Route
 from segflow.engine.store import Place, Store
 from segflow.trackers.base import ObjectStats, Segmentation
 
-_NO_BASIS = -1
-_SHOWN = "shown", (0, 0)  # where the store keeps each frame's basis, for the drafts of the next start
+_NO_KEY = -1
+_SHOWN = "shown", (0, 0)  # where the store keeps each frame's cache key, for the drafts of the next start
 
 
 class MaskStatus(IntEnum):
@@ -33,7 +33,7 @@ class Results:
     def __init__(self, count: int, size: tuple[int, int]) -> None:
         self.statuses = np.zeros(count, np.uint8)
         self._size, self._objects = size, np.arange(256, dtype=np.uint8)
-        self._bases = np.full(count, _NO_BASIS, np.int64)
+        self._keys = np.full(count, _NO_KEY, np.int64)
         self._doubtful, self._confidences = np.zeros(count, bool), np.full(count, np.nan, np.float32)
         self._drafts: dict[int, bytes] = {}
         self._final = range(0)
@@ -41,19 +41,19 @@ class Results:
     def open(self, store: Store) -> None:
         """Show the masks that were last shown from it."""
         self.store = store
-        self.remove(range(len(self._bases)))
-        for position, basis in enumerate((store.arrays(*_SHOWN) or {}).get("bases", ())[: len(self._bases)]):
-            self.show(position, int(basis))
+        self.remove(range(len(self._keys)))
+        for position, key in enumerate((store.arrays(*_SHOWN) or {}).get("keys", ())[: len(self._keys)]):
+            self.show(position, int(key))
 
     def save(self) -> None:
         self.store.delete(*_SHOWN)
-        self.store.put_arrays(*_SHOWN, {"bases": self._bases})
+        self.store.put_arrays(*_SHOWN, {"keys": self._keys})
 
     def is_final(self, position: int) -> bool:
         return bool(self.statuses[position] >= MaskStatus.FINAL)
 
     def place(self, position: int) -> Place:
-        return int(self._bases[position]), position
+        return int(self._keys[position]), position
 
     def mask(self, position: int) -> Labels | None:
         if packed := self._drafts.get(position):
@@ -80,12 +80,12 @@ class Results:
         edges = [0, *(np.flatnonzero(np.diff(statuses)) + 1).tolist(), len(statuses)]
         return [(start, stop, int(statuses[start])) for start, stop in pairwise(edges)]
 
-    def show(self, position: int, basis: int) -> bool:
+    def show(self, position: int, key: int) -> bool:
         """Show a step of the store, unless it is not there. It is a draft until a route settles it."""
-        if self._bases[position] != basis or position in self._drafts:
-            if (record := self.store.record((basis, position))) is None:
+        if self._keys[position] != key or position in self._drafts:
+            if (record := self.store.record((key, position))) is None:
                 return False
-            self._bases[position] = basis
+            self._keys[position] = key
             self._drafts.pop(position, None)
             self._note(position, record.objects)
         return True
@@ -98,9 +98,9 @@ class Results:
 
     def remove(self, positions: range) -> None:
         where = slice(positions.start, positions.stop)
-        self.statuses[where], self._bases[where], self._confidences[where] = (
+        self.statuses[where], self._keys[where], self._confidences[where] = (
             MaskStatus.NONE,
-            _NO_BASIS,
+            _NO_KEY,
             np.nan,
         )
         self._drafts = {
@@ -114,14 +114,14 @@ class Results:
             unsettled[unsettled > MaskStatus.DRAFT] = MaskStatus.DRAFT
         for position in np.flatnonzero(self.statuses == MaskStatus.NONE).tolist():
             if position in route.answers:
-                self.show(position, route.answers[position].basis)
+                self.show(position, route.answers[position].key)
         self.follow(route)
 
     def follow(self, route: Route) -> None:
         """Make final what it has settled since."""
         old, new = self._final, route.settled
         for position in chain(range(new.start, old.start), range(old.stop, new.stop)) if old else new:
-            if self.show(position, route.answers[position].basis):
+            if self.show(position, route.answers[position].key):
                 self.statuses[position] = (
                     MaskStatus.DOUBTFUL if self._doubtful[position] else MaskStatus.FINAL
                 )

@@ -117,7 +117,7 @@ def create_app(session: Session, export_command: ExportCommand, spell: Spell, to
         seeds = marked.labels if marked and not is_echo else None
         facts = {
             "name": frames.name(position),
-            "standing": status,
+            "maskStatus": status,
             "version": version,
             "mask": mask is not None,
             "extent": None if mask is None else cv2.boundingRect(mask),

@@ -60,7 +60,7 @@ class Focus(NamedTuple):
     """A model that is ready to preview one frame."""
 
     position: int
-    origin: int  # the basis of the track that it has come by
+    origin: int  # the cache key of the track that it has come by
     model: Model
     frame: Frame
     following: Following  # reads the next frames once, so that each stroke brings the same arrays
@@ -136,7 +136,7 @@ class Session:
                 focus = self._focus_on(position, self.results.mask(position))
                 focus.model.prepare(focus.frame, focus.following(position))
                 is_bare = position in self.store and self.results.statuses[position] == MaskStatus.NONE
-                if is_bare or self._next_basis(position) is not None or self.results.is_final(position):
+                if is_bare or self._next_key(position) is not None or self.results.is_final(position):
                     self._preview(focus)  # which also warms the next cut
 
     def expect_stroke(self, position: int, label: int, x: int, y: int, radius: int) -> None:
@@ -235,7 +235,7 @@ class Session:
             track = route.tracks.get(position - direction)
             if position == route.plan.root - 1:
                 track = route.opening if route.settled else None
-            origin = track.basis if track else UNTRACKED
+            origin = track.key if track else UNTRACKED
         if self._focus is None or self._focus[:2] != (position, origin):
             self._focus, (frame,) = None, self._read(range(position, position + 1))
             is_blank = track is None and (origin == ROOT or shown is None or not shown.any())
@@ -249,11 +249,11 @@ class Session:
             self._focus = Focus(position, origin, model, frame, cache(self._inputs.following), is_blank)
         return self._focus
 
-    def _next_basis(self, position: int) -> int | None:
+    def _next_key(self, position: int) -> int | None:
         """That of the frame's step, if it is the next one that tracking needs, and a preview can give it."""
         missing = self._route.missing if self._route else []
         return next(
-            (need.sweep.basis for need in missing if need.position == position and not need.rival), None
+            (need.sweep.key for need in missing if need.position == position and not need.rival), None
         )
 
     def _preview(self, focus: Focus) -> Cut | None:
@@ -267,8 +267,8 @@ class Session:
         cut = focus.model.preview(focus.frame, prompt)
         milliseconds = 1000 * (perf_counter() - began)
         self.results.put_draft(position, cut)
-        if (basis := self._next_basis(position)) is not None and not self.store.is_stale():
-            self.results.store.put_record((basis, position), record_of(focus.frame, prompt, cut))
+        if (key := self._next_key(position)) is not None and not self.store.is_stale():
+            self.results.store.put_record((key, position), record_of(focus.frame, prompt, cut))
             self._replan()
         warm = any(stats.start == "warm" for stats in cut.objects)
         return Cut(milliseconds, sum(stats.solve_ms for stats in cut.objects), warm)
@@ -302,8 +302,8 @@ class Session:
         walker = Walker(plan, self._inputs._replace(seeds=seeds), results.store)
         with closing(_both_ways(walker, self.span)) as steps:
             while not self._stop.is_set() and (step := next(steps, None)):
-                if step.basis is not None:
-                    results.show(step.position, step.basis)
+                if step.key is not None:
+                    results.show(step.position, step.key)
                     if step.position >= plan.root or walker.route.settled.stop >= self.span.stop:
                         self.latest = step.position
                 results.follow(walker.route)

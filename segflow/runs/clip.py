@@ -92,9 +92,9 @@ class Clip:
         lines, seeds = migration.read_journal(self.folder, previous)
         root = self.plan.root if self.plan.root in seeds else min(seeds, default=0)
         plan = Plan(max(lines, default=0) + 1, seeds or {0: ""}, root, looks_back=False)
-        bases = {position: track.basis for position, track in plan.lasting_tracks()}
+        keys = {position: track.key for position, track in plan.lasting_tracks()}
         self.journal, self.store = (
-            _converted(self.folder, lines, bases, len(self.frames)),
+            _converted(self.folder, lines, keys, len(self.frames)),
             Store(TemporaryFiles()),
         )
         earlier = self.folder.writing(previous["options"]["write"])
@@ -161,7 +161,7 @@ class Clip:
         """For each frame, whether its answer is known to hold."""
         finished, route = np.zeros(len(self.frames), bool), self.route()
         for position in route.settled:
-            finished[position] = self.journal.basis(position) == route.answers[position].basis
+            finished[position] = self.journal.key(position) == route.answers[position].key
         return finished
 
     def entries(self) -> Iterator[Entry]:
@@ -170,20 +170,18 @@ class Clip:
 
 
 def open_journal(folder: RunFolder, record: Record | None, count: int) -> Journal:
-    """That of the run `record`. In an earlier format, its entries have no basis."""
+    """That of the run `record`. In an earlier format, its entries have no cache key."""
     if record and record["format"] < FORMAT:
         return _converted(folder, migration.read_journal(folder, record)[0], {}, count)
     return Journal(folder.private / JOURNAL, max(count, len(folder.read_names())))
 
 
 def _converted(
-    folder: RunFolder, lines: dict[int, migration.Line], bases: dict[int, int], count: int
+    folder: RunFolder, lines: dict[int, migration.Line], keys: dict[int, int], count: int
 ) -> Journal:
     names = {field.name for field in fields(Entry)}
     entries = (
-        Entry(
-            **{**{key: line[key] for key in names & line.keys()}, "position": at, "basis": bases.get(at, 0)}
-        )
+        Entry(**{**{key: line[key] for key in names & line.keys()}, "position": at, "key": keys.get(at, 0)})
         for at, line in lines.items()
     )
     return Journal.create(

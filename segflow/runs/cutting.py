@@ -52,10 +52,8 @@ def _take_tracking(clip: Clip, observer: Observer) -> None:
     if (tracking := clip.open_tracking()) is None:
         return
     route = Route.survey(clip.plan, tracking)
-    clip.journal.forget(clip.store.take(tracking, route.bases))
-    if taken := sum(
-        clip.journal.basis(position) != route.answers[position].basis for position in route.settled
-    ):
+    clip.journal.forget(clip.store.take(tracking, route.keys))
+    if taken := sum(clip.journal.key(position) != route.answers[position].key for position in route.settled):
         observer.notice(f"Taking {taken} of {len(clip.frames)} frames as the painter tracked them.")
 
 
@@ -63,7 +61,7 @@ def _write(clip: Clip, source: Iterator[_Cut], observer: Observer) -> Iterator[i
     clock = perf_counter()
     with ahead(source) as cuts:
         for step, progress, decoded, fingerprint, inherited in cuts:
-            if step.basis is not None:
+            if step.key is not None:
                 clip.journal.withdraw(step.position)
                 objects = results.write_frame(clip, step, decoded)
                 before, clock = clock, perf_counter()
@@ -72,7 +70,7 @@ def _write(clip: Clip, source: Iterator[_Cut], observer: Observer) -> Iterator[i
                     name=clip.frames.name(step.position),
                     fingerprint=fingerprint,
                     checksum=checksum(step.frame),
-                    basis=step.basis,
+                    key=step.key,
                     seconds=round(clock - before, 5),
                     objects=objects,
                     inherited=inherited,
@@ -85,16 +83,14 @@ def _write(clip: Clip, source: Iterator[_Cut], observer: Observer) -> Iterator[i
 def _stored(clip: Clip) -> Iterator[_Cut]:
     """The answers that the store has, and the folder lacks."""
     route = clip.route()
-    positions = [p for p in route.settled if clip.journal.basis(p) != route.answers[p].basis]
+    positions = [p for p in route.settled if clip.journal.key(p) != route.answers[p].key]
     frames = chain.from_iterable(map(clip.read, spans(positions)))
     for done, (position, read) in enumerate(zip(positions, frames, strict=True), 1):
-        basis = route.answers[position].basis
-        if (record := clip.store.record((basis, position))) is None or record.labels is None:
-            clip.store.delete(STEP, (basis, position))
+        key = route.answers[position].key
+        if (record := clip.store.record((key, position))) is None or record.labels is None:
+            clip.store.delete(STEP, (key, position))
             continue
-        step = Step(
-            position, read[0].frame, Segmentation(labels=record.labels, objects=record.objects), basis
-        )
+        step = Step(position, read[0].frame, Segmentation(labels=record.labels, objects=record.objects), key)
         yield _Cut(step, len(route.settled) - len(positions) + done, *read, record.version != __version__)
 
 

@@ -25,7 +25,7 @@ class Entry:
     name: str
     fingerprint: str  # of the frame's file
     checksum: int  # of the frame's pixels
-    basis: int  # of the sweep whose masks were written
+    key: int  # of the sweep whose masks were written
     seconds: float
     objects: list[dict[str, Any]]  # each object's columns in stats.csv
     inherited: bool = False  # another version cut it
@@ -37,7 +37,7 @@ class Journal:
     def __init__(self, path: Path, limit: int) -> None:
         """No frame's position reaches `limit`."""
         self._path = path
-        self._offsets, self._bases = array("q", [_NONE]) * limit, array("q", [_NONE]) * limit
+        self._offsets, self._keys = array("q", [_NONE]) * limit, array("q", [_NONE]) * limit
         with (
             suppress(FileNotFoundError, ValueError, TypeError, IndexError, OverflowError),
             path.open("rb") as file,
@@ -50,7 +50,7 @@ class Journal:
                     self._note(content, _NONE, _NONE)
                 else:
                     entry = Entry(**content)
-                    self._note(entry.position, offset, entry.basis)
+                    self._note(entry.position, offset, entry.key)
                 offset += len(line)
 
     @classmethod
@@ -60,21 +60,21 @@ class Journal:
             file.writelines(_line(vars(entry)) for entry in entries)
         return cls(path, limit)
 
-    def basis(self, position: int) -> int | None:
-        return None if self._bases[position] == _NONE else self._bases[position]
+    def key(self, position: int) -> int | None:
+        return None if self._keys[position] == _NONE else self._keys[position]
 
     def entries(self, positions: Iterable[int] | None = None) -> Iterator[Entry]:
         """Those that `positions` have; by default all, in frame order."""
         with suppress(FileNotFoundError), self._path.open("rb") as file:
-            for position in range(len(self._bases)) if positions is None else positions:
-                if self._bases[position] != _NONE:
+            for position in range(len(self._keys)) if positions is None else positions:
+                if self._keys[position] != _NONE:
                     file.seek(self._offsets[position])
                     yield Entry(**json.loads(file.readline()))
 
     def forget(self, positions: Iterable[int] | None = None) -> None:
         """Count these frames, or all, as not cut. The file stays as it is."""
-        for position in range(len(self._bases)) if positions is None else positions:
-            self._bases[position] = _NONE
+        for position in range(len(self._keys)) if positions is None else positions:
+            self._keys[position] = _NONE
 
     def withdraw(self, position: int) -> None:
         """Put on record that the frame's files are about to change."""
@@ -83,7 +83,7 @@ class Journal:
             self._note(position, _NONE, _NONE)
 
     def append(self, entry: Entry) -> None:
-        self._note(entry.position, self._append(vars(entry)), entry.basis)
+        self._note(entry.position, self._append(vars(entry)), entry.key)
 
     def _append(self, content: object) -> int:
         with blame(self._path), self._path.open("ab") as file:
@@ -91,8 +91,8 @@ class Journal:
             file.write(_line(content))
         return offset
 
-    def _note(self, position: int, offset: int, basis: int) -> None:
-        self._bases[position], self._offsets[position] = basis, offset
+    def _note(self, position: int, offset: int, key: int) -> None:
+        self._keys[position], self._offsets[position] = key, offset
 
 
 def _line(content: object) -> bytes:

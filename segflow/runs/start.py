@@ -121,13 +121,13 @@ def _changed(clip: Clip, mended: bool) -> Iterator[int]:
         if finished[position] and not mended:
             raise _OtherRun(f"frame {frames.name(position)} is not the one that the run was made from")
         yield position
-    for span in spans(sorted(position for position in route.tracks if journal.basis(position) is None)):
+    for span in spans(sorted(position for position in route.tracks if journal.key(position) is None)):
         for position, frame in zip(span, frames.read(span), strict=True):  # cut, but not yet written
-            record = clip.store.record((route.tracks[position].basis, position))
+            record = clip.store.record((route.tracks[position].key, position))
             if record and record.checksum not in (None, checksum(frame)):
                 yield position
     for position in route.tracks.keys() & clip.seeds:  # their masks also depend on the frames after them
-        record = clip.store.record((route.tracks[position].basis, position))
+        record = clip.store.record((route.tracks[position].key, position))
         following = record and record.next_checksums
         if following is not None and following != list(map(checksum, next_frames(frames, position))):
             yield position
@@ -140,7 +140,7 @@ def _forget_after(clip: Clip, changed: list[int]) -> None:
         low = max((position for position in changed if position < root), default=-1)
         high = min((position for position in changed if position >= root), default=len(clip.frames))
         store.forget(lambda kind, place: not low < place[1] < high)
-        met = clip.route().bases
+        met = clip.route().keys
         store.forget(lambda kind, place: place[0] not in met)
     entries = clip.journal.entries()
-    clip.journal.forget([one.position for one in entries if not store.has(STEP, (one.basis, one.position))])
+    clip.journal.forget([one.position for one in entries if not store.has(STEP, (one.key, one.position))])

@@ -33,9 +33,9 @@ def test_a_frame_is_in_reach_just_if_a_look_back_may_pass_it():
     assert passed == {*range(21, 121), *range(131, 231), *range(400, 451), *range(700, 800)}
 
 
-def test_bases_stay_as_stores_hold_them():
+def test_keys_stay_as_stores_hold_them():
     plan = Plan(3, {1: "a", 2: "b"}, 1, looks_back=True)
-    assert [track.basis for _, track in plan.lasting_tracks()] == [
+    assert [track.key for _, track in plan.lasting_tracks()] == [
         678502443499590143,
         5841106541983110001,
         4343649868952896827,

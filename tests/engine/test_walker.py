@@ -41,7 +41,7 @@ class Clip:
 
     def masks(self):
         answers = Route.survey(self.plan, self.store).answers
-        return np.array([self.store.record((answers[p].basis, p)).labels for p in range(self.count)])
+        return np.array([self.store.record((answers[p].key, p)).labels for p in range(self.count)])
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 
 export const BACKGROUND = 0;
 export const UNKNOWN = 255;
-export const Standing = { NONE: 0, DRAFT: 1, FINAL: 2, DOUBTFUL: 3 };
+export const MaskStatus = { NONE: 0, DRAFT: 1, FINAL: 2, DOUBTFUL: 3 };
 
 async function ask(method, path, request) {
   let response;
@@ -25,7 +25,7 @@ async function askPicture(position, view) {
   return createImageBitmap(await (await ask("GET", path)).blob());
 }
 
-// A frame's name, standing, version and last cut, with `mask.labels` and `seeds` as one byte a pixel, or null,
+// A frame's name, mask status, version and last cut, with `mask.labels` and `seeds` as one byte a pixel, or null,
 // `mask.extent` as [left, top, width, height], and `boxes` as [left, top, right, bottom] by object.
 async function askLabels(method, path, request, sent) {
   const response = await ask(method, path, request);

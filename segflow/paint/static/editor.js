@@ -3,7 +3,7 @@
 // Events: "change" after anything that the controls show, "stroke" as one begins, "saved" with the times of
 // the live cut, "focus" once the model is ready for this frame, and "failure" with an error.
 
-import { api, BACKGROUND, Standing, UNKNOWN } from "./api.js";
+import { api, BACKGROUND, MaskStatus, UNKNOWN } from "./api.js";
 import { boxBetween, eraseBoxes } from "./boxes.js";
 import { History } from "./history.js";
 import { areEqual, compress, drawSegment, expand } from "./labels.js";
@@ -14,7 +14,7 @@ const FOCUS_DELAY = 150; // milliseconds on a frame before the model gets ready 
 
 export class Editor extends EventTarget {
   wanted = 0; // the position asked for last
-  shown = null; // { position, name, standing, seeds, boxes }
+  shown = null; // { position, name, maskStatus, seeds, boxes }
   history = new History();
   view = null; // as for `api.picture`
   unsaved = new Map(); // { seeds, boxes, since, isUncut } by position, oldest first
@@ -115,13 +115,13 @@ export class Editor extends EventTarget {
     this.#tell("change");
   }
 
-  #show(position, { name, standing, mask, version, ...saved }) {
+  #show(position, { name, maskStatus, mask, version, ...saved }) {
     if (!this.#stroke && !this.unsaved.has(position)) this.history.seen(position, version);
     const { seeds, boxes } = this.#stroke ? this.shown : (this.unsaved.get(position) ?? saved);
     const isDrawn = seeds === this.shown?.seeds;
-    this.shown = { position, name, standing, seeds, boxes };
+    this.shown = { position, name, maskStatus, seeds, boxes };
     this.stage.showBoxes(boxes);
-    this.stage.showMask(mask, standing === Standing.DRAFT);
+    this.stage.showMask(mask, maskStatus === MaskStatus.DRAFT);
     if (isDrawn) this.stage.fadeStrokes(seeds);
     else this.stage.showStrokes(seeds);
     this.#tell("change");
@@ -135,7 +135,7 @@ export class Editor extends EventTarget {
     await this.#meanwhile(async () => {
       const labels = await api.focus(position).finally(() => this.#tell("focus"));
       if (edits !== this.#edits || position !== this.shown.position) return;
-      const isNew = labels.standing !== this.shown.standing;
+      const isNew = labels.maskStatus !== this.shown.maskStatus;
       this.#show(position, labels);
       if (isNew && this.view) this.repaint();
     });

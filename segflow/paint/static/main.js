@@ -260,7 +260,7 @@ async function update(request = api.status, isStart = false) {
       if (worked && status.error) showError(new Error(status.error));
       if (following && status.latest !== null && (!status.export?.stage || editor.wanted !== status.latest))
         editor.goTo(status.latest);
-      else if (worked && !playing && standingOf(editor.wanted) !== editor.shown?.standing)
+      else if (worked && !playing && maskStatusOf(editor.wanted) !== editor.shown?.maskStatus)
         editor.goTo(editor.wanted);
       if (status.ready && !status.tracking) break;
       render();
@@ -275,7 +275,7 @@ async function update(request = api.status, isStart = false) {
   }
 }
 
-function standingOf(position) {
+function maskStatusOf(position) {
   return status.runs.find(([, stop]) => position < stop)[2];
 }
 

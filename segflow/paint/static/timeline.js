@@ -1,6 +1,6 @@
 // The strip that shows what is known of each frame, with a slider on top for the keyboard and screen readers.
 
-import { Standing } from "./api.js";
+import { MaskStatus } from "./api.js";
 import { clamp } from "./stage.js";
 
 const BAR = { top: 10, height: 24 }; // in CSS pixels
@@ -54,8 +54,8 @@ export class Timeline {
     // Doubtful frames come last and are never too thin to see.
     for (const name of ["draft", "final", "doubtful"]) {
       use(name);
-      for (const [start, stop, standing] of this.runs) {
-        if (standing !== Standing[name.toUpperCase()]) continue;
+      for (const [start, stop, maskStatus] of this.runs) {
+        if (maskStatus !== MaskStatus[name.toUpperCase()]) continue;
         context.fillRect(start * cell, BAR.top, Math.max(2, (stop - start) * cell), BAR.height);
       }
     }
