@@ -1,4 +1,4 @@
-"""Fits segflow's weights. It needs the `deep` extra.
+"""Fits segflow's weights. It needs the `training` extra.
 
 CLIPS holds folders with `frames/`, `truth/` and `seeds.png`. STILLS holds folders with `picture.jpg` and
 `truth.png`. The files that are written to --out can replace their namesakes in `segflow/nn/weights/`. A fit

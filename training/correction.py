@@ -12,7 +12,6 @@ import torch
 from torch.nn import functional
 
 from segflow.arrays import BACKGROUND
-from segflow.nn.perceptron import Parameters
 from segflow.nn.weights import Weights
 from segflow.prompts import correction_network, corrections
 from segflow.prompts.prompt import Marks
@@ -53,8 +52,8 @@ def samples_of(example: Example, weights: Weights, rng: Rng) -> Iterator[np.ndar
             yield torch_unet.sample_of(reader.inputs, wanted)
 
 
-def collect(job: Job, rng: Rng, parameters: Parameters) -> Iterator[np.ndarray]:
-    weights = job.weights(correction=parameters)
+def collect(job: Job, rng: Rng, unet: bytes) -> Iterator[np.ndarray]:
+    weights = job.weights({"correction.onnx": unet})
     for example in wrong_masks(job.clips, job.stills, weights, rng):
         yield from samples_of(example, weights, rng)
 
@@ -75,6 +74,6 @@ def loss(odds: torch.Tensor, truth: torch.Tensor, inputs: torch.Tensor) -> torch
 
 def train(job: Job) -> None:
     rng = np.random.default_rng(0)
-    parameters = torch_unet.widened(job.weights()("outline"), 1 + len(correction_network.CUE_SCALES))
+    parameters = torch_unet.widened(job.weights()("outline.onnx"), 1 + len(correction_network.CUE_SCALES))
     torch_unet.fit_in_rounds(parameters, partial(collect, job, rng), 1, job.scaled(SAMPLES), CROP, rng, loss)
-    job.save("correction", parameters)
+    job.save("correction.onnx", torch_unet.exported(parameters))

@@ -12,7 +12,6 @@ from typing import Any
 import cv2
 import numpy as np
 
-from segflow.nn.perceptron import Parameters
 from segflow.nn.weights import Weights
 from segflow.prompts.prompt import Prompt
 from segflow.scoring.metrics import jaccard
@@ -93,9 +92,9 @@ def run(clip: Iterator[Example], kind: str, weights: Weights, rng: Rng) -> Itera
             return
 
 
-def collect(job: Job, kind: str, rng: Rng, parameters: Parameters) -> Iterator[np.ndarray]:
-    """Samples without end, from runs with these `parameters`."""
-    weights = job.weights(**{f"decoder-{kind}": parameters})
+def collect(job: Job, kind: str, rng: Rng, unet: bytes) -> Iterator[np.ndarray]:
+    """Samples without end, from runs with this `unet`."""
+    weights = job.weights({f"decoder-{kind}.onnx": unet})
     while True:
         if rng.random() < REAL:
             clip = footage.altered(job.clips[rng.integers(len(job.clips))], 24, rng)
@@ -109,7 +108,7 @@ def train(job: Job, kind: str) -> None:
     if kind == "track":
         parameters = torch_unet.fresh(inputs, WIDTHS, rng)
     else:
-        parameters = torch_unet.widened(job.weights()("decoder-track"), inputs + len(FURTHER_CUES[kind]))
+        parameters = torch_unet.widened(job.weights()("decoder-track.onnx"), inputs + len(FURTHER_CUES[kind]))
     samples = partial(collect, job, kind, rng)
     torch_unet.fit_in_rounds(parameters, samples, ROUNDS[kind], job.scaled(FRAMES[kind]), CROP, rng)
-    job.save(f"decoder-{kind}", parameters)
+    job.save(f"decoder-{kind}.onnx", torch_unet.exported(parameters))

@@ -4,11 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-import torch
-
-from segflow.nn.perceptron import Parameters
-from segflow.nn.weights import Weights, read_parameters, shipped
+from segflow.nn.weights import Weights, shipped
 
 
 @dataclass(frozen=True)
@@ -21,16 +17,12 @@ class Job:
     def scaled(self, count: int) -> int:
         return max(2, round(self.effort * count))
 
-    def weights(self, **replaced: Parameters) -> Weights:
+    def weights(self, replaced: Mapping[str, bytes] | None = None) -> Weights:
         """Earlier fits in `out` take the place of the shipped files, so that each builds on those before."""
-        found = dict(replaced)
-        for path in self.out.glob("*.npz"):
-            with path.open("rb") as file:
-                found.setdefault(path.stem, read_parameters(file))
-        return lambda name: found[name] if name in found else shipped(name)
+        found = {path.name: path.read_bytes() for path in self.out.glob("*.*")} | dict(replaced or {})
+        return lambda name: found.get(name) or shipped(name)
 
-    def save(self, name: str, parameters: Mapping[str, torch.Tensor]) -> None:
+    def save(self, name: str, content: bytes) -> None:
         self.out.mkdir(parents=True, exist_ok=True)
-        arrays = {key: values.detach().half().numpy() for key, values in parameters.items()}
-        np.savez(self.out / f"{name}.npz", **arrays)
-        print(f"wrote {self.out / name}.npz", flush=True)
+        (self.out / name).write_bytes(content)
+        print(f"wrote {self.out / name}", flush=True)

@@ -60,4 +60,4 @@ def train(job: Job) -> None:
         for path, sample in zip(paths, collect(job, rng), strict=False):
             np.save(path, sample)
         print(f"loss {torch_unet.fit(parameters, paths, job.scaled(STEPS), RATE, CROP, rng):.3f}")
-    job.save("outline", parameters)
+    job.save("outline.onnx", torch_unet.exported(parameters))

@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 from segflow.arrays import Labels
-from segflow.nn.perceptron import Parameters
 from segflow.nn.weights import Weights
 from segflow.prompts.prompt import Prompt
 from segflow.scoring.metrics import jaccard
@@ -94,14 +93,17 @@ def run(clip: Iterator[Example], weights: Weights, rng: Rng) -> Iterator[np.ndar
             lost[label] += jaccard(labels == label, truth == label) < LOST
 
 
-def collect(job: Job, rng: Rng, parameters: Parameters) -> Iterator[np.ndarray]:
-    """Samples without end, from runs with these `parameters`."""
-    folders, weights = [*job.clips * 3, *job.stills], job.weights(overlap=parameters)
+def collect(job: Job, rng: Rng, unet: bytes) -> Iterator[np.ndarray]:
+    """Samples without end, from runs with this `unet`."""
+    folders, weights = [*job.clips * 3, *job.stills], job.weights({"overlap.onnx": unet})
     while True:
         yield from run(footage.hardened(footage.crossing(folders, LENGTH, rng), rng), weights, rng)
 
 
 def train(job: Job) -> None:
-    rng, parameters = np.random.default_rng(0), torch_unet.widened(job.weights()("decoder-track"), INPUTS)
+    rng, parameters = (
+        np.random.default_rng(0),
+        torch_unet.widened(job.weights()("decoder-track.onnx"), INPUTS),
+    )
     torch_unet.fit_in_rounds(parameters, partial(collect, job, rng), ROUNDS, job.scaled(FRAMES), CROP, rng)
-    job.save("overlap", parameters)
+    job.save("overlap.onnx", torch_unet.exported(parameters))

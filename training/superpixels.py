@@ -4,6 +4,7 @@ It takes about 8 GB. The first stage leaves out the 2nd, 5th, 8th, ... clip and 
 with all of them.
 """
 
+import io
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -101,4 +102,6 @@ def train(job: Job) -> None:
                 weights[f"{model}-corrections"] = widened(weights[model], graph, graph)
                 teach(f"{model}-corrections", samples[model], CORRECTIONS[model], 0.003)
     for name, parameters in weights.items():
-        job.save(f"superpixels-{name}", parameters)
+        halves = {key: values.detach().half().numpy() for key, values in parameters.items()}
+        np.savez(file := io.BytesIO(), **halves)
+        job.save(f"superpixels-{name}.npz", file.getvalue())

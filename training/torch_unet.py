@@ -10,9 +10,8 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from segflow.nn.perceptron import Parameters
-from segflow.nn.unet import Layers, fine_odds
 from training.examples import Rng
+from training.onnx_unet import from_onnx, to_onnx
 
 LAST = 8  # channels from which the answer is summed
 LEVELS = 32  # a sample holds bytes: this many for one usual size of a cue, and `FULL` for a true pixel
@@ -21,7 +20,7 @@ TOLERANCE = 2  # pixels, beyond the width of the outlines themselves
 BATCH_PIXELS = 90_000  # at most
 
 Tensors = dict[str, torch.Tensor]
-Collect = Callable[[dict[str, np.ndarray]], Iterator[np.ndarray]]
+Collect = Callable[[bytes], Iterator[np.ndarray]]
 Loss = Callable[[torch.Tensor, torch.Tensor, torch.Tensor], torch.Tensor]
 """Takes a batch's odds, its truth, which is below zero where unknown, and its inputs."""
 
@@ -37,24 +36,24 @@ def fresh(cues: int, widths: Sequence[int], rng: Rng) -> Tensors:
             f"up{level}": (1, coarse, fine),
             f"join{level}": (3, fine, fine if level > 1 else LAST),
         }
-    values = {"out": rng.normal(0, 0.05, LAST), "out.bias": np.zeros(1)}
+    values = {"out": rng.normal(0, 0.05, (1, LAST, 1, 1)), "out.bias": np.zeros(1)}
     for name, (side, inputs, outputs) in shapes.items():
         spread = (2 / inputs) ** 0.5 / side * (0.5 if name.startswith("up") else 1)
         values |= {
-            name: rng.normal(0, spread, (side, side, inputs, outputs)),
+            name: rng.normal(0, spread, (outputs, inputs, side, side)),
             f"{name}.bias": np.zeros(outputs),
         }
     return {name: torch.tensor(value, dtype=torch.float32) for name, value in values.items()}
 
 
-def widened(parameters: Parameters, cues: int) -> Tensors:
-    """A copy that takes further cues, and as yet ignores them."""
-    copy = {name: torch.tensor(value) for name, value in parameters.items()}
-    return copy | {"in": functional.pad(copy["in"], (0, 0, 0, cues - copy["in"].shape[2]))}
+def widened(model: bytes, cues: int) -> Tensors:
+    """A U-Net's parameters, with room for further cues, which it ignores as yet."""
+    copy = {name: torch.tensor(value) for name, value in from_onnx(model).items()}
+    return copy | {"in": functional.pad(copy["in"], (0, 0, 0, 0, 0, cues - copy["in"].shape[1]))}
 
 
-def arrays(parameters: Tensors) -> dict[str, np.ndarray]:
-    return {name: value.detach().numpy().copy() for name, value in parameters.items()}
+def exported(parameters: Tensors) -> bytes:
+    return to_onnx({name: value.detach().numpy() for name, value in parameters.items()})
 
 
 def sample_of(inputs: np.ndarray, truth: np.ndarray) -> np.ndarray:
@@ -75,7 +74,7 @@ def fit_in_rounds(
     samples = []
     with tempfile.TemporaryDirectory() as folder:
         for number in range(1, rounds + 1):
-            with closing(collect(arrays(parameters))) as source:
+            with closing(collect(exported(parameters))) as source:
                 for sample in islice(source, count):
                     samples.append(Path(folder) / f"{len(samples)}.npy")
                     np.save(samples[-1], sample)
@@ -103,7 +102,7 @@ def fit(
         chosen = rng.integers(len(samples), size=round(BATCH_PIXELS / crop**2))
         batch = _batch([np.load(samples[n], mmap_mode="r") for n in chosen], crop, rng)
         inputs, truth = batch[..., :-1] / LEVELS, batch[..., -1] / FULL
-        odds = fine_odds(parameters, inputs, LAYERS)
+        odds = 2 * (inputs[..., 0] + unet(parameters, inputs.permute(0, 3, 1, 2)))
         cost = loss(odds, truth, inputs) if loss else _loss(odds, truth)
         optimiser.zero_grad()
         cost.backward()
@@ -151,17 +150,18 @@ def _astray(chance: torch.Tensor, truth: torch.Tensor) -> torch.Tensor:
     return far.sum((1, 2)) / ((found + true).sum((1, 2)) + 300)
 
 
-def _convolve(
-    values: torch.Tensor, weights: torch.Tensor, bias: torch.Tensor, stride: int, floor: float
-) -> torch.Tensor:
-    kernels = weights.permute(3, 2, 0, 1).contiguous(memory_format=torch.channels_last)
-    sums = functional.conv2d(values.permute(0, 3, 1, 2), kernels, bias, stride, len(weights) // 2)
-    return (sums.relu() if floor == 0 else sums).permute(0, 2, 3, 1)
+def unet(parameters: Tensors, cues: torch.Tensor) -> torch.Tensor:
+    """From (pictures, cues, rows, columns) to one number for each pixel."""
 
+    def layer(name: str, values: torch.Tensor, stride: int = 1) -> torch.Tensor:
+        weights = parameters[name].contiguous(memory_format=torch.channels_last)
+        return functional.conv2d(values, weights, parameters[f"{name}.bias"], stride, weights.shape[-1] // 2)
 
-def _add_doubled(fine: torch.Tensor, coarse: torch.Tensor) -> torch.Tensor:
-    doubled = functional.interpolate(coarse.permute(0, 3, 1, 2), scale_factor=2).permute(0, 2, 3, 1)
-    return (fine + doubled[:, : fine.shape[1], : fine.shape[2]]).relu()
-
-
-LAYERS = Layers(_convolve, _add_doubled, torch.matmul)
+    sizes = [layer("in", cues).relu()]
+    while f"down{(level := len(sizes))}" in parameters:
+        sizes.append(layer(f"across{level}", layer(f"down{level}", sizes[-1], stride=2).relu()).relu())
+    values = sizes.pop()
+    while level := len(sizes):
+        fine, doubled = sizes.pop(), functional.interpolate(layer(f"up{level}", values), scale_factor=2)
+        values = layer(f"join{level}", (fine + doubled[..., : fine.shape[2], : fine.shape[3]]).relu()).relu()
+    return layer("out", values)[:, 0]

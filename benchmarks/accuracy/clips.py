@@ -8,9 +8,8 @@ All objects count as one. The first and last frame are left out, as are frames s
 
 import argparse
 import tempfile
-from collections.abc import Iterator, Mapping
-from functools import partial
-from itertools import chain
+from collections.abc import Mapping
+from itertools import tee
 from pathlib import Path
 from time import perf_counter
 
@@ -19,16 +18,14 @@ import numpy as np
 
 from benchmarks.processes import OUT, show_table
 from examples.render import write_clip
+from segflow import segment
 from segflow.arrays import Frame, Labels
-from segflow.engine.pipeline import next_frames
-from segflow.engine.plan import Plan
-from segflow.engine.walker import Inputs, Walker
 from segflow.media.frames import Frames, open_frames
 from segflow.media.masks import list_masks, read_mask
 from segflow.media.seeds import open_seeds
 from segflow.scoring.metrics import boundary_f, jaccard
-from segflow.trackers import MODELS, create_model
-from segflow.trackers.base import Options, Segmentation
+from segflow.trackers import MODELS
+from segflow.trackers.base import Options
 
 KINDS = ("mask", "strokes", "every-20th", "scribbles")
 TILES, COLUMNS, TILE_WIDTH = 12, 4, 426
@@ -44,18 +41,6 @@ def seedings(clip: Path, kind: str, frames: Frames, truths: list[Path]) -> dict[
         }
     positions = [*range(0, len(truths), 20), len(truths) - 1] if kind == "every-20th" else [0]
     return {clip.name: {position: read_mask(truths[position]) for position in positions}}
-
-
-def steps(
-    options: Options, frames: Frames, seeds: Mapping[int, Labels]
-) -> Iterator[tuple[int, Frame, Segmentation]]:
-    """Each frame's answer, in the order of a run."""
-    model = create_model(options)
-    plan = Plan(len(frames), seeds, looks_back=model.looks_back)
-    walker = Walker(plan, Inputs(frames.read, seeds, partial(next_frames, frames)))
-    for step in chain(walker.forwards(model), walker.backwards(create_model(options))):
-        if step.key is not None:
-            yield step.position, step.frame, step.segmentation
 
 
 def tile(frame: Frame, mask: np.ndarray, truth: np.ndarray, caption: str) -> Frame:
@@ -81,7 +66,10 @@ def score_run(
     shown = np.linspace(0, len(frames) - 1, TILES).round().astype(int).tolist()
     rows, tiles = {}, {}
     started = perf_counter()
-    for position, frame, result in steps(options, frames, seeds):
+    frames, again = tee(frames.read(range(len(frames))))
+    for position, (result, frame) in enumerate(
+        zip(segment(frames, seeds, model=options.model), again, strict=True)
+    ):
         milliseconds = 1000 * (perf_counter() - started)
         mask, truth = result.labels > 0, read_mask(truths[position]) > 0
         j, doubtful = jaccard(mask, truth), any(stats.doubtful for stats in result.objects)

@@ -1,7 +1,7 @@
 """The features of one superpixel graph, which stay the same as a person adds marks."""
 
 from segflow.nn.perceptron import Array
-from segflow.nn.weights import Weights
+from segflow.nn.weights import Weights, read_parameters
 from segflow.prompts.graph_network import GraphNetwork, Hints, hint_cues
 from segflow.prompts.superpixel_graph import SuperpixelGraph
 from segflow.vision.logits import MAX_LOGITS
@@ -26,7 +26,7 @@ class FeatureCache:
         )
         key = name, cues.tobytes()
         if (odds := self._readings.pop(key, None)) is None:
-            parameters = self._weights(name)
+            parameters = read_parameters(self._weights(f"{name}.npz"))
             if name not in self._ways:
                 self._ways[name] = self._network.ways(parameters)
             odds = self._network.estimates(parameters, cues[:, None], self._ways[name])[-1][:, 0]

@@ -104,7 +104,7 @@ class Reader:
         return Logits(window, self.run_unet("outline", outline.outline_cues(lab, rough.odds, local)))
 
     def run_unet(self, name: str, inputs: FloatMap) -> FloatMap:
-        return fine_odds(self._weights(name), inputs)
+        return fine_odds(self._weights(f"{name}.onnx"), inputs)
 
     def prepare(self, box: Box | None = None) -> FeatureCache:
         """Compute the features of `box` or of the whole frame. They do not depend on the marks."""

@@ -1,27 +1,25 @@
 """Each fit runs at a tiny effort, and gives files that the trackers can run on."""
 
 import re
+from importlib.resources import files
 
 import numpy as np
 import pytest
 from PIL import Image
 
 from examples.render import render, write_clip
-from segflow.nn.weights import shipped
+from segflow.nn.unet import fine_odds
+from segflow.nn.weights import read_parameters, shipped
 from segflow.prompts.prompt import Prompt
 
 pytestmark = pytest.mark.slow
 
-FILES = {
-    *(f"decoder-{kind}" for kind in ("track", "dinov2", "sam")),
-    *(f"superpixels-{model}{use}" for model in ("track", "deep") for use in ("", "-corrections")),
-    *("overlap", "outline", "correction"),
-}
+FILES = {path.name for path in files("segflow.nn.weights").iterdir() if path.name.endswith((".npz", ".onnx"))}
 
 
 @pytest.fixture(scope="module")
 def train(tmp_path_factory):
-    pytest.importorskip("torch", reason="needs the deep extra")
+    pytest.importorskip("onnx", reason="needs the training extra")
     from training.__main__ import main
 
     root = tmp_path_factory.mktemp("footage")
@@ -38,13 +36,16 @@ def train(tmp_path_factory):
 
 def test_one_command_makes_every_shipped_file(train, tmp_path):
     from training.job import Job
+    from training.onnx_unet import from_onnx
     from training.recording import tracker_of
 
     train("all", tmp_path)
-    assert {path.stem for path in tmp_path.iterdir()} == FILES
+    assert {path.name for path in tmp_path.iterdir()} == FILES
     fitted = Job([], [], 1, tmp_path).weights()
     for name in FILES:
-        new, old = fitted(name), shipped(name)
+        new, old = map(
+            from_onnx if name.endswith(".onnx") else read_parameters, (fitted(name), shipped(name))
+        )
         assert {key: new[key].shape for key in new} == {key: old[key].shape for key in old}, name
         assert all(np.isfinite(values).all() for values in new.values()), name
         assert not all(np.array_equal(new[key], old[key]) for key in old), name
@@ -60,3 +61,16 @@ def test_one_command_makes_every_shipped_file(train, tmp_path):
 def test_constants_are_printed(train, tmp_path, capsys, name, constant):
     train(name, tmp_path)
     assert re.search(rf"^{constant}: -?\d+\.\d\d,", capsys.readouterr().out, re.MULTILINE)
+
+
+def test_opencv_runs_the_network_that_torch_fits(train):
+    import torch
+
+    from training.torch_unet import unet, widened
+
+    model, inputs = (
+        shipped("decoder-track.onnx"),
+        np.random.default_rng(0).normal(size=(48, 64, 22)).astype(np.float32),
+    )
+    expected = unet(widened(model, 22), torch.from_numpy(inputs).permute(2, 0, 1)[None])[0].numpy()
+    np.testing.assert_allclose(fine_odds(model, inputs), 2 * (inputs[..., 0] + expected), atol=1e-3)

@@ -7,7 +7,6 @@ import cv2
 import numpy as np
 
 from segflow.arrays import Frame
-from segflow.nn.perceptron import Parameters
 from segflow.nn.unet import ROUGH_SIZE, fine_odds, stack
 from segflow.nn.weights import Weights
 from segflow.trackers.track.weights import CUE_SCALES, CUE_WEIGHTS
@@ -33,7 +32,7 @@ class DecoderInputs(NamedTuple):
 class MaskDecoder(NamedTuple):
     weights: CueWeights
     shown: CueWeights
-    parameters: Parameters
+    unet: bytes
     pixels: int = WINDOW_PIXELS  # of the windows that it is to be given
 
     def odds(
@@ -45,7 +44,7 @@ class MaskDecoder(NamedTuple):
             return odds, None
         seen = {name: cue[part] for name, cue in cues.items()} | closely(part)
         inputs = stack(odds[part], [seen[name] for name in self.shown], list(self.shown.values()))
-        fine = fine_odds(self.parameters, inputs)
+        fine = fine_odds(self.unet, inputs)
         if self.pixels > WINDOW_PIXELS:
             fine = (fine + self._from_afar(inputs, min(1.0, (WINDOW_PIXELS / odds.size) ** 0.5))) / 2
         odds[part] = ROUGH_SHARE * ROUGH_SIZE * inputs[..., 0] + (1 - ROUGH_SHARE) * fine
@@ -58,7 +57,7 @@ class MaskDecoder(NamedTuple):
         """
         rows, columns = inputs.shape[:2]
         small = cv2.resize(inputs, (max(1, round(scale * columns)), max(1, round(scale * rows))))
-        odds = fine_odds(self.parameters, small[:, ::-1].copy())[:, ::-1]
+        odds = fine_odds(self.unet, small[:, ::-1])[:, ::-1]
         return cv2.resize(odds, (columns, rows), interpolation=cv2.INTER_CUBIC)
 
     def rough_odds(self, cues: Cues, lab: Frame) -> FloatMap:
@@ -74,7 +73,7 @@ def load_decoder(
 ) -> MaskDecoder:
     """`cue_weights` and `shown` are those of the further sources that this `kind` was fitted with."""
     return MaskDecoder(
-        CUE_WEIGHTS | (cue_weights or {}), CUE_SCALES | (shown or {}), weights(f"decoder-{kind}")
+        CUE_WEIGHTS | (cue_weights or {}), CUE_SCALES | (shown or {}), weights(f"decoder-{kind}.onnx")
     )
 
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segflow.nn.perceptron import Parameters
 from segflow.nn.unet import LIMIT, ROUGH_SIZE, fine_odds
 from segflow.trackers.track.decoder import DecoderInputs
 from segflow.trackers.track.follower import Detection, Estimate
@@ -74,7 +73,7 @@ class Claim(NamedTuple):
         return warp(field, self.to(other), (self.odds.shape[1], self.odds.shape[0]))
 
 
-def arbitrate(detections: dict[int, Detection], parameters: Parameters) -> dict[int, Detection]:
+def arbitrate(detections: dict[int, Detection], unet: bytes) -> dict[int, Detection]:
     """Compute every object's logits first, so the result does not depend on id order."""
     if len(detections) < 2:
         return detections
@@ -83,10 +82,7 @@ def arbitrate(detections: dict[int, Detection], parameters: Parameters) -> dict[
     }
     meetings, revised = find_meetings(claims), dict(detections)
     verdicts = {
-        label: fine_odds(
-            parameters,
-            contest(claims[label], [claims[other] for other in others]),
-        )
+        label: fine_odds(unet, contest(claims[label], [claims[other] for other in others]))
         for label, others in meetings.items()
     }
     for label, verdict in verdicts.items():

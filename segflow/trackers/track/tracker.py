@@ -120,7 +120,7 @@ class Tracker:
                     for label, track in self._tracks.items()
                     if track and self._previous
                 },
-                self._weights("overlap"),
+                self._weights("overlap.onnx"),
             )
             self._shifts = {
                 label: seen.estimate.aligned.shift for label, seen in self.detections.items() if seen.estimate
