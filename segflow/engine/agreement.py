@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segflow.arrays import Labels
+from segflow.vision.logits import MIN_SAME_IOU
 from segflow.vision.regions import FloatMap, attached, distance_to
 
 AGREED_FRAMES = 5  # in a row; fewer can be chance, as when the part in question is hidden for a moment
@@ -53,3 +54,9 @@ def compare_masks(one: Labels, other: Labels, trail: Trail | None) -> tuple[bool
     owners = np.where(differs[one[apart]], one[apart], other[apart])
     points = np.column_stack([owners, np.argwhere(apart) - centres[owners]])[differs[owners]].astype(int)
     return False, points[:: 1 + len(points) // TRAIL_POINTS].tolist()
+
+
+def are_elsewhere(one: Labels, other: Labels, objects: list[int]) -> bool:
+    """Whether most of the `objects`' pixels in `other` are not theirs in `one`."""
+    theirs = np.isin(other, objects)
+    return bool(np.count_nonzero(theirs & (one == other)) < MIN_SAME_IOU * np.count_nonzero(theirs))

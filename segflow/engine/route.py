@@ -93,17 +93,24 @@ class Route:
         """For a walk that was stopped on a keyframe or in its look-back, keep what that will need."""
         for sweep, position, *_ in self.missing:
             keyed = sweep.parent if sweep.opposite else sweep if sweep.is_keyed_at(position) else None
-            for passed in self.plan.reach(keyed.start) if keyed else ():
-                self._store.secure((self.tracks[passed].key, passed))
+            at = keyed and keyed.before(keyed.start)
+            while keyed and at:
+                if self._store.secure((at[0].key, at[1])) and at[1] not in self.plan.reach(keyed.start):
+                    break
+                at = at[0].before(at[1])
 
     def _look_back(self, track: Sweep) -> Iterator[Need]:
         reach, agreed = self.plan.reach(track.start), 0
         tracks = {position: self.tracks[position] for position in reach}
         given = sorted({(one.key, self.answers[position].key) for position, one in tracks.items()})
         sweep = replace(Sweep.after(track, reach.start, reach.step, given), opposite=tracks)
+        replaced = {position: self.answers[position] for position in reach}
         for position in tracks:
             agreed = yield from self._verdict(Need(sweep, position, self.answers[position], agreed))
-            if agreed == Verdict.REJOINS:
+            if agreed == Verdict.STRAYS:  # so each of the two keyframes keeps the half that is nearer to it
+                passed = reach[: reach.index(position)]
+                self.answers.update((far, replaced[far]) for far in passed[len(passed) // 2 :])
+            if agreed in (Verdict.REJOINS, Verdict.STRAYS):
                 return
             self.answers[position] = sweep
             if agreed == Verdict.LASTS:  # it brings further objects to the root

@@ -44,6 +44,7 @@ class Verdict(IntEnum):
     REJOINS = -1
     LASTS = -2
     MERGED = -3  # as it lasts, but the keyframe needs no look-back
+    STRAYS = -4  # a look-back has come to an earlier keyframe on something else
 
 
 class Record(NamedTuple):
@@ -133,14 +134,15 @@ class Store:
             self._cache.discard(place[1])
             self._cache.offer_snapshot(place, state)
 
-    def secure(self, place: Place) -> None:
-        """Let a snapshot of the cache outlast this process, until the next pruning."""
+    def secure(self, place: Place) -> bool:
+        """Let a snapshot of the cache outlast this process, until the next pruning. Say if there is one."""
         if (
             self._cache
             and not self.has(SNAPSHOT, place)
             and (content := self._cache._read(SNAPSHOT, place, bytes))
         ):
             self._write(SNAPSHOT, place, content)
+        return self.has(SNAPSHOT, place)
 
     def adopt(self, plan: Plan, record_at: Callable[[int], Record | None]) -> None:
         """Take masks that were made in another way for these seeds. They hold all that the keyframes do."""

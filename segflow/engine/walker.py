@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from segflow import __version__
 from segflow.arrays import Frame, Labels
-from segflow.engine.agreement import AGREED_FRAMES, Trail, compare_masks
+from segflow.engine.agreement import AGREED_FRAMES, Trail, are_elsewhere, compare_masks
 from segflow.engine.pipeline import Following, prompt_at
 from segflow.engine.plan import Plan, Sweep
 from segflow.engine.reader import OnwardReader
@@ -134,7 +134,7 @@ class Walker:
         if (earlier := sweep.opposite.get(position)) and earlier.is_keyed_at(position):
             marked_there = yield from self._marked_by(role, earlier)
             if {*marked} <= {*marked_there}:
-                return Verdict.REJOINS, None
+                return Verdict.STRAYS if self._strays(sweep, position, marked) else Verdict.REJOINS, None
             if position == self._plan.root and _ids(ours) != {*marked_there}:
                 return Verdict.LASTS, None
         if _ids(ours) != _ids(theirs):
@@ -149,6 +149,15 @@ class Walker:
                 trail,
             )  # tracks that both see nothing have not shown that they follow the same thing
         return Verdict.REJOINS if agreed + 1 >= AGREED_FRAMES else agreed + 1, trail
+
+    def _strays(self, look_back: Sweep, keyframe: int, marked: list[int]) -> bool:
+        """Judged on the frame before an earlier `keyframe`, where the track from that is still sure."""
+        last = keyframe - look_back.direction
+        ours, theirs = (
+            self._result(look_back, last),
+            self._result(look_back.opposite.get(last, look_back), last),
+        )
+        return bool(ours and theirs and are_elsewhere(ours.labels, theirs.labels, marked))
 
     def _marked_by(self, role: Role, track: Sweep) -> Generator[Step, None, list[int]]:
         if track.key not in self._marked:

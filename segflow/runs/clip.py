@@ -31,6 +31,7 @@ from segflow.runs.tracking import TrackingFolder
 from segflow.trackers.base import UNCUT
 
 JOURNAL, STEPS = "frames.jsonl", "steps"
+_UNRATED = replace(UNCUT, confidence=float("nan"))  # release 0.1.0 gave none
 _STATS = (
     "object",
     "start",
@@ -106,7 +107,9 @@ class Clip:
             labels, rows = None, line["objects"]
             with suppress(SegflowError):
                 labels = masks.read(position)
-            objects = tuple(replace(UNCUT, **{key: row[key] for key in _STATS if key in row}) for row in rows)
+            objects = tuple(
+                replace(_UNRATED, **{key: row[key] for key in _STATS if key in row}) for row in rows
+            )
             return store.Record(
                 objects, labels, line["checksum"], line.get("next_frames"), previous["version"]
             )

@@ -108,5 +108,7 @@ def _walk(clip: Clip) -> Iterator[_Cut]:
     # Loading kernels must not count in the first frames' times. Those of `deep` are those of `track`.
     warm_up(replace(options, model="track") if options.model == "deep" else options)
     for step in chain(walker.walk(1), walker.walk(-1)):
-        decoded = next(one for one in in_hand.values() if one[0].frame is step.frame)
+        held = [one for one in in_hand.values() if one[0].frame is step.frame]
+        # A comparison may have had other frames read since this one.
+        decoded, *_ = held or clip.read(range(step.position, step.position + 1))
         yield _Cut(step, len(walker.route.tracks), *decoded)

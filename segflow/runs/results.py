@@ -1,5 +1,6 @@
 """What a run writes as it goes, and what it has to tell at its end."""
 
+import math
 from contextlib import suppress
 from typing import Any
 
@@ -36,7 +37,7 @@ def _columns(stats: ObjectStats) -> dict[str, Any]:
         "pushes": int(stats.pushes),
         "relabels": int(stats.relabels),
         "doubtful": int(stats.doubtful),
-        "confidence": round(float(stats.confidence), 3),
+        **({} if math.isnan(stats.confidence) else {"confidence": round(float(stats.confidence), 3)}),
         **{f"{name}_ms": round(float(time), 3) for name, time in times.items()},
     }
 

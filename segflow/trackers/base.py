@@ -2,18 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 from numpy.typing import NDArray
 
 from segflow.arrays import Frame, Labels
-from segflow.prompts.keyframe import Keyframe
 from segflow.prompts.prompt import Prompt
+
+if TYPE_CHECKING:  # it loads OpenCV, which `--help` does without
+    from segflow.prompts.keyframe import Keyframe
 
 State = dict[str, NDArray[Any]]
 """A model's memory as plain numeric arrays, fit for `numpy.savez` without pickles."""
 
-Seeds = Keyframe | Prompt | None
+Seeds: TypeAlias = "Keyframe | Prompt | None"
 """A prompt is first `read`."""
 
 
@@ -73,7 +75,7 @@ class Model(Protocol):
 
     looks_back: bool
 
-    def read(self, frame: Frame, prompt: Prompt, earlier: Keyframe | None = None) -> Keyframe:
+    def read(self, frame: Frame, prompt: Prompt, earlier: "Keyframe | None" = None) -> "Keyframe":
         """Resolve the next frame's marks against the track so far. An `earlier` reading comes first."""
 
     def step(self, frame: Frame, seeds: Seeds, opposite: State | None = None) -> Segmentation:

@@ -120,7 +120,8 @@ def test_a_summary_that_is_open_or_edited_ends_nothing_and_is_kept(fish, tmp_pat
     succeed(*arguments)
     (out / "summary.csv").write_text("clip;my notes")
     mask = retouch(out / "a/masks/00007.png")
-    (out / "a/masks/00006.png").unlink()
+    for path in out.glob("a/.segflow/steps/*/7.step"):
+        path.unlink()
     with open_in_excel(out / "summary.csv", monkeypatch):
         errors = succeed(*arguments).stderr
     assert "summary.new.csv" in errors and "00007.png was changed" in errors

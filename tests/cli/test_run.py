@@ -46,7 +46,7 @@ def test_a_default_run_writes_the_contract(fish):
     out = fish / "out"
     pictures = {f"{kind}/{name}.png" for kind in ("overlays", "masks") for name in NAMES}
     assert files(out).keys() == pictures | {"stats.csv", "run.json"}
-    assert {"format": 2, "version": __version__, "finished": True}.items() <= record(out).items()
+    assert {"format": 3, "version": __version__, "finished": True}.items() <= record(out).items()
     assert record(out)["options"]["model"] == "track"
 
     rows = table(out / "stats.csv")

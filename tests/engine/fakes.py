@@ -89,18 +89,21 @@ class Digester:
 
 def naive(frames, seeds, root, looks_back=True):
     """Every frame's labels, by the words of docs/run.md, with live models and everything held in memory."""
-    answers, predictions, keyframes, opening = {}, {}, {}, None
+    answers, tracked, predictions, keyframes, opening = {}, {}, {}, {}, None
 
     def look_back(model, start, direction):
         nonlocal opening
         model.turn()
-        agreed, trail = 0, None
+        agreed, trail, passed = 0, None, {}
         for position in range(start - direction, start - direction * (plan.REACH + 1), -direction):
             if (position < root) != (direction < 0):
                 return
             keyframe = keyframes.get(position)
             labels = model.step(frames[position], keyframe, predictions[position]).labels
             if keyframe and keyframes[start].objects.keys() <= keyframe.objects.keys():
+                last, marked = position + direction, list(keyframes[start].objects)
+                if passed and walker.are_elsewhere(answers[last], tracked[last], marked):
+                    answers.update(list(passed.items())[len(passed) // 2 :])
                 return
             if position == root and len(keyframe.objects) < 2:
                 opening = copy(model)
@@ -108,7 +111,7 @@ def naive(frames, seeds, root, looks_back=True):
                 agree, trail = walker.compare_masks(labels, answers[position], trail)
                 if (agreed := (agreed + 1) * agree) == walker.AGREED_FRAMES:
                     return
-            answers[position] = labels
+            passed[position], answers[position] = answers[position], labels
 
     def side(model, positions):
         nonlocal opening
@@ -130,7 +133,7 @@ def naive(frames, seeds, root, looks_back=True):
                 agreed = (agreed + 1) * (position != latest and agree)
                 if agreed == walker.AGREED_FRAMES:
                     model, reference, answers[position] = reference, None, theirs
-            predictions[position] = model.predictions()
+            tracked[position], predictions[position] = answers[position], model.predictions()
             if position == root:
                 (opening := copy(model)).turn()
             elif position in seeds and looks_back:

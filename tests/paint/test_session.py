@@ -46,7 +46,7 @@ def test_a_forward_only_correction_is_tracked_from_its_own_frame(long_fish, tmp_
     session.edit(0, FrameSeeds(truth(long_fish, 30)))
     track(session)
     session.edit(25, FrameSeeds(dot(5, 5, 2)))
-    assert session.results.runs()[-1] == (26, 30, MaskStatus.DRAFT)
+    assert session.results.runs()[-1] == (25, 30, MaskStatus.DRAFT)
 
     steps = []
     after_each_step(monkeypatch, steps.append)

@@ -116,7 +116,7 @@ def test_a_corrected_frame_stays_when_the_track_changes_and_a_run_agrees(fish):
     y, x = np.argwhere(truth(fish, 5)).mean(axis=0).astype(int)
     session.edit(5, marks((x, y, 1)))
     corrected, version = session.results.mask(5), session.store.version(5)
-    assert version == marks((x, y, 1)).fingerprint() != session.store.fingerprints()[5]
+    assert version == marks((x, y, 1)).fingerprint() != session.store.read(5).fingerprint()
 
     wrong = np.zeros_like(corrected)
     wrong[: y + 4] = 1

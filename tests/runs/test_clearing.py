@@ -61,9 +61,9 @@ def test_an_edited_mask_stays_in_place_until_its_frame_is_cut_again(fish):
     early, late = retouch(out / "masks/00002.png"), retouch(out / "masks/00006.png")
     (out / "masks/00004.png").unlink()
     succeed(*run_of(fish, "--resume"))
-    assert (out / "masks/00002.png").read_bytes() == early and replaced(out) == {"masks/00006.png": late}
+    assert (out / "masks/00002.png").read_bytes() == early and (out / "masks/00006.png").read_bytes() == late
     succeed(*run_of(fish))
-    assert replaced(out, 2) == {"masks/00002.png": early}
+    assert replaced(out) == {"masks/00002.png": early, "masks/00006.png": late}
 
 
 @pytest.mark.parametrize("link", ["symbolic", "chain", "hard", "reversed"])

@@ -68,7 +68,7 @@ def test_another_versions_frames_are_kept_and_each_sweep_goes_on_from_its_last_m
         (out / "masks" / name).unlink()
     before = files(out)
     errors = succeed(*run_of(long_fish, "--resume", "--quiet", out=out)).stderr
-    assert "keeping 65 of the frames that segflow 0.1.0 cut" in errors
+    assert "keeping 98 of the frames that segflow 0.1.0 cut" in errors
     assert steps == [95, 4]
     assert all(
         files(out)[name] == before[name]
@@ -109,7 +109,7 @@ def test_without_a_mask_or_a_use_for_one_the_seeds_are_gone_through_again(fish, 
         (out / name).unlink(missing_ok=True)
     before = files(out)["overlays/00004.png"]
     errors = succeed(*run_of(fish, "--resume", "--quiet", *options.split())).stderr
-    assert "keeping 5 of" in errors
+    assert "keeping 7 of" in errors
     assert files(out)["overlays/00004.png"] == before
     assert_same_run(out, unbroken, ignoring=["confidence"])
 
@@ -150,5 +150,5 @@ def test_another_versions_steps_are_kept(fish, steps):
         path.unlink()
     steps.clear()
     succeed(*run_of(fish, "--resume"))
-    assert steps == [7, 7]  # by the keyframe's track, and by the one without it
+    assert steps == [7, 7, 3]  # with and without the keyframe, which is then read for its objects
     assert record(out)["earlier_versions"] == ["0.2.9"]

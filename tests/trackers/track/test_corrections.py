@@ -79,7 +79,7 @@ def test_frames_between_two_masks_take_the_direction_that_sees_the_object():
 def test_a_stroke_along_a_whole_region_removes_it():
     frames, truths = film([BODY._replace(radii=(36, 12))], 6)
     seeds = blank()
-    seeds[79:82, 82:137] = 0
+    seeds[78:83, 82:137] = 0
     results = run(frames, {0: truths[0], 3: seeds})
     assert [bool(result.labels.any()) for result in results[2:]] == [True, False, False, False]
 

@@ -148,7 +148,7 @@ def test_a_stroke_elsewhere_moves_the_track_there():
     frames, _ = film([WALKER, other], 10)
     before, after = (film([WALKER._replace(label=1 - n), other._replace(label=n)], 10)[1] for n in (0, 1))
     results = run(frames, {0: before[0], 4: strokes(after[4], background=False)})
-    assert overlaps(results, before[:4] + after[4:]).min() > 0.85
+    assert overlaps(results, before[:3] + after[3:]).min() > 0.85
 
 
 @pytest.mark.parametrize("whole", [False, True])
