@@ -18,7 +18,7 @@ class Files(Protocol):
 
     def read(self, name: str) -> bytes | None: ...
 
-    def write(self, name: str, content: bytes | memoryview) -> None: ...
+    def write(self, name: str, content: bytes) -> None: ...
 
     def delete(self, name: str) -> None: ...
 
@@ -38,7 +38,7 @@ class FolderFiles:
             return (self.folder / name).read_bytes()
         return None
 
-    def write(self, name: str, content: bytes | memoryview) -> None:
+    def write(self, name: str, content: bytes) -> None:
         path = self.folder / name
         with blame(path):
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -68,7 +68,7 @@ class TemporaryFiles:
     def read(self, name: str) -> bytes | None:
         return next(iter(self._execute("SELECT content FROM files WHERE name = ?", name)), None)
 
-    def write(self, name: str, content: bytes | memoryview) -> None:
+    def write(self, name: str, content: bytes) -> None:
         self._execute("REPLACE INTO files VALUES (?, ?)", name, content)
 
     def delete(self, name: str) -> None:

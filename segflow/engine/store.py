@@ -121,7 +121,7 @@ class Store:
     def put_arrays(self, kind: str, place: Place, arrays: dict[str, Any]) -> None:
         if not self.has(kind, place):
             (np.savez_compressed if kind == KEYFRAME else np.savez)(file := io.BytesIO(), **arrays)
-            self._write(kind, place, file.getbuffer())
+            self._write(kind, place, file.getvalue())
 
     def is_kept(self, position: int) -> bool:
         return self.spacing is not None and position > 0 and position % self.spacing == 0
@@ -204,7 +204,7 @@ class Store:
             self._index[place[1]].discard((kind, place[0]))
             return None
 
-    def _write(self, kind: str, place: Place, content: bytes | memoryview) -> None:
+    def _write(self, kind: str, place: Place, content: bytes) -> None:
         self._files.write(_name(kind, place), content)
         self._index.setdefault(place[1], set()).add((kind, place[0]))
         self._verdicts.pop(place, None)

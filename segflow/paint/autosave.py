@@ -30,7 +30,7 @@ class Autosave:
     def read(self, name: str) -> bytes | None:
         return self._waiting.read(name) or self._folder.files.read(name)
 
-    def write(self, name: str, content: bytes | memoryview) -> None:
+    def write(self, name: str, content: bytes) -> None:
         if self._is_saving:
             try:
                 return self._folder.files.write(name, content)
