@@ -115,7 +115,10 @@ def test_a_tiff_in_another_colour_model(tmp_path, mode, compression):
 
 
 def test_a_tiff_of_four_bits_spans_the_greys(tmp_path):
-    tifffile.imwrite(tmp_path / "a.tif", np.tile(np.uint8([0, 5, 15, 15]), (4, 1)), bitspersample=4)
+    tifffile.imwrite(tmp_path / "a.tif", np.tile(np.uint8([0x05, 0xFF]), (5, 1)), metadata=None)
+    with tifffile.TiffFile(tmp_path / "a.tif", mode="r+b") as file:
+        for tag in "BitsPerSample", "ImageWidth":
+            file.pages.first.tags[tag].overwrite(4)
     assert read_picture(tmp_path / "a.tif", "").values[0].tolist() == [0, 85, 255, 255]
 
 
