@@ -62,26 +62,26 @@ def score_run(
     given: set[int],
     sheet: Path,
 ) -> np.ndarray:
-    """Mean J, F, share of doubtful frames and milliseconds a frame, leaving out the `given` frames."""
+    """Mean J, F, and share of doubtful frames, without the `given` frames; and milliseconds a frame."""
     shown = np.linspace(0, len(frames) - 1, TILES).round().astype(int).tolist()
-    rows, tiles = {}, {}
+    rows, tiles, milliseconds = {}, {}, 0.0
     started = perf_counter()
     frames, again = tee(frames.read(range(len(frames))))
     for position, (result, frame) in enumerate(
         zip(segment(frames, seeds, model=options.model), again, strict=True)
     ):
-        milliseconds = 1000 * (perf_counter() - started)
+        milliseconds += 1000 * (perf_counter() - started)
         mask, truth = result.labels > 0, read_mask(truths[position]) > 0
         j, doubtful = jaccard(mask, truth), any(stats.doubtful for stats in result.objects)
         if position not in given:
-            rows[position] = j, boundary_f(mask, truth), doubtful, milliseconds
+            rows[position] = j, boundary_f(mask, truth), doubtful
         if position in shown:
             tiles[position] = tile(frame, mask, truth, f"{position}: J {j:.2f}{', doubtful' * doubtful}")
         started = perf_counter()
     lines = [np.hstack([tiles[n] for n in shown[i : i + COLUMNS]]) for i in range(0, TILES, COLUMNS)]
     sheet.parent.mkdir(parents=True, exist_ok=True)
     cv2.imwrite(str(sheet), np.vstack(lines)[..., ::-1])
-    return np.mean(list(rows.values()), axis=0)
+    return np.append(np.mean(list(rows.values()), axis=0), milliseconds / len(truths))
 
 
 def score_clips(options: Options, clips: list[Path], kind: str, title: str) -> None:
