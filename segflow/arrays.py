@@ -30,3 +30,8 @@ Rectangle = tuple[int, int, int, int]
 def unknown_in(labels: Labels) -> int:
     """The value that means unknown in this type of labels."""
     return int(np.iinfo(labels.dtype).max)
+
+
+def has_unknown(labels: Labels) -> bool:
+    """If not, they are a whole mask."""
+    return int(labels.max()) == unknown_in(labels)

@@ -10,7 +10,16 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from segflow.arrays import BACKGROUND, MAX_OBJECTS, MAX_WIDE_OBJECTS, UNKNOWN, Labels, Rectangle, unknown_in
+from segflow.arrays import (
+    BACKGROUND,
+    MAX_OBJECTS,
+    MAX_WIDE_OBJECTS,
+    UNKNOWN,
+    Labels,
+    Rectangle,
+    has_unknown,
+    unknown_in,
+)
 from segflow.classes import ClassList
 from segflow.errors import SegflowError
 from segflow.vision.regions import object_ids
@@ -94,10 +103,6 @@ class ClipSeeds(Mapping[int, Labels]):
 
 def seeds_at(seeds: Mapping[int, Labels], position: int) -> FrameSeeds:
     return seeds.read(position) if isinstance(seeds, ClipSeeds) else FrameSeeds(seeds[position])
-
-
-def has_unknown(labels: Labels) -> bool:
-    return int(labels.max()) == unknown_in(labels)
 
 
 def widened(labels: Labels) -> Labels:

@@ -7,10 +7,10 @@ from typing import Protocol
 
 import numpy as np
 
-from segflow.arrays import BACKGROUND, UNKNOWN, Frame, Labels
+from segflow.arrays import BACKGROUND, UNKNOWN, Frame, Labels, has_unknown
 from segflow.errors import SegflowError
 from segflow.prompts.prompt import NEXT_FRAMES, Prompt
-from segflow.seeding import has_unknown, open_background, seeds_at
+from segflow.seeding import open_background, seeds_at
 from segflow.trackers import create_model
 from segflow.trackers.base import Options
 

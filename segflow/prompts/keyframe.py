@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from segflow.arrays import Labels, unknown_in
+from segflow.arrays import Labels, has_unknown
 from segflow.vision.logits import Logits
 from segflow.vision.regions import Mask, object_ids
 
@@ -31,5 +31,5 @@ class Keyframe(NamedTuple):
         return cls(mask, dict.fromkeys(sorted(shown if shown - known else known), KeyObject()), sorted(known))
 
     @property
-    def is_whole(self) -> bool:
-        return int(self.labels.max()) != unknown_in(self.labels)
+    def is_whole_mask(self) -> bool:
+        return not has_unknown(self.labels)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from segflow.arrays import Frame, Labels, Rectangle, unknown_in
+from segflow.arrays import Frame, Labels, Rectangle, has_unknown
 
 NEXT_FRAMES = 3  # that a prompt brings along, to show how things move
 
@@ -23,7 +23,7 @@ class Prompt:
 
     @property
     def is_whole_mask(self) -> bool:
-        return int(self.labels.max()) != unknown_in(self.labels)
+        return not has_unknown(self.labels)
 
 
 class Marks(NamedTuple):

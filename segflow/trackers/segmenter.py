@@ -77,7 +77,7 @@ class Segmenter:
         self._reading = 0.0  # the seconds that its marks took, until a result has counted them
 
     def read(self, frame: Frame, prompt: Prompt, earlier: Keyframe | None = None) -> Keyframe:
-        if earlier and (earlier.is_whole or self._chosen is self._crowd):
+        if earlier and (earlier.is_whole_mask or self._chosen is self._crowd):
             return earlier
         if self._chosen is self._crowd:
             if prompt.is_whole_mask:
@@ -139,7 +139,12 @@ class Segmenter:
 
     def _choose(self, frame: Frame, seeds: Seeds) -> tuple[Tracker | CrowdTracker, Keyframe | None]:
         keyframe = self.read(frame, seeds) if isinstance(seeds, Prompt) else seeds
-        if self._chosen is None and keyframe and keyframe.is_whole and self.is_crowd(frame, keyframe.labels):
+        if (
+            self._chosen is None
+            and keyframe
+            and keyframe.is_whole_mask
+            and self.is_crowd(frame, keyframe.labels)
+        ):
             return self._crowd, keyframe
         return self._chosen or self.separate, keyframe
 

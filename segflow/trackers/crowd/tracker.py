@@ -103,7 +103,7 @@ class CrowdTracker:
         stats: dict[int, ObjectStats] = {}
         tracked: Ids
         if self._memory is None:
-            assert keyframe and keyframe.is_whole
+            assert keyframe and keyframe.is_whole_mask
             labels = tracked = keyframe.labels
             ages = turned_ages = _aged(np.zeros(0, np.int64), list(keyframe.objects), 0)
         else:
@@ -123,9 +123,9 @@ class CrowdTracker:
 def _keyed(keyframe: Keyframe, was: Ids, ages: Ids) -> tuple[Labels, Ids, Ids, Ids]:
     """The answer, and then as `_segment`. Objects that a whole mask does not speak of may well be there."""
     given, named = keyframe.labels, list(keyframe.objects)
-    is_open = given == (0 if keyframe.is_whole else unknown_in(given))
+    is_open = given == (0 if keyframe.is_whole_mask else unknown_in(given))
     tracked = np.where(is_open, np.where(np.isin(was, named), 0, was), given).astype(np.int32)
-    labels = given if keyframe.is_whole else tracked.astype(given.dtype)
+    labels = given if keyframe.is_whole_mask else tracked.astype(given.dtype)
     renewed = _aged(ages, named, 0)
     overlaps = _overlaps(was, labels.astype(np.int32), len(renewed))
     wrong = [label for label in _known(ages) if label in keyframe.objects and overlaps[label] < MIN_SAME_IOU]

@@ -77,7 +77,7 @@ class Tracker:
                 elif track:
                     track = self._follower.dismiss(picture, track, prediction.strayed)
                 self._tracks[label] = track
-            elif track and detection and keyframe and keyframe.is_whole:
+            elif track and detection and keyframe and keyframe.is_whole_mask:
                 predictions[label] = detection.prediction(track)  # the mask says nothing of this object
             elif track and detection:
                 own = detection.prediction(track).logits
@@ -161,11 +161,11 @@ class Tracker:
     ) -> tuple[Prediction, Evidence]:
         track = self._tracks.get(label)
         own = self.detections[label].prediction(track) if track else None
-        if keyframe is None or not (label in keyframe.objects or keyframe.is_whole):
+        if keyframe is None or not (label in keyframe.objects or keyframe.is_whole_mask):
             prediction = fuse(own, other)
             return prediction, Evidence.of(prediction.logits)
         pinned = keyframe.labels == label
-        if keyframe.is_whole:
+        if keyframe.is_whole_mask:
             logits, confidence, evidence = logits_of(pinned), 1.0, Evidence.of_mask(pinned)
         else:
             logits, confidence = keyframe.objects[label][:2]
