@@ -19,7 +19,6 @@ from training.job import Job
 # Each comes after those that it builds on.
 NETWORKS: dict[str, Callable[[Job], None]] = {
     "decoder-track": partial(decoder.train, kind="track"),
-    "decoder-dinov2": partial(decoder.train, kind="dinov2"),
     "decoder-sam": partial(decoder.train, kind="sam"),
     "overlap": overlap.train,
     "superpixels": superpixels.train,
@@ -27,8 +26,7 @@ NETWORKS: dict[str, Callable[[Job], None]] = {
     "correction": correction.train,
 }
 CONSTANTS: dict[str, Callable[[Job], None]] = {
-    "cues-track": partial(cues.train, kind="track"),
-    "cues-dinov2": partial(cues.train, kind="dinov2"),
+    "cues": cues.train,
     "confidence": confidence.train,
 }
 

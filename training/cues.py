@@ -15,23 +15,21 @@ from segflow.media.masks import list_masks, read_mask
 from segflow.nn.weights import Weights
 from segflow.prompts.prompt import Prompt
 from segflow.scoring.metrics import jaccard
-from segflow.trackers.deep import weights as deep
 from segflow.trackers.track.weights import CUE_WEIGHTS
 from training.job import Job
 from training.recording import last_estimate, tracker_of
 
-WEIGHTS = {"track": CUE_WEIGHTS, "dinov2": CUE_WEIGHTS | deep.CUE_WEIGHTS}
 PIXELS = 1000  # sampled from each frame
-LOST = 0.25  # frames with a lower J are for the search to mend, not the weights
+LOST = 0.25  # frames with a lower J are for the guide to mend, not the weights
 SHRINKAGE = 1e-4
 
 
-def sample(clip: Path, kind: str, weights: Weights, direction: int) -> list[np.ndarray]:
+def sample(clip: Path, weights: Weights, direction: int) -> list[np.ndarray]:
     """Rows of cues, label and importance. Every clip weighs alike, and every object whatever its size."""
     frames = open_frames(clip / "frames", select=slice(None, None, 2))
     truths = list(list_masks(clip / "truth").values())[::2]
     positions = range(len(frames))[::direction]
-    model, rng, rows = tracker_of(kind, weights), np.random.default_rng(0), []
+    model, rng, rows = tracker_of("track", weights), np.random.default_rng(0), []
     for position, frame in zip(positions, frames.read(positions), strict=True):
         truth = read_mask(truths[position]) > 0
         prompt = Prompt(truth.astype(np.uint8)) if position == positions[0] else None
@@ -40,7 +38,7 @@ def sample(clip: Path, kind: str, weights: Weights, direction: int) -> list[np.n
             window = estimate.aligned.window
             label = window.shrink(truth[window.slices].astype(np.float32)) > 0.5
             importance = np.full(label.shape, label.size / max(label.sum(), PIXELS) / len(frames))
-            columns = [*(estimate.cues[name] for name in WEIGHTS[kind]), label, importance]
+            columns = [*(estimate.cues[name] for name in CUE_WEIGHTS), label, importance]
             rows.append(np.stack(columns).reshape(len(columns), -1).T[rng.choice(label.size, PIXELS)])
     return rows
 
@@ -53,15 +51,15 @@ def loss(weights: np.ndarray, rows: np.ndarray) -> tuple[float, np.ndarray]:
     return value, (share * (expit(odds) - label)) @ cues + SHRINKAGE * weights
 
 
-def train(job: Job, kind: str) -> None:
+def train(job: Job) -> None:
     tune, check = (
         np.concatenate(
-            [rows for clip in half for way in (1, -1) for rows in sample(clip, kind, job.weights(), way)]
+            [rows for clip in half for way in (1, -1) for rows in sample(clip, job.weights(), way)]
         )
         for half in (job.clips[::2], job.clips[1::2])
     )
-    present = np.array(list(WEIGHTS[kind].values()))
+    present = np.array(list(CUE_WEIGHTS.values()))
     fitted = minimize(loss, present, args=(tune,), jac=True).x
-    for name, old, new in zip(WEIGHTS[kind], present, fitted, strict=True):
+    for name, old, new in zip(CUE_WEIGHTS, present, fitted, strict=True):
         print(f"{name}: {new:.2f}, now {old:.2f}")
     print(f"loss on the other half: {loss(fitted, check)[0]:.4f}, now {loss(present, check)[0]:.4f}")

@@ -2,10 +2,10 @@
 
 Each round tracks new footage with the last round's parameters, and fits to all the frames so far. A U-Net
 that has not met its own mistakes trusts them, and may run away over the background. That of `track` starts
-from nothing, and the two of `deep`, without and with SAM 2, from `track`'s parameters.
+from nothing, and that of `deep` from `track`'s parameters.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -15,11 +15,12 @@ import numpy as np
 from segflow.nn.weights import Weights
 from segflow.prompts.prompt import Prompt
 from segflow.scoring.metrics import jaccard
-from segflow.trackers.deep import weights as deep
+from segflow.trackers.deep import guide as deep
+from segflow.trackers.guides.correlation import Guide
 from segflow.trackers.track.decoder import MaskDecoder
-from segflow.trackers.track.follower import Estimate, Follower
+from segflow.trackers.track.estimate import Estimate
+from segflow.trackers.track.follower import Follower
 from segflow.trackers.track.memory import Memory
-from segflow.trackers.track.sources import Source
 from segflow.trackers.track.weights import CUE_SCALES
 from segflow.vision.regions import Mask
 from training import footage, person, torch_unet
@@ -29,9 +30,8 @@ from training.job import Job
 from training.recording import tracker_of
 
 WIDTHS, CROP = (16, 24, 32, 48, 48), 120
-ROUNDS = {"track": 4, "dinov2": 1, "sam": 2}
-FRAMES = {"track": 6000, "dinov2": 3000, "sam": 4000}  # new ones in each round
-FURTHER_CUES = {"dinov2": deep.CUE_SCALES, "sam": deep.SAM_CUE_SCALES}
+ROUNDS = {"track": 4, "sam": 2}
+FRAMES = {"track": 6000, "sam": 4000}  # new ones in each round
 REAL = 0.36  # the share of the runs that are on real clips, which are longer than the made-up ones
 SLIPPING = 0.15  # the share of the frames on which the tracker is made to remember a wrong mask
 STROKED = 0.55  # the share that start from strokes, and so from a mask with slips
@@ -53,10 +53,8 @@ def slipped(mask: Mask, rng: Rng) -> Mask:
 class Slipping(Follower):
     """Now and then remembers a wrong mask. It lists its `estimates`, also those that it goes on to reject."""
 
-    def __init__(
-        self, sources: Sequence[Source], decoder: MaskDecoder, estimates: list[Estimate], rng: Rng
-    ) -> None:
-        super().__init__(sources, decoder)
+    def __init__(self, guide: Guide, decoder: MaskDecoder, estimates: list[Estimate], rng: Rng) -> None:
+        super().__init__(guide, decoder)
         self._estimates, self._rng = estimates, rng
 
     def _estimate(self, *arguments: Any, **named: Any) -> Estimate:
@@ -108,7 +106,7 @@ def train(job: Job, kind: str) -> None:
     if kind == "track":
         parameters = torch_unet.fresh(inputs, WIDTHS, rng)
     else:
-        parameters = torch_unet.widened(job.weights()("decoder-track.onnx"), inputs + len(FURTHER_CUES[kind]))
+        parameters = torch_unet.widened(job.weights()("decoder-track.onnx"), inputs + len(deep.CUE_SCALES))
     samples = partial(collect, job, kind, rng)
     torch_unet.fit_in_rounds(parameters, samples, ROUNDS[kind], job.scaled(FRAMES[kind]), CROP, rng)
     job.save(f"decoder-{kind}.onnx", torch_unet.exported(parameters))

@@ -3,7 +3,7 @@
 It starts from `track`'s decoder, and is fitted in rounds as that is.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -13,11 +13,12 @@ from segflow.nn.weights import Weights
 from segflow.prompts.prompt import Prompt
 from segflow.scoring.metrics import jaccard
 from segflow.trackers.base import Options
+from segflow.trackers.guides.memory import FramePair
 from segflow.trackers.track.decoder import load_decoder
 from segflow.trackers.track.follower import Detection, Follower, Track
 from segflow.trackers.track.overlap_network import INPUTS, Claim, contest, find_meetings
 from segflow.vision.regions import distance_to
-from segflow.vision.window import Picture, warp
+from segflow.vision.window import warp
 from training import footage, torch_unet
 from training.decoder import CROP
 from training.episodes import LOST
@@ -33,16 +34,16 @@ VISIBLE = 80  # pixels that an object needs on the first frame, or else it is no
 class Forgetful(Follower):
     """Now and then remembers a part of one object as its neighbour's. A fit without this keeps every swap."""
 
-    looked: list[Detection]  # as they were before the overlap network revised them
+    looked: dict[int, Detection]  # as they were before the overlap network revised them
     swapped: tuple[np.ndarray, int] | None = None  # the part, and the object that gets it
 
-    def look(self, picture: Picture, previous: Picture, track: Track) -> Detection:
-        self.looked.append(super().look(picture, previous, track))
-        return self.looked[-1]
+    def look(self, frames: FramePair, tracks: Mapping[int, Track]) -> dict[int, Detection]:
+        self.looked = super().look(frames, tracks)
+        return self.looked
 
     def advance(
         self,
-        picture: Picture,
+        frames: FramePair,
         track: Track,
         detection: Detection,
         labels: Labels,
@@ -51,7 +52,7 @@ class Forgetful(Follower):
     ) -> Track:
         if self.swapped:
             labels = np.where(*self.swapped, labels)
-        return super().advance(picture, track, detection, labels, label, overruled)
+        return super().advance(frames, track, detection, labels, label, overruled)
 
 
 def swap(truth: np.ndarray, giver: int, taker: int, reach: float) -> tuple[np.ndarray, int] | None:
@@ -66,7 +67,7 @@ def swap(truth: np.ndarray, giver: int, taker: int, reach: float) -> tuple[np.nd
 
 def run(clip: Iterator[Example], weights: Weights, rng: Rng) -> Iterator[np.ndarray]:
     """A sample for each object that meets another, on each frame."""
-    (frame, truth, *_), follower = next(clip), Forgetful((), load_decoder(weights, "track"))
+    (frame, truth, *_), follower = next(clip), Forgetful(None, load_decoder(weights, "track"))
     tracker = Separate(Options(), follower, weights=weights)
     marked = [label for label in range(1, truth.max() + 1) if np.count_nonzero(truth == label) > VISIBLE]
     if len(marked) < 2:
@@ -81,9 +82,8 @@ def run(clip: Iterator[Example], weights: Weights, rng: Rng) -> Iterator[np.ndar
                 rng.uniform(0.3, 0.8),
             )
         follower.swapped, left = swap(truth, *pair, reach) if left else None, max(left - 1, 0)
-        follower.looked = []
         labels = tracker.step(frame, None).labels
-        looked = zip(tracker.separate.detections, follower.looked, strict=True)
+        looked = follower.looked.items()
         claims = {label: claim for label, detection in looked if (claim := Claim.of(detection.estimate))}
         for label, others in find_meetings(claims).items():
             if lost[label] < 5:

@@ -10,14 +10,16 @@ from segflow.prompts.reader import Reader
 from segflow.prompts.scene import Scene
 from segflow.trackers.base import Options
 from segflow.trackers.deep import parts
+from segflow.trackers.guides.correlation import Guide
 from segflow.trackers.segmenter import Segmenter
 from segflow.trackers.track.decoder import WINDOW_PIXELS, load_decoder
-from segflow.trackers.track.follower import Estimate, Follower
+from segflow.trackers.track.estimate import Estimate
+from segflow.trackers.track.follower import Follower
 from segflow.vision.regions import FloatMap
 from segflow.vision.window import Picture
 from training.examples import Example
 
-OPTIONS = {"track": Options(), "dinov2": Options(model="deep", sam="none"), "sam": Options(model="deep")}
+OPTIONS = {"track": Options(), "sam": Options(model="deep")}
 
 
 class Separate(Segmenter):
@@ -30,16 +32,15 @@ def tracker_of(kind: str, weights: Weights, follower: Callable[..., Follower] = 
     """With the decoder `kind`, in windows of the size that every decoder is fitted at."""
     options = OPTIONS[kind]
     if kind == "track":
-        return Separate(options, follower((), load_decoder(weights, kind)), weights=weights)
-    sources, decoder, describer = parts.deep_parts(options, weights)
-    return Separate(options, follower(sources, decoder._replace(pixels=WINDOW_PIXELS)), describer, weights)
+        return Separate(options, follower(Guide(), load_decoder(weights, kind)), weights=weights)
+    guide, decoder, describer = parts.deep_parts(options, weights)
+    return Separate(options, follower(guide, decoder._replace(pixels=WINDOW_PIXELS)), describer, weights)
 
 
 def last_estimate(tracker: Segmenter) -> Estimate | None:
     """That of object 1 on the frame of the last step, if it was seen there."""
     detection = tracker.separate.detections.get(1)
-    estimate = detection and detection.estimate
-    return estimate if estimate and estimate.signs is not None else None
+    return detection and detection.estimate
 
 
 class RecordingReader(Reader):

@@ -27,7 +27,8 @@ from segflow.prompts.prompt import NEXT_FRAMES, Prompt
 from segflow.scoring.metrics import jaccard
 from segflow.trackers import create_model
 from segflow.trackers.base import Options
-from segflow.trackers.track import alignment, cues, decoder, follower, memory
+from segflow.trackers.guides import twins
+from segflow.trackers.track import alignment, cues, decoder, estimate, follower, memory
 from segflow.trackers.track.weights import CUE_SCALES, CUE_WEIGHTS
 
 CHANGED = 0.01  # in a clip's J
@@ -62,7 +63,7 @@ def flattened(name: str) -> AbstractContextManager:
         return found | ({name: np.full_like(found[name], found[name].mean())} if name in found else {})
 
     return patch.multiple(
-        follower,
+        estimate,
         measure=partial(flatten, cues.measure),
         measure_closely=partial(flatten, cues.measure_closely),
     )
@@ -72,16 +73,11 @@ def omissions() -> Iterator[tuple[str, AbstractContextManager]]:
     yield "nothing", nullcontext()
     yield "the U-Net", patch.object(decoder, "ROUGH_SHARE", 1.0)
     yield "caution", patch.object(decoder, "ROUGH_SHARE", 0.0)
-    yield "locating", patch.object(follower, "locate", lambda picture, view, expected: expected)
-    yield (
-        "searching",
-        patch.object(follower, "search", lambda picture, memory, pixel_cost, known: (None, known)),
-    )
-    yield "look-alikes", patch.object(follower, "survey", lambda *_, **__: np.zeros((0, 3)))
-    yield "leaps", patch.object(follower, "MAX_JUMP", np.inf)
-    yield "surprise", patch.object(follower, "MAX_FLOW_ERROR", np.inf)
-    yield "swelling", patch.object(follower, "MAX_AREA_RATIO", np.inf)
-    yield "bystanders", patch.object(follower, "shun_bystanders", lambda odds, *_: odds)
+    yield "the guide's shape", patch.object(estimate, "MIN_PRIOR_WEIGHT", np.inf)
+    yield "searching", patch.object(follower, "MIN_CANDIDATE_MERIT", np.inf)
+    yield "twins", patch.object(twins, "MIN_TWIN_SCORE", np.inf)
+    yield "the light", patch.object(follower, "slow_change", lambda tone, *_: tone)
+    yield "bystanders", patch.object(estimate, "shun_bystanders", lambda odds, *_: odds)
     yield "the fringe", patch.object(memory, "UNSURE_BAND", 0.0)
     yield "relearning", patch.object(alignment, "refresh_appearance", lambda appearance, *_: appearance)
     for name in CUE_WEIGHTS | CUE_SCALES:

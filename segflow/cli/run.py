@@ -5,7 +5,7 @@ from time import perf_counter
 
 import click
 
-from segflow.cli.console import Console, announce_compiling, command_line, count, offer_resume
+from segflow.cli.console import ARGUMENTS, Console, announce_compiling, command_line, count, offer_resume
 from segflow.cli.options import PATH, dataset_look, out_option, run_options
 from segflow.cli.places import PlacesCommand, box_option, point_option
 from segflow.cli.stopping import stop_at_once
@@ -13,7 +13,8 @@ from segflow.errors import SegflowError
 from segflow.exports.kinds import DATASET, place_of
 from segflow.runs.job import Job, Settings, Summary
 
-RANGES_SHOWN = 12
+NAMES_SHOWN = 12
+MAX_LOST_SHARE = 0.2  # of the masks; with more, the summary offers the other model
 
 
 @click.command(cls=PlacesCommand)
@@ -67,11 +68,39 @@ def _describe(job: Job, summary: Summary, seconds: float) -> str:
         lines = [f"Cut the remaining {summary.new_frames:,} of {clip}, in {seconds:.1f} s."]
     else:
         lines = [f"Already cut: {clip}."]
+    if summary.scene_cuts:
+        lines.append(
+            f"Scene cuts, at each new shot's first frame: {_listed(summary.scene_cuts, 'scene_cut')}."
+        )
     if summary.doubtful_ranges:
         ranges = [first if first == last else f"{first} to {last}" for first, last in summary.doubtful_ranges]
-        if len(ranges) > RANGES_SHOWN:
-            ranges[RANGES_SHOWN:] = ["and more in the doubtful column of stats.csv"]
-        lines.append(f"Doubtful frames, worth a look and perhaps a correction: {', '.join(ranges)}.")
+        lines.append(
+            f"Doubtful frames, worth a look and perhaps a correction: {_listed(ranges, 'doubtful')}."
+        )
     files = map(place_of, job.settings.write)
     lines.append(f"Results are in {job.out}: {', '.join(files)}, stats.csv, run.json")
+    if job.settings.options.model == "track" and summary.lost_share > MAX_LOST_SHARE:
+        lines.append(
+            f"{summary.lost_share:.0%} of the masks may have lost their object. The deep model holds on "
+            f"better, and needs the deep extra:\n  {_with_deep(job)}"
+        )
     return "\n".join(lines)
+
+
+def _listed(names: list[str], column: str) -> str:
+    more = [f"and more in the {column} column of stats.csv"] * (len(names) > NAMES_SHOWN)
+    return ", ".join([*names[:NAMES_SHOWN], *more])
+
+
+def _with_deep(job: Job) -> str:
+    """The command as it was typed, with another model and folder."""
+    root = click.get_current_context().find_root()
+    words, typed = [], iter(root.meta[ARGUMENTS])
+    for word in typed:
+        if word in ("--model", "--out"):
+            next(typed, None)
+        elif word.partition("=")[0] not in ("--model", "--out", "--resume", "--overwrite"):
+            words.append(word)
+    command, *arguments = words
+    beside = f"{job.out if job.out.name not in ('', '..') else job.out.resolve()}-deep"
+    return f"{root.info_name} {command_line([command, '--model', 'deep', '--out', beside, *arguments])}"

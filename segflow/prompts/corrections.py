@@ -1,6 +1,6 @@
 """A correction mends the error that it points at, all of it, and keeps the rest."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import cv2
@@ -35,21 +35,20 @@ OVERRULE_DEPTH = 0.5
 Settle = Callable[[Logits], FloatMap]
 """Gives the log-odds over the whole frame, each on the side that the cut puts it."""
 
-Opinion = Callable[[Window, Marks], FloatMap | None]
-"""Gives log-odds over a window, if it has any, from the marks on its frame pixels."""
+Opinion = Callable[[Window, Marks], FloatMap]
+"""Gives log-odds over a window, from the marks on its frame pixels."""
 
 
 class Advice(NamedTuple):
     """What a track knows beside its odds."""
 
     affirmed: Mask | None = None  # where the object's strokes on earlier frames lie on this one
-    opinions: Sequence[Opinion] = ()
+    guide: Opinion | None = None
 
     def opinion(self, window: Window, marks: Marks) -> FloatMap:
-        """The sum of the opinions over a window; a single 0 if there are none."""
+        """The guide's log-odds over a window; a single 0 if it has none."""
         local = Marks(*(side[window.slices] for side in marks))
-        views = [view for opinion in self.opinions if (view := opinion(window, local)) is not None]
-        return np.asarray(np.sum(views, axis=0), np.float32)
+        return self.guide(window, local) if self.guide else np.zeros((), np.float32)
 
 
 NO_ADVICE = Advice()
@@ -83,11 +82,11 @@ def mend(reader: Reader, tracked: FloatMap, marks: Marks, advice: Advice = NO_AD
     """Read `marks` with the tracker's log-odds as evidence. Both cover the frame, and must disagree.
 
     Only regions that hold a stroke change sides, so separate strokes are separate corrections.
-    Opinions count for turning a pixel, and never against it.
+    The guide's opinion counts for turning a pixel, and never against it.
     """
     window, odds = _read(reader, tracked, marks)
     before, advised = window.shrink(tracked[window.slices]), advice.opinion(window, marks)
-    advised = np.where((advised > 0) == (before > 0), 0, advised)  # the error came from those sources too
+    advised = np.where((advised > 0) == (before > 0), 0, advised)  # the error came from the guide too
     mended = _decide(window, before, odds + advised, marks)
     if advice.affirmed is not None and (marks.other & (held := tracked > 0)).any():
         standing = _standing(advice.affirmed & held, held, marks.other, window.zoom)

@@ -14,6 +14,7 @@ from segflow.prompts.scene import Scene
 from segflow.prompts.superpixel_graph import build_graph
 from segflow.vision.logits import LINK_LOGITS, MAX_LOGITS, Logits
 from segflow.vision.regions import FloatMap, Mask, attached, large_parts, overlap
+from segflow.vision.tone import AS_IT_IS, stretch
 from segflow.vision.window import Box, Window, box_of, widen
 
 MAX_WINDOWS = 4  # at most, each in a window fitted to the last one's estimate
@@ -25,6 +26,11 @@ BOX_LOGITS = 0.7  # log-odds added in a box, where missing a part is the commone
 CACHED_GRAPHS = 8  # superpixel graphs, of about 6 MB each
 FINE_MARGIN = 0.12  # of the window for the outline
 MAX_CONFIDENCE = 0.95  # the J to expect where the superpixels and the outline agree throughout
+NETWORK_MARGIN = 0.5  # of the window that a describer's network sees
+TONE_PIXELS, MIN_GAIN = 5000, 1.2  # the window whose contrast is measured, and the least stretch that is made
+# The box round what is found in a box or loop must span this share of it, and more if the reading is unsure.
+MIN_SPAN, MIN_UNSURE_SPAN, UNSURE_CONFIDENCE = 0.15, 0.55, 0.6
+CORE = 0.7  # of a box's width and height
 
 
 class Reading(NamedTuple):
@@ -38,7 +44,7 @@ class Reader:
     def __init__(self, scene: Scene, weights: Weights = shipped) -> None:
         self.scene, self._weights = scene, weights
         self._recent: dict[Window, FeatureCache] = {}  # the last used last
-        self._plain = Reader(scene.undescribed(), weights) if scene.described else None
+        self._plain = Reader(scene.undescribed(), weights) if scene.describer else None
 
     @property
     def plain(self) -> "Reader":
@@ -47,9 +53,40 @@ class Reader:
 
     def find(self, hints: Hints) -> Reading:
         """Find an object from its marks alone. `hints` cover the frame."""
+        if hints.enclosure is None:
+            return self._find(hints)
+        box = box_of(hints.enclosure)
+        reader = self._with_contrast(box)
+        reading = reader._find(hints)
+        found = reading.logits.window.box_in_frame(
+            box_of(large_parts(reading.logits.odds > 0, MIN_PART_RATIO))
+        )
+        span = np.prod((found[2:] - found[:2]) / (box[2:] - box[:2]))
+        if hints.other.any() or span >= (
+            MIN_SPAN if reading.confidence > UNSURE_CONFIDENCE else MIN_UNSURE_SPAN
+        ):
+            return reading
+        core = np.zeros(self.scene.shape, np.uint8)  # that was a scrap, so take the middle to be object
+        cv2.ellipse(
+            core, (((box[:2] + box[2:] - 1) / 2).tolist(), (CORE * (box[2:] - box[:2])).tolist(), 0), 1, -1
+        )
+        again = reader._find(hints._replace(own=hints.own | ((core > 0) & hints.enclosure)))
+        return again._replace(confidence=min(again.confidence, UNSURE_CONFIDENCE))
+
+    def _with_contrast(self, box: Box) -> "Reader":
+        """The networks were fitted on clear pictures, so a dim or flat one is stretched round `box`."""
+        window = Window.around(_rounded(_with_margin(box, MARGIN)), self.scene.shape, TONE_PIXELS)
+        tone = stretch(AS_IT_IS, self.scene.picture.sample(window.to_frame, window.size))
+        return Reader(self.scene.toned(tone), self._weights) if tone.gain > MIN_GAIN else self
+
+    def _find(self, hints: Hints) -> Reading:
         rough = self.estimate(hints)
         if hints.enclosure is not None and _is_box(hints.enclosure):
             rough = rough._replace(odds=rough.odds + BOX_LOGITS)
+        if describer := self.scene.describer:
+            extent = rough.extent(hints.own if hints.enclosure is None else hints.own | hints.enclosure)
+            close = Window.around(_rounded(_with_margin(extent, NETWORK_MARGIN)), self.scene.shape, 1)
+            rough = describer.revise(self.scene.picture, close, hints, rough)
         local = shrink_hints(hints, rough.window)
         (window, odds), known = self.refine(rough, local), local.own
         confidence = MAX_CONFIDENCE * overlap(rough.odds > 0, odds > 0)

@@ -32,7 +32,7 @@ class Known(NamedTuple):
 
 
 def heed(logits: Logits, marks: Marks, advice: Advice) -> Logits:
-    """Add the opinions of the track's sources to what `marks` select. They add nothing that lies apart."""
+    """Add the guide's opinion to what `marks` select. It adds nothing that lies apart."""
     stroked = logits.window.shrink_marks(marks.own)
     if not stroked.any() or not (opinion := advice.opinion(logits.window, marks)).any():
         return logits

@@ -2,14 +2,19 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
 from segflow.arrays import Frame
+from segflow.vision.logits import Logits
 from segflow.vision.motion import motion_against_background
 from segflow.vision.regions import FloatMap
+from segflow.vision.tone import Tone
 from segflow.vision.window import Box, Picture, Window
+
+if TYPE_CHECKING:
+    from segflow.prompts.graph_network import Hints
 
 MOTION_PIXELS = 90_000  # the size at which motion is measured
 
@@ -28,19 +33,24 @@ class Describer(Protocol):
 
     def describe(self, frame: Frame) -> Description: ...
 
+    def revise(self, picture: Picture, window: Window, hints: "Hints", rough: Logits) -> Logits:
+        """Amend the `rough` reading of `hints` with an outline of its own, from a look at `window`."""
+
 
 class Scene:
     """Each part is worked out once, however many objects and marks follow."""
 
     def __init__(self, picture: Picture, next_frames: Sequence[Frame], describer: Describer | None) -> None:
-        self.picture, self.next_frames, self._describer = picture, next_frames, describer
+        self.picture, self.next_frames, self.describer = picture, next_frames, describer
         self.kind = describer.name if describer else "track"
         self.shape = picture.frame.shape[:2]
         self.box: Box = np.array([0, 0, self.shape[1], self.shape[0]], np.float64)
 
-    @property
-    def described(self) -> bool:
-        return self._describer is not None
+    def toned(self, tone: Tone) -> "Scene":
+        """The same with another tone, for all but the motion and the description."""
+        scene = Scene(self.picture.toned(tone), self.next_frames, self.describer)
+        scene.motion, scene.description = self.motion, self.description
+        return scene
 
     def undescribed(self) -> "Scene":
         return Scene(self.picture, self.next_frames, None)
@@ -70,4 +80,4 @@ class Scene:
 
     @cached_property
     def description(self) -> Description | None:
-        return self._describer.describe(self.picture.frame) if self._describer else None
+        return self.describer.describe(self.picture.frame) if self.describer else None

@@ -22,6 +22,7 @@ from segflow.runs import results
 from segflow.runs.clip import Clip, spans
 from segflow.runs.job import Observer
 from segflow.runs.journal import Entry
+from segflow.runs.scenes import encoded_thumbnail
 from segflow.threads import ahead
 from segflow.trackers import create_model
 from segflow.trackers.base import Segmentation
@@ -74,6 +75,7 @@ def _write(clip: Clip, source: Iterator[_Cut], observer: Observer) -> Iterator[i
                     seconds=round(clock - before, 5),
                     objects=objects,
                     inherited=inherited,
+                    thumbnail=encoded_thumbnail(step.frame),
                 )
                 clip.journal.append(entry)
                 yield step.position

@@ -70,6 +70,8 @@ class Summary:
     seconds: float  # spent on frames, by this run and those that it resumed
     doubtful_frames: int
     doubtful_ranges: list[tuple[str, str]]  # the names of the first and last frame of each
+    lost_share: float  # of the masks: those whose object may well be lost
+    scene_cuts: list[str]  # the name of each new shot's first frame
 
 
 class Observer(Protocol):

@@ -29,6 +29,7 @@ class Entry:
     seconds: float
     objects: list[dict[str, Any]]  # each object's columns in stats.csv
     inherited: bool = False  # another version cut it
+    thumbnail: str = ""  # to find scene cuts by; entries of earlier formats have none
 
 
 class Journal:

@@ -12,8 +12,11 @@ from segflow.media.output.draw import find_regions
 from segflow.runs.clip import Clip
 from segflow.runs.folder import STATS, Record
 from segflow.runs.job import Observer, Summary
+from segflow.runs.scenes import with_cuts
 from segflow.runs.stats import write_stats
 from segflow.trackers.base import ObjectStats
+
+LOST_CONFIDENCE = 0.5  # below this, a mask is more likely wrong or missing than just rough
 
 
 def write_frame(clip: Clip, step: Step, source: SourceFrame) -> list[dict[str, Any]]:
@@ -68,10 +71,14 @@ def notice_vanishing(clip: Clip, observer: Observer) -> None:
 
 
 def summarize(clip: Clip, new_frames: int) -> Summary:
-    seconds, doubtful_frames, last_doubtful = 0.0, 0, None
+    seconds, doubtful_frames, lost, last_doubtful, cuts = 0.0, 0, 0.0, None, []
     ranges: list[tuple[str, str]] = []
-    for entry in clip.entries():
+    for entry, is_cut in with_cuts(clip.entries()):
         seconds += entry.seconds
+        cuts += [entry.name] * is_cut
+        lost += sum(
+            one["doubtful"] and one.get("confidence", 1) < LOST_CONFIDENCE for one in entry.objects
+        ) / max(len(entry.objects), 1)
         if any(columns["doubtful"] for columns in entry.objects):
             first = ranges.pop()[0] if last_doubtful == entry.position - 1 else entry.name
             ranges.append((first, entry.name))
@@ -83,6 +90,8 @@ def summarize(clip: Clip, new_frames: int) -> Summary:
         seconds=seconds,
         doubtful_frames=doubtful_frames,
         doubtful_ranges=ranges,
+        lost_share=lost / len(clip.frames),
+        scene_cuts=cuts,
     )
 
 

@@ -12,6 +12,7 @@ from segflow.media.frames import Frames
 from segflow.runs.folder import STATS, Record, RunFolder
 from segflow.runs.job import Observer
 from segflow.runs.journal import Entry
+from segflow.runs.scenes import with_cuts
 from segflow.runs.tables import save_table
 
 LEADING_COLUMNS = (
@@ -20,7 +21,7 @@ LEADING_COLUMNS = (
 )
 TRAILING_COLUMNS = (
     *("centroid_x", "centroid_y", "box_x", "box_y", "box_width", "box_height"),
-    *("doubtful", "confidence", "object_name", "seed_label"),
+    *("doubtful", "confidence", "object_name", "seed_label", "scene_cut"),
 )
 
 
@@ -36,7 +37,7 @@ def write_stats(
     phases, said = dict.fromkeys((f"{phase}_ms" for phase in PHASES), 0.0), record.get("objects", {})
 
     def rows() -> Iterator[dict[str, Any]]:
-        for entry in entries():
+        for entry, is_cut in with_cuts(entries()):
             names = given_names(record, (columns["object"] for columns in entry.objects))
             for columns in entry.objects:
                 label = columns["object"]
@@ -47,6 +48,7 @@ def write_stats(
                 yield {
                     "frame": frames.number(entry.position),
                     "name": entry.name,
+                    "scene_cut": int(is_cut),
                     **named,
                     **phases,
                     **columns,

@@ -25,5 +25,5 @@ def _tracker(options: Options) -> Model:
         return Segmenter(options)
     from segflow.trackers.deep.parts import deep_parts
 
-    sources, decoder, describer = deep_parts(options)
-    return Segmenter(options, Follower(sources, decoder), describer)
+    guide, decoder, describer = deep_parts(options)
+    return Segmenter(options, Follower(guide, decoder), describer)

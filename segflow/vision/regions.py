@@ -69,3 +69,10 @@ def overlap(first: Mask, second: Mask) -> float:
     """Intersection over union; 1 when both are empty."""
     either = np.count_nonzero(first | second)
     return np.count_nonzero(first & second) / either if either else 1.0
+
+
+def moments_of(chance: FloatMap) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The mean (x, y) of the likelier pixels, and their covariance."""
+    found = cv2.moments((chance >= 0.5 * chance.max()).view(np.uint8))
+    spread = np.array([[found["mu20"], found["mu11"]], [found["mu11"], found["mu02"]]]) / found["m00"]
+    return np.array([found["m10"], found["m01"]]) / found["m00"], spread + np.eye(2) / 12

@@ -25,8 +25,3 @@ class View(NamedTuple):
         """In frame pixels."""
         corners = box_of(self.mask >= 0.5 * self.mask.max()).reshape(2, 2) - 0.5
         return (corners @ self.window.to_frame[:2, :2] + self.window.to_frame[:2, 2] + 0.5).ravel()
-
-    def scaled(self, factor: float) -> "View":
-        """The same view, had the object been `factor` times as large."""
-        width, height = (max(1, round(factor * side)) for side in (self.window.width, self.window.height))
-        return self._replace(window=self.window._replace(width=width, height=height))

@@ -3,6 +3,7 @@
 Distances in the model are in window pixels, so they follow the object's size and not the frame's.
 """
 
+from copy import copy
 from typing import Any, NamedTuple
 
 import cv2
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segflow.arrays import Frame
+from segflow.vision.tone import AS_IT_IS, Tone
 
 Matrix = NDArray[np.float64]
 """A 3×3 map of pixel coordinates (x, y, 1)."""
@@ -117,6 +119,13 @@ class Picture:
         self.frame = frame
         self.size = float(frame.shape[0] * frame.shape[1]) ** 0.5
         self._levels: list[NDArray[Any]] = [np.ascontiguousarray(frame)]  # made as they are needed
+        self.tone = AS_IT_IS
+
+    def toned(self, tone: Tone) -> "Picture":
+        """The same, with that tone in all its samples."""
+        picture = copy(self)
+        picture.tone = tone
+        return picture
 
     def sample(self, to_frame: Matrix, size: tuple[int, int]) -> Frame:
         """The picture of `size` whose pixels lie where `to_frame` says, in 8-bit Lab."""
@@ -128,7 +137,7 @@ class Picture:
         scale, offset = 0.5**level, (0.5**level - 1) / 2
         to_level = np.array([[scale, 0, offset], [0, scale, offset], [0, 0, 1]])
         rgb = warp(self._levels[level], to_level @ to_frame, size, repeat=True)
-        return cv2.cvtColor(rgb, cv2.COLOR_RGB2Lab).astype(np.uint8, copy=False)
+        return self.tone.apply(cv2.cvtColor(rgb, cv2.COLOR_RGB2Lab).astype(np.uint8, copy=False))
 
 
 def _halved(image: NDArray[Any]) -> NDArray[Any]:

@@ -55,9 +55,7 @@ def test_one_command_makes_every_shipped_file(train, tmp_path):
     assert ((tracker.step(second, None).labels > 0) == (truth > 0)).mean() > 0.95
 
 
-@pytest.mark.parametrize(
-    ("name", "constant"), [("cues-track", "depth"), ("cues-dinov2", "anchored"), ("confidence", "unclear")]
-)
+@pytest.mark.parametrize(("name", "constant"), [("cues", "depth"), ("confidence", "unclear")])
 def test_constants_are_printed(train, tmp_path, capsys, name, constant):
     train(name, tmp_path)
     assert re.search(rf"^{constant}: -?\d+\.\d\d,", capsys.readouterr().out, re.MULTILINE)

@@ -42,12 +42,14 @@ class FrameFeatures(NamedTuple):
     light: FloatMap
 
 
-def levelled(frame: Frame, owners: Owners) -> FloatMap:
+def levelled(frame: Frame, owners: Owners, gain: float = 1.0) -> FloatMap:
     """Grey levels above that of the background, since lamps flicker."""
     grey = np.asarray(cv2.transform(frame, np.full((1, 3), 1 / 3)), np.float32)
     some, empty = grey[::2, ::2], owners[::2, ::2] == 0
     low, high = np.quantile(some[empty] if empty.any() else some, [0.25, 0.75])
-    return np.asarray(grey - some[(some >= np.floor(low)) & (some <= np.ceil(high))].mean(), np.float32)
+    return np.asarray(
+        gain * (grey - some[(some >= np.floor(low)) & (some <= np.ceil(high))].mean()), np.float32
+    )
 
 
 def describe(

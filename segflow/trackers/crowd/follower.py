@@ -1,5 +1,6 @@
 """Takes a crowd from one frame to the next. All that it remembers is in the `Crowd`."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import cv2
@@ -8,11 +9,12 @@ from numpy.typing import NDArray
 
 from segflow.arrays import Frame
 from segflow.flow.grid import GridPrediction
-from segflow.trackers.base import ObjectStats, Options
+from segflow.trackers.base import UNCUT, ObjectStats, Options
 from segflow.trackers.crowd.appearance import AppearanceModel, FrameFeatures, levelled, see, teach
 from segflow.trackers.crowd.bodies import Bodies, Owners, measure
 from segflow.trackers.crowd.claims import claim
 from segflow.trackers.crowd.confidence import with_confidence
+from segflow.trackers.crowd.light import Light
 from segflow.trackers.crowd.lineage import take_stock
 from segflow.trackers.crowd.motion import find_shifts
 from segflow.trackers.expansion import Capacities, added, settle
@@ -36,6 +38,7 @@ class Crowd(NamedTuple):
     typical: float  # a member's area
     spread: float  # of the light within a member
     contrast: float  # of the light, between members and background
+    light: Light
 
 
 class Arrival(NamedTuple):
@@ -45,6 +48,7 @@ class Arrival(NamedTuple):
     frame_features: FrameFeatures
     stats: dict[int, ObjectStats]  # by id, of those that have a body
     solved: dict[int, Solved]  # by serial
+    is_blank: bool = False  # the frame shows nothing, so the crowd is only remembered
 
 
 def begin(frame: Frame, labels: Ids) -> Crowd:
@@ -57,12 +61,21 @@ def begin(frame: Frame, labels: Ids) -> Crowd:
     spread = float((light - seen.lights[owners[owners > 0] - 1]).std()) + 1
     contrast = float(np.abs(light).mean()) + 1
     bodies, owners, _ = take_stock(Bodies.of(ids, seen), owners, frame_features, typical)
-    return Crowd(appearance, bodies, owners, _signature(frame_features, contrast), typical, spread, contrast)
+    signature = _signature(frame_features, contrast)
+    return Crowd(appearance, bodies, owners, signature, typical, spread, contrast, Light.of(frame))
 
 
 def follow(crowd: Crowd, frame: Frame, solved: dict[int, Solved], options: Options) -> Arrival:
-    """Cut the next frame, starting from the cuts `solved` where they fit."""
-    frame_features, before = see(crowd.appearance, frame, levelled(frame, crowd.owners)), crowd.bodies
+    """Cut the next frame, starting from the cuts `solved` where they fit. On a blank one, all stay put."""
+    light, before = crowd.light.on(frame), crowd.bodies
+    crowd = crowd._replace(light=light or crowd.light)
+    frame_features = see(crowd.appearance, frame, levelled(frame, crowd.owners, crowd.light.gain))
+    if light is None:
+        unseen = {
+            label: replace(UNCUT, object=label, confidence=0.5, doubtful=True)
+            for label in before.labels.tolist()
+        }
+        return Arrival(crowd, frame_features, unseen, solved, is_blank=True)
     signature, serials = _signature(frame_features, crowd.contrast), before.serials.tolist()
     if not serials:
         return Arrival(crowd._replace(signature=signature), frame_features, {}, {})
@@ -114,7 +127,9 @@ def learn(crowd: Crowd, frame: Frame) -> Crowd:
         return crowd
     radius = (crowd.typical / np.pi) ** 0.5
     return crowd._replace(
-        appearance=teach(frame, levelled(frame, crowd.owners), crowd.owners, radius, crowd.appearance)
+        appearance=teach(
+            frame, levelled(frame, crowd.owners, crowd.light.gain), crowd.owners, radius, crowd.appearance
+        )
     )
 
 

@@ -116,6 +116,8 @@ class CrowdTracker:
             if keyframe:
                 labels, tracked, ages, turned_ages = _keyed(keyframe, tracked, ages)
             stats = _unless_replaced(arrival.stats, own, labels)
+            if arrival.is_blank and not keyframe:
+                labels, stats = np.zeros_like(labels), arrival.stats
         objects = tuple(stats.get(label) or replace(UNCUT, object=label) for label in _known(ages))
         return Segmentation(labels=labels.copy(), objects=objects), tracked, ages, turned_ages
 

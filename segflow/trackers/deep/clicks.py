@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from segflow.prompts.prompt import Marks
-from segflow.trackers.deep.sam import Clicks
+from segflow.trackers.deep.sam import BACKGROUND_CLICK, OBJECT_CLICK, Clicks
 from segflow.vision.regions import FloatMap, Mask
 
 STROKES, CLICKS = 6, 3  # at most: the largest strokes of each kind, and the clicks on each
@@ -14,7 +14,7 @@ MIN_CLICK_SPACING = 1 / 14  # of the picture's longer side: the least distance b
 def clicks_along(marks: Marks) -> Clicks:
     own, other = _places(marks.own), _places(marks.other)
     places = (np.reshape([*own, *other], (-1, 2)) + 0.5) / marks.own.shape[::-1]
-    return Clicks(places, np.arange(len(places)) < len(own))
+    return Clicks(places, np.repeat([OBJECT_CLICK, BACKGROUND_CLICK], [len(own), len(other)]))
 
 
 def _places(strokes: Mask) -> list[FloatMap]:

@@ -11,8 +11,6 @@ from segflow.arrays import Frame
 from segflow.trackers.deep.loading import Family, load
 from segflow.vision.regions import FloatMap
 
-PATCHES = 430  # per picture; the cost grows a little faster than this
-DEPTH = 10 / 12  # of the layers; the last ones serve classification and blur where things are
 MEAN = np.array([0.485, 0.456, 0.406], np.float32)  # ImageNet's colours, as in training
 SPREAD = np.array([0.229, 0.224, 0.225], np.float32)
 DINOV2 = Family("DINOv2", "--weights", ("dinov2", "dinov2_with_registers"))
@@ -23,10 +21,6 @@ class Network:
 
     def __init__(self, torch: Any, model: Any) -> None:
         self._torch, self._model = torch, model
-
-    def embed(self, picture: Frame) -> FloatMap:
-        """A feature of length 1 for each of about `PATCHES` equal patches: (rows, columns, features)."""
-        return self.embed_at(picture, PATCHES, [DEPTH])[0][0]
 
     def embed_at(
         self, picture: Frame, patches: int, depths: Sequence[float]

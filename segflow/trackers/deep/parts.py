@@ -5,30 +5,25 @@ from functools import lru_cache
 from segflow.errors import SegflowError
 from segflow.nn.weights import Weights, shipped
 from segflow.trackers.base import Options
-from segflow.trackers.deep import weights
 from segflow.trackers.deep.describer import PatchDescriber
+from segflow.trackers.deep.guide import CUE_SCALES, CUE_WEIGHTS, SamGuide
 from segflow.trackers.deep.loading import is_on_hub
 from segflow.trackers.deep.network import load_network
-from segflow.trackers.deep.outlines import SamOutlines
 from segflow.trackers.deep.sam import Sam, load_sam
-from segflow.trackers.deep.source import PatchVotes
+from segflow.trackers.guides.correlation import Guide
 from segflow.trackers.track.decoder import MaskDecoder, load_decoder
-from segflow.trackers.track.sources import Source
 
-FINE_PIXELS = 120_000  # beside SAM 2, a window of three times the usual size costs little
+FINE_PIXELS = 80_000  # of the window; beside SAM 2, twice the usual size costs little
 
 
-def deep_parts(
-    options: Options, files: Weights = shipped
-) -> tuple[list[Source], MaskDecoder, PatchDescriber]:
-    """DINOv2 reads the marks. SAM 2 helps to follow the objects, or else DINOv2 does that too."""
+def deep_parts(options: Options, files: Weights = shipped) -> tuple[Guide, MaskDecoder, PatchDescriber]:
+    """Without SAM 2, DINOv2 reads the marks alone, and objects are followed as in `track`."""
     network = load_network(options.weights, options.device)
     if options.sam == "none":
-        decoder = load_decoder(files, "dinov2", weights.CUE_WEIGHTS, weights.CUE_SCALES)
-        return [PatchVotes(network)], decoder, PatchDescriber(network)
+        return Guide(), load_decoder(files, "track"), PatchDescriber(network)
     sam = _sam(options.sam, options.device, is_on_hub(options.weights))
-    decoder = load_decoder(files, "sam", weights.SAM_CUE_WEIGHTS, weights.SAM_CUE_SCALES)
-    return [SamOutlines(sam)], decoder._replace(pixels=FINE_PIXELS), PatchDescriber(network)
+    decoder = load_decoder(files, "sam", CUE_WEIGHTS, CUE_SCALES)._replace(pixels=FINE_PIXELS)
+    return SamGuide(sam), decoder, PatchDescriber(network, sam)
 
 
 @lru_cache(maxsize=1)

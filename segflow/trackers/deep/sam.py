@@ -1,40 +1,49 @@
-"""SAM 2 (Ravi et al., 2024), which outlines an object in a picture from its memory of earlier ones.
+"""SAM 2 (Ravi et al., 2024), which outlines an object in a picture, from clicks or from its memory of it.
 
-It is made for whole frames of 1,024 pixels a side. Here it gets the window round one object, at a tenth of
-the pixels, and the track keeps its memory.
+It is made for pictures of 1,024 pixels a side. Here they are smaller, and the track keeps its memory.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from segflow.arrays import Frame
 from segflow.trackers.deep.loading import Family, load
 from segflow.trackers.deep.network import pixels_of
 from segflow.trackers.deep.precision import quicken
-from segflow.vision.regions import FloatMap, Mask
+from segflow.vision.regions import FloatMap
 
-SIDE = 320  # pixels
+SIDE = 384  # pixels
 STRIDES = (4, 8, 16)  # of its three maps of features
 MASK_ODDS = 10.0  # the size of the values in which it is told a mask
 MAX_POINTER_AGE = 15  # the age, in pictures, that it gives the oldest one that it remembers
+BACKGROUND_CLICK, OBJECT_CLICK, TOP_LEFT, BOTTOM_RIGHT = range(4)
 
-_NO_CLICK = np.zeros((1, 2)), np.array([-1])
+
+class Encoding(NamedTuple):
+    """A picture as the network sees it, whatever the object."""
+
+    maps: list[Any]  # of features, from fine to coarse
+    places: Any  # the code for each place in the last one
 
 
 class Outline(NamedTuple):
     odds: FloatMap  # log-odds, at a quarter of `SIDE`
     present: float  # the log-odds that the object is in the picture at all
     expected: float  # the J that the network expects of itself
-    features: FloatMap  # of the picture, to `remember` it by
     pointer: FloatMap  # one vector that sums up the object
 
 
 class Clicks(NamedTuple):
     places: FloatMap  # each (x, y), as a share of the picture's width and height
-    on_object: Mask
+    kinds: NDArray[np.intp]
+
+
+_NO_CLICK = Clicks(np.zeros((1, 2)), np.array([-1]))
 
 
 class Sam:
@@ -43,23 +52,37 @@ class Sam:
     def __init__(self, torch: Any, model: Any) -> None:
         self._torch, self._model = torch, model
 
-    def learn(self, picture: Frame, mask: FloatMap) -> tuple[FloatMap, FloatMap]:
-        """The memory and the pointer of a picture with a known mask."""
+    def encode(self, picture: Frame) -> Encoding:
+        """This is most of the work."""
         with self._torch.inference_mode():
-            maps, _ = self._encode(picture)
-            given = self._model.mask_downsample(self._tensor(_square(mask))[None, None])
-            pointer = self._decode(maps, given).pointer
-        return self.remember(_array(maps[-1]), mask), pointer
+            pixels = self._tensor(pixels_of(picture, (SIDE, SIDE))).permute(2, 0, 1)[None]
+            seen, decoder = self._model.vision_encoder(pixels), self._model.mask_decoder
+            fine, middle, coarse = seen.fpn_hidden_states
+            return Encoding(
+                [decoder.conv_s0(fine), decoder.conv_s1(middle), coarse], seen.fpn_position_encoding[-1]
+            )
 
-    def remember(self, features: FloatMap, mask: FloatMap) -> FloatMap:
-        """A row for each patch, from a picture's features and its mask of any size."""
+    def read(self, seen: Encoding, clicks: Clicks) -> list[Outline]:
+        """What `clicks` may mean, such as a part or the whole."""
+        with self._torch.inference_mode():
+            unknown = seen.maps[-1] + self._model.no_memory_embedding.reshape(1, -1, 1, 1)
+            return self._decode([*seen.maps[:-1], unknown], None, clicks, is_ambiguous=True)
+
+    def point_at(self, seen: Encoding, mask: FloatMap) -> FloatMap:
+        """The pointer to an object with a known mask."""
+        with self._torch.inference_mode():
+            given = self._model.mask_downsample(self._tensor(_square(mask))[None, None])
+            return self._decode(seen.maps, given, _NO_CLICK, is_ambiguous=False)[0].pointer
+
+    def remember(self, seen: Encoding, mask: FloatMap) -> FloatMap:
+        """A row for each patch. The mask may have any size."""
         with self._torch.inference_mode():
             told = self._tensor(MASK_ODDS * (2 * _square(mask) - 1))[None, None]
-            return _array(_rows(self._model.memory_encoder(self._tensor(features), told)[0]))
+            return _array(_rows(self._model.memory_encoder(seen.maps[-1], told)[0]))
 
     def outline(
         self,
-        picture: Frame,
+        seen: Encoding,
         marked: Sequence[FloatMap],
         recent: Sequence[FloatMap],
         pointers: FloatMap,
@@ -69,8 +92,7 @@ class Sam:
         """`recent` memories come newest first. Each row of `pointers` has an age in pictures."""
         torch, model = self._torch, self._model
         with torch.inference_mode():
-            maps, places = self._encode(picture)
-            features, width = maps[-1], model.mem_dim
+            features, width = seen.maps[-1], model.mem_dim
             grid = _rows(
                 model.memory_encoder.position_encoding(features.shape, features.device, features.dtype)
             )
@@ -84,60 +106,54 @@ class Sam:
             recalled = model.memory_attention(
                 _rows(features)[:, None],
                 memory[:, None],
-                _rows(places)[:, None],
+                _rows(seen.places)[:, None],
                 positions[:, None],
                 len(aged),
             )
-            maps[-1] = recalled.reshape(-1, features.shape[1]).T.reshape(features.shape)
-            return self._decode(maps, None, clicks)._replace(features=_array(features))
+            maps = [*seen.maps[:-1], recalled.reshape(-1, features.shape[1]).T.reshape(features.shape)]
+            outlines = self._decode(maps, None, clicks or _NO_CLICK, is_ambiguous=clicks is None)
+            return max(outlines, key=lambda outline: outline.expected)
 
-    def _encode(self, picture: Frame) -> tuple[list[Any], Any]:
-        """The maps of features from fine to coarse, and the code for each place in the last one."""
-        seen = self._model.vision_encoder(
-            self._tensor(pixels_of(picture, (SIDE, SIDE))).permute(2, 0, 1)[None]
-        )
-        (fine, middle, coarse), decoder = seen.fpn_hidden_states, self._model.mask_decoder
-        return [decoder.conv_s0(fine), decoder.conv_s1(middle), coarse], seen.fpn_position_encoding[-1]
-
-    def _decode(self, maps: list[Any], mask: Any, clicks: Clicks | None = None) -> Outline:
+    def _decode(self, maps: list[Any], mask: Any, clicks: Clicks, *, is_ambiguous: bool) -> list[Outline]:
         model = self._model
-        places, kinds = (SIDE * clicks.places - 0.5, clicks.on_object) if clicks else _NO_CLICK
-        points = self._torch.tensor(places, dtype=self._torch.float32, device=model.device)
+        points = self._torch.tensor(
+            SIDE * clicks.places - 0.5, dtype=self._torch.float32, device=model.device
+        )
         sparse, dense = model.prompt_encoder(
-            points[None, None], self._tensor(kinds).int()[None, None], None, mask
+            points[None, None], self._tensor(clicks.kinds).int()[None, None], None, mask
         )
         odds, expected, tokens, present = model.mask_decoder(
             image_embeddings=maps[-1],
             image_positional_embeddings=model.get_image_wide_positional_embeddings(),
             sparse_prompt_embeddings=sparse.to(model.dtype),
             dense_prompt_embeddings=dense,
-            multimask_output=mask is None and clicks is None,
+            multimask_output=is_ambiguous,
             high_resolution_features=maps[:-1],
         )[:4]
-        best = int(expected.argmax())
-        pointer = _array(model.object_pointer_proj(tokens[0, 0, best]))
-        return Outline(_array(odds[0, 0, best]), float(present), float(expected.max()), pointer, pointer)
+        each = zip(odds[0, 0], expected[0, 0], model.object_pointer_proj(tokens[0, 0]), strict=True)
+        return [Outline(_array(one), float(present), float(j), _array(pointer)) for one, j, pointer in each]
 
-    def _tensor(self, values: FloatMap) -> Any:
+    def _tensor(self, values: NDArray[Any]) -> Any:
         return self._torch.tensor(values, dtype=self._model.dtype, device=self._model.device)
 
 
 def load_sam(weights: str, device: str, *, download: bool) -> Sam:
-    torch, model = load(SAM2, weights, device, download=download)
+    torch, model = load(family(SIDE), weights, device, download=download)
     quicken(torch, model, [model.vision_encoder, model.memory_attention])
     return Sam(torch, model)
 
 
-def _resize(config: Any) -> None:
+def family(side: int) -> Family:
+    return Family("SAM 2", "--sam", ("sam2_video",), partial(_resize, side))
+
+
+def _resize(side: int, config: Any) -> None:
     """The weights suit any size of picture. The last windows of attention are made to fit it."""
-    config.image_size = config.prompt_encoder_config.image_size = SIDE
-    config.vision_config.backbone_feature_sizes = [[SIDE // stride] * 2 for stride in STRIDES]
+    config.image_size = config.prompt_encoder_config.image_size = side
+    config.vision_config.backbone_feature_sizes = [[side // stride] * 2 for stride in STRIDES]
     backbone = config.vision_config.backbone_config
-    backbone.window_size_per_stage = [*backbone.window_size_per_stage[:2], SIDE // 32, SIDE // 64]
-    config.memory_attention_rope_feat_sizes = [SIDE // STRIDES[-1]] * 2
-
-
-SAM2 = Family("SAM 2", "--sam", ("sam2_video",), _resize)
+    backbone.window_size_per_stage = [*backbone.window_size_per_stage[:2], side // 32, side // 64]
+    config.memory_attention_rope_feat_sizes = [side // STRIDES[-1]] * 2
 
 
 def _square(mask: FloatMap) -> FloatMap:

@@ -1,15 +1,11 @@
-"""What a track adds to the reading of a correction: earlier keyframes' pixels, and its sources' views."""
-
-from collections.abc import Sequence
-from functools import partial
+"""What a track adds to the reading of a correction: earlier keyframes' pixels, and its guide's opinion."""
 
 import cv2
 import numpy as np
 
-from segflow.prompts.corrections import Advice
+from segflow.prompts.corrections import Advice, Opinion
 from segflow.trackers.track.alignment import AlignedFeatures
 from segflow.trackers.track.memory import Memory
-from segflow.trackers.track.sources import Source
 from segflow.vision.filters import difference
 from segflow.vision.logits import Logits
 from segflow.vision.motion import fetch
@@ -20,12 +16,11 @@ MAX_FOLLOWED_DIFFERENCE = 24.0
 
 
 def advise(
-    picture: Picture, memory: Memory, aligned: AlignedFeatures | None, sources: Sequence[Source]
+    picture: Picture, memory: Memory, aligned: AlignedFeatures | None, opinion: Opinion | None
 ) -> Advice:
     """`aligned` is None unless the object has been followed here without a break."""
-    opinions = [partial(source.revise, picture, memory.sources[source.name]) for source in sources]
     if aligned is None or (affirmed := memory.reference.affirmed) is None:
-        return Advice(None, opinions)
+        return Advice(None, opinion)
     alike = cv2.blur(difference(aligned.lab, aligned.marked_lab), (5, 5)) < MAX_FOLLOWED_DIFFERENCE
     carried = Logits(aligned.window, fetch(affirmed.astype(np.float32), aligned.to_marked) * alike)
-    return Advice(carried.patch.whole(picture.frame.shape, 0) > 0.5, opinions)
+    return Advice(carried.patch.whole(picture.frame.shape, 0) > 0.5, opinion)

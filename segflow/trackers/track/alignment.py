@@ -127,7 +127,7 @@ def absorb(
     """Remember that the object is `found`: a mask, not empty, of the frame pixels in the window.
 
     Nothing is learnt from the pixels of `others`, the other objects, which move on and may look alike.
-    Only a `trusted` view may serve to find the object again.
+    Only a `trusted` view tells how large the object is.
     """
     window, background = aligned.window, aligned.background
     view = View(window, aligned.lab, window.shrink_mask(found), aligned.to_marked)
@@ -144,7 +144,7 @@ def absorb(
     return memory._replace(
         age=memory.age + 1,
         last=view,
-        good=view if trusted and area >= FULL_VIEW_AREA_RATIO * memory.area else memory.good,
+        full_area=area if trusted and area >= FULL_VIEW_AREA_RATIO * memory.area else memory.full_area,
         mean_mask=aligned.mean_mask + MEAN_MASK_RATE * (view.mask - aligned.mean_mask),
         appearance=appearance,
         background=background._replace(
@@ -153,5 +153,4 @@ def absorb(
         ),
         extent=(1 - EXTENT_RATE) * (memory.extent + np.tile(velocity, 2)) + EXTENT_RATE * box,
         area=memory.area + AREA_RATE * (area - memory.area),
-        velocity=velocity,
     )

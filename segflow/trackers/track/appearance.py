@@ -139,11 +139,11 @@ def colour_odds(appearance: Appearance, features: Features) -> FloatMap:
     return np.log(shares[::2] / shares[1]).take(_bins(features), axis=1)
 
 
-def colour_cost(appearance: Appearance, lab: Frame) -> FloatMap:
-    """From 0 to 1 per pixel, by how much more its colour belongs to this picture than to the object."""
-    pixels = lab.reshape(-1, 3)
-    everywhere = _histogram(pixels) + UNSEEN_COLOUR_SHARE
-    return (everywhere / (everywhere + appearance.colours[0])).take(_bins(pixels)).reshape(lab.shape[:2])
+def colour_chance(appearance: Appearance, lab: Frame) -> FloatMap:
+    """From 0 to 1 per pixel, by how much more its colour belongs to the object than to this picture."""
+    pixels, own = lab.reshape(-1, 3), appearance.colours[::2].mean(axis=0)
+    everywhere = _histogram(np.ascontiguousarray(pixels[::7])) + UNSEEN_COLOUR_SHARE
+    return (own / (everywhere + own)).take(_bins(pixels)).reshape(lab.shape[:2])
 
 
 @kernel

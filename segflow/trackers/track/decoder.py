@@ -71,7 +71,7 @@ class MaskDecoder(NamedTuple):
 def load_decoder(
     weights: Weights, kind: str, cue_weights: CueWeights | None = None, shown: CueWeights | None = None
 ) -> MaskDecoder:
-    """`cue_weights` and `shown` are those of the further sources that this `kind` was fitted with."""
+    """`cue_weights` and `shown` are those of the guide that this `kind` was fitted with."""
     return MaskDecoder(
         CUE_WEIGHTS | (cue_weights or {}), CUE_SCALES | (shown or {}), weights(f"decoder-{kind}.onnx")
     )

@@ -6,13 +6,13 @@ import cv2
 import numpy as np
 
 from segflow.prompts.keyframe import KeyObject
-from segflow.trackers.base import State
 from segflow.trackers.track.appearance import Appearance, Samples, learn_appearance
 from segflow.vision.features import describe
 from segflow.vision.motion import move
-from segflow.vision.regions import FloatMap, Mask, distance_to
+from segflow.vision.regions import FloatMap, Mask, distance_to, moments_of
+from segflow.vision.tone import Tone, stretch
 from segflow.vision.view import View
-from segflow.vision.window import Box, Matrix, Picture, Point, Window, box_of, translation, warp, widen
+from segflow.vision.window import Box, Matrix, Picture, Window, box_of, warp, widen
 
 MARGIN_PER_SIZE = 0.55  # the window's margin: room for a limb to swing, and background to learn from
 MARGIN_PER_PICTURE = 0.016
@@ -21,6 +21,9 @@ MIN_REFERENCE_AREA = 0.7  # of the area in full view: a corrected frame that sho
 MIN_REFOUND_REFERENCE_AREA = 0.25  # the same where the track was lost, since the object may come back smaller
 MAX_LEARNT_UNCERTAINTY = 0.3  # from strokes, only pixels whose chance is this near to 0 or 1 are learnt
 UNSURE_BAND = 0.2  # object sizes; so near to what strokes found may lie a missed part, which is no background
+GUIDED_CONFIDENCE = 0.8  # the J to expect of the guide's shape
+MIN_TURNED_ELONGATION = 2.5  # length over width
+TONE_PIXELS = 5000  # of the window whose contrast is measured
 
 
 class BackgroundModel(NamedTuple):
@@ -40,6 +43,7 @@ class MarkedView(NamedTuple):
     checked: bool  # a person gave the whole mask or corrected it, so what it leaves out is no slip
     doubt: float  # the error to expect of its mask
     affirmed: Mask | None = None  # as in a `KeyObject`, in the window of `view`
+    is_guided: bool = False  # its mask is the guide's, and no person's
 
 
 class Memory(NamedTuple):
@@ -48,14 +52,13 @@ class Memory(NamedTuple):
     age: int  # frames since the last mark
     last: View
     keyframes: list[MarkedView]  # oldest first
-    good: View  # the last frame on which the object looked whole
+    full_area: float  # on the last frame on which the object looked whole
     mean_mask: FloatMap  # a running mean of the masks, carried along the flow
     appearance: Appearance
     background: BackgroundModel
     extent: Box  # a running mean of the object's box, which outlasts a partial occlusion
     area: float  # a running mean, in frame pixels
-    velocity: Point  # frame pixels per frame
-    sources: dict[str, State]  # what each further source of cues remembers
+    tone: Tone  # of all its pictures
     likeness: float = 2.0  # a running mean of the forest's vote on the object
     signs: FloatMap | None = None  # a running mean of the signs of doubt
 
@@ -89,7 +92,7 @@ def begin(picture: Picture, chance: FloatMap, key: KeyObject, before: Memory | N
     features = describe(view.lab, mask > 0.5)
     mended, affirmed = (_moved(noted, key, window) for noted in (key.mended, key.affirmed))
     exact, removed = key.confidence == 1, np.count_nonzero(mended & outside) / window.zoom**2
-    shown = (area + removed) / before.good.area if before else 1.0
+    shown = (area + removed) / before.full_area if before else 1.0
     is_partial = not exact and bool(shown < (MIN_REFOUND_REFERENCE_AREA if key.fresh else MIN_REFERENCE_AREA))
     checked = exact or (before is not None and not key.fresh)
     if (
@@ -100,21 +103,20 @@ def begin(picture: Picture, chance: FloatMap, key: KeyObject, before: Memory | N
     shown = shown if is_partial else 1.0
     samples = Samples.of(features, inside, outside, mended, exact, shown)
     keyframe = MarkedView(view, samples, is_partial, checked, 1 - key.confidence, affirmed & inside)
-    keyframes = [*before.keyframes, keyframe] if before else [keyframe]
+    keyframes = [*_seeded(before), keyframe] if before else [keyframe]
     if len(keyframes) > MAX_KEYFRAMES:  # the oldest partial view goes before any full view
         del keyframes[next((n for n, old in enumerate(keyframes[:-1]) if old.is_partial), 1)]
     return Memory(
         age=0,
         last=view,
         keyframes=keyframes,
-        good=view,
+        full_area=area,
         mean_mask=mask,
         appearance=learn_appearance([keyframe.samples for keyframe in keyframes], shown),
         background=BackgroundModel(view.lab.astype(np.float32), clear_of(mask).astype(np.float32), np.eye(3)),
         extent=extent,
         area=area,
-        velocity=np.zeros(2),
-        sources={},
+        tone=picture.tone,
     )
 
 
@@ -135,32 +137,44 @@ def corrected(begun: Memory, followed: Memory) -> Memory:
     seen, behind = begun.background, followed.background
     lab = np.where(seen.known[..., None] > 0, seen.lab, warp(behind.lab, to_followed, size, repeat=True))
     known = np.maximum(seen.known, warp(behind.known, to_followed, size))
-    return begun._replace(background=BackgroundModel(lab, known, behind.motion), velocity=followed.velocity)
-
-
-def rewind(memory: Memory, view: View) -> Memory:
-    """Take `view` for the last one, to pick the object up in surroundings that are not known.
-
-    A small view may fit just a part of the object, so the object keeps its usual size.
-    """
-    middle, usual = view.box.reshape(2, 2).mean(axis=0), np.ptp(memory.good.box.reshape(2, 2), axis=0)
-    return memory._replace(
-        last=view,
-        mean_mask=view.mask,
-        background=BackgroundModel(view.lab.astype(np.float32), np.zeros_like(view.mask), np.eye(3)),
-        extent=np.concatenate([middle - usual / 2, middle + usual / 2]),
-        area=max(view.area, memory.good.area),
-        velocity=np.zeros(2),
-    )
+    return begun._replace(background=BackgroundModel(lab, known, behind.motion))
 
 
 def relocate(picture: Picture, memory: Memory, found: Mask, pixels: int) -> Memory:
-    """Go on from `found`, a mask of the whole frame that the track itself did not arrive at."""
-    box = box_of(found)
-    window = window_for(box, float(np.count_nonzero(found)), picture, pixels)
-    there = memory.marked.box
-    scale = (there[2:] - there[:2]) / (box[2:] - box[:2])
-    box_to_box = translation(there[:2]) @ np.diag([*scale, 1]) @ translation(-box[:2])
-    to_marked = move(window.grid, memory.marked.window.from_frame @ box_to_box @ window.to_frame)
+    """Go on from `found`, a mask of the whole frame that the outline itself did not arrive at."""
+    box, area = box_of(found), float(np.count_nonzero(found))
+    window = window_for(box, area, picture, pixels)
     mask = window.shrink(found[window.slices].astype(np.float32))
-    return rewind(memory, View(window, picture.sample(window.to_frame, window.size), mask, to_marked))
+    to_marked = move(window.grid, _laid_over(mask, memory.marked.mask))
+    view = View(window, picture.sample(window.to_frame, window.size), mask, to_marked)
+    background = BackgroundModel(view.lab.astype(np.float32), np.zeros_like(mask), np.eye(3))
+    return memory._replace(last=view, mean_mask=mask, background=background, extent=box, area=area)
+
+
+def _laid_over(mask: FloatMap, other: FloatMap) -> Matrix:
+    """Maps one mask's middle and axes onto the other's. Only long ones are turned, by the lesser angle."""
+    (middle, spread), (other_middle, other_spread) = moments_of(mask), moments_of(other)
+    (sizes, axes), (other_sizes, other_axes) = np.linalg.eigh(spread), np.linalg.eigh(other_spread)
+    linear = np.diag((other_spread.diagonal() / spread.diagonal()) ** 0.5)
+    if min(sizes[1] / sizes[0], other_sizes[1] / other_sizes[0]) > MIN_TURNED_ELONGATION**2:
+        signs = np.where((axes * other_axes).sum(axis=0) < 0, -1, 1)
+        linear = other_axes * signs * (other_sizes / sizes) ** 0.5 @ axes.T
+    return np.vstack([np.column_stack([linear, other_middle - linear @ middle]), [0, 0, 1]])
+
+
+def relearn(picture: Picture, memory: Memory, found: Mask, pixels: int) -> Memory:
+    """The same, and take the guide's word that the object now looks like this. Marked frames still count."""
+    picture = stretched(picture, found)
+    new = begin(picture, found.astype(np.float32), KeyObject(confidence=GUIDED_CONFIDENCE), None, pixels)
+    keyframes = [*_seeded(memory), new.keyframes[0]._replace(is_guided=True)]
+    return new._replace(keyframes=keyframes, appearance=learn_appearance([one.samples for one in keyframes]))
+
+
+def stretched(picture: Picture, found: Mask) -> Picture:
+    """With enough contrast round what was `found`."""
+    window = window_for(box_of(found), float(np.count_nonzero(found)), picture, TONE_PIXELS)
+    return picture.toned(stretch(picture.tone, picture.sample(window.to_frame, window.size)))
+
+
+def _seeded(memory: Memory) -> list[MarkedView]:
+    return [keyframe for keyframe in memory.keyframes if not keyframe.is_guided]

@@ -21,6 +21,7 @@ from segflow.prompts.resolving import Tracked
 from segflow.trackers.base import ObjectStats, Options, Segmentation, State
 from segflow.trackers.cutting import cut_object
 from segflow.trackers.graph import build_grid
+from segflow.trackers.guides.memory import FramePair
 from segflow.trackers.snapshot import pack, unpack
 from segflow.trackers.track.carry import Solved, carry
 from segflow.trackers.track.confidence import MIN_CONFIDENCE
@@ -42,29 +43,29 @@ class Tracker:
     ) -> None:
         self._options, self._follower, self._weights = options, follower or Follower(), weights
         self._tracks: dict[int, Track | None] = {}  # None for an object that was marked but got no pixel
-        self._previous: Picture | None = None
+        self._previous: FramePair | None = None
         self._dtype: np.dtype[Any] = np.dtype(np.uint8)  # of the labels, as of the seeds
         self._predictions: Predictions = {}
         self._solved: dict[int, Solved] = {}  # only speeds up the next cut, so it is no part of the state
-        self._picture: Picture | None = None  # the frame in hand, and what is known of it
+        self._in_hand: FramePair | None = None
         self.detections: dict[int, Detection] = {}  # on the frame in hand, or of the last step
         self._looking = 0.0  # the seconds that those took, until a result has counted them
         self._shifts: dict[int, Point] = {}  # motion that an entry of `_solved` has yet to follow
 
     def look(self, frame: Frame) -> tuple[Picture, dict[int, Tracked]]:
         """What each track makes of the next frame."""
-        picture = self._take(frame)
+        picture = self._take(frame).picture
         return picture, {
             label: self._follower.tracked(picture, track, self.detections[label]) if track else Tracked()
             for label, track in self._tracks.items()
         }
 
     def preview(self, frame: Frame, keyframe: Keyframe | None, opposite: State | None = None) -> Segmentation:
-        return self._segment(self._take(frame), keyframe, _unpack_predictions(opposite))[0]
+        return self._segment(self._take(frame).picture, keyframe, _unpack_predictions(opposite))[0]
 
     def step(self, frame: Frame, keyframe: Keyframe | None, opposite: State | None = None) -> Segmentation:
-        picture, others = self._take(frame), _unpack_predictions(opposite)
-        result, predictions, evidence = self._segment(picture, keyframe, others)
+        frames, others = self._take(frame), _unpack_predictions(opposite)
+        result, predictions, evidence = self._segment(frames.picture, keyframe, others)
         self._dtype, objects = result.labels.dtype, []
         for stats in result.objects:
             started, label = perf_counter(), stats.object
@@ -73,9 +74,9 @@ class Tracker:
             if keyframe and (key := keyframe.objects.get(label)):
                 if (found := result.labels == label).any():
                     key, chance = key._replace(logits=prediction.logits), evidence[label].chance(found)
-                    track = self._follower.start(picture, chance, key, track, detection, prediction.strayed)
-                elif track:
-                    track = self._follower.dismiss(picture, track, prediction.strayed)
+                    track = self._follower.start(frames, chance, key, track, detection, prediction.strayed)
+                elif track and detection:
+                    track = self._follower.dismiss(frames, track, detection, prediction.strayed)
                 self._tracks[label] = track
             elif track and detection and keyframe and keyframe.is_whole_mask:
                 predictions[label] = detection.prediction(track)  # the mask says nothing of this object
@@ -83,10 +84,10 @@ class Tracker:
                 own = detection.prediction(track).logits
                 overruled = label in others and agreement(own, prediction.logits) < MIN_SAME_IOU
                 self._tracks[label] = self._follower.advance(
-                    picture, track, detection, result.labels, label, overruled
+                    frames, track, detection, result.labels, label, overruled
                 )
             objects.append(replace(stats, build_ms=stats.build_ms + 1000 * (perf_counter() - started)))
-        self._previous, self._picture, self._predictions = picture, None, predictions
+        self._previous, self._in_hand, self._predictions = frames, None, predictions
         return replace(result, objects=tuple(objects))
 
     def predictions(self) -> State:
@@ -94,39 +95,31 @@ class Tracker:
 
     def turn(self) -> None:
         self._tracks = {label: track and self._follower.turn(track) for label, track in self._tracks.items()}
-        self._picture = None
+        self._in_hand = None
 
     def state(self) -> State:
         state: State = {"objects": np.array(sorted(self._tracks), self._dtype)}
         if self._previous:
-            state["previous"] = self._previous.frame
+            state["previous"] = self._previous.picture.frame
         return state | pack(self._tracks, "tracks")
 
     def restore(self, state: State) -> None:
         tracks, self._dtype = unpack(dict[int, Track], state, "tracks"), state["objects"].dtype
         self._tracks = {label: tracks.get(label) for label in state["objects"].tolist()}
-        for track in tracks.values():
-            self._follower.check(track)
-        self._previous = Picture(state["previous"]) if "previous" in state else None
-        self._picture = None
+        self._previous = FramePair.of(Picture(state["previous"]), None) if "previous" in state else None
+        self._in_hand = None
 
-    def _take(self, frame: Frame) -> Picture:
+    def _take(self, frame: Frame) -> FramePair:
         """Look for the known objects on `frame`, unless it is the one in hand."""
-        if self._picture is None or self._picture.frame is not frame:
-            picture, started = Picture(frame), perf_counter()
-            self.detections = arbitrate(
-                {
-                    label: self._follower.look(picture, self._previous, track)
-                    for label, track in self._tracks.items()
-                    if track and self._previous
-                },
-                self._weights("overlap.onnx"),
-            )
+        if self._in_hand is None or self._in_hand.picture.frame is not frame:
+            started, frames = perf_counter(), FramePair.of(Picture(frame), self._previous)
+            tracks = {label: track for label, track in self._tracks.items() if track}
+            self.detections = arbitrate(self._follower.look(frames, tracks), self._weights("overlap.onnx"))
             self._shifts = {
                 label: seen.estimate.aligned.shift for label, seen in self.detections.items() if seen.estimate
             }
-            self._picture, self._looking = picture, perf_counter() - started
-        return self._picture
+            self._in_hand, self._looking = frames, perf_counter() - started
+        return self._in_hand
 
     def _segment(
         self, picture: Picture, keyframe: Keyframe | None, others: Predictions

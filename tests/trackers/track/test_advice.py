@@ -76,7 +76,7 @@ def test_an_opinion_widens_a_correction_but_neither_blocks_it_nor_makes_one_of_i
         def opinion(window, _):
             return window.shrink(np.where(wanted, np.float32(12), np.float32(-12))[window.slices])
 
-        advice = Advice(opinions=[] if wanted is None else [opinion])
+        advice = Advice(guide=None if wanted is None else opinion)
         return mend(reader, tracked, marks, advice).patch.whole(truth.shape) > 0
 
     alone, widened = mended(None), mended((truths[0] == 1) | (distance_to(truth) > 4))
@@ -92,19 +92,19 @@ def test_an_opinion_reshapes_what_strokes_find_anew_but_keeps_the_strokes_and_ad
 
     logits = Logits(Window(0, 0, 100, 10, 100, 10), band((10, 50)))
     marks = Marks(band((25, 35)) > 0, np.zeros((10, 100), bool))
-    advice = Advice(opinions=[lambda *_: band((30, 60), (80, 90))])
+    advice = Advice(guide=lambda *_: band((30, 60), (80, 90)))
     assert np.array_equal(heed(logits, marks, advice).odds > 0, band((25, 60)) > 0)
-    assert heed(logits, marks, Advice(opinions=[lambda *_: None])) is logits
+    assert heed(logits, marks, Advice()) is logits
 
 
-def test_strokes_that_find_the_object_anew_are_read_with_its_sources_opinions(monkeypatch):
+def test_strokes_that_find_the_object_anew_are_read_with_its_guides_opinion(monkeypatch):
     frames, truths = film([SKIRT, TOP], 2)
     both = np.where(truths[1] > 0, np.float32(12), np.float32(-12))
     seeds = {0: truths[0] > 0, 1: stroke_on(blank(), truths[1] == 1, 1)}
     kept = []
     for sign in 1, -1:
         told = np.where(truths[1] == 2, sign * both, both)
-        advice = Advice(opinions=[lambda window, _, told=told: window.shrink(told[window.slices])])
+        advice = Advice(guide=lambda window, _, told=told: window.shrink(told[window.slices]))
         monkeypatch.setattr(follower, "advise", lambda *_, advice=advice: advice)
         labels = run(frames, seeds, drawn_on={1: 0 * truths[1]})[1].labels
         kept.append(skirt_kept(labels, truths[1]))

@@ -190,8 +190,9 @@ def test_confidence_is_high_on_a_clear_object_and_low_on_a_lost_or_camouflaged_o
     frames, truths = film([BODY._replace(path=lambda t: (100 + 3 * t, 80) if t < 5 else None)], 8)
     clear = [result.objects[0] for result in run(frames, strokes(truths[0]))]
     assert [stats.doubtful for stats in clear] == [False] * 5 + [True] * 3
+    from_mask = run(frames[:5], truths[0])
     frames, truths = film([BODY], 5, ground=ORANGE)
-    assert run(frames, truths[0])[4].objects[0].confidence < clear[4].confidence
+    assert run(frames, truths[0])[4].objects[0].confidence < from_mask[4].objects[0].confidence
 
 
 def square(left):

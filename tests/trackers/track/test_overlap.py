@@ -5,7 +5,8 @@ import numpy as np
 from segflow.prompts.prompt import Prompt
 from segflow.trackers import create_model
 from segflow.trackers.base import Options
-from segflow.trackers.track import follower, overlap_network, tracker
+from segflow.trackers.guides import correlation
+from segflow.trackers.track import overlap_network, tracker
 from tests.trackers.scenes import BLUE, ORANGE, Thing, film, overlaps, run
 
 
@@ -44,9 +45,9 @@ def test_objects_that_are_apart_need_no_verdict():
 
 def test_an_object_that_a_marked_neighbour_partly_hides_is_not_sought_elsewhere():
     frames, truths = film(passing(BLUE, (18, 30), 0), 13)
-    with patch.object(follower, "search", wraps=follower.search) as search:
+    with patch.object(correlation, "search", wraps=correlation.search) as search:
         results = run(frames, truths[0])
-    assert (truths[-1] == 1).sum() < follower.MIN_AREA_RATIO * (truths[0] == 1).sum()
+    assert (truths[-1] == 1).sum() < 0.5 * (truths[0] == 1).sum()
     assert overlaps(results, truths)[-1] > 0.7
     assert not search.called
 

@@ -174,7 +174,8 @@ def test_an_object_that_leaves_gets_an_empty_mask_and_is_picked_up_elsewhere():
     away = [index for index, truth in enumerate(truths) if not truth.any()]
     assert len(away) > 5
     assert not any(results[index].labels.any() for index in away)
-    assert set(away) <= set(doubtful(results)) <= set(range(4, 20))
+    assert not set(away) & set(doubtful(results))  # it has plainly left
+    assert set(doubtful(results)) <= set(range(4, 20))
     assert overlaps(results, truths)[18:].min() > 0.85
 
 
