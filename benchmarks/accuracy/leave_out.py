@@ -77,7 +77,7 @@ def omissions() -> Iterator[tuple[str, AbstractContextManager]]:
     yield "searching", patch.object(follower, "MIN_CANDIDATE_MERIT", np.inf)
     yield "twins", patch.object(twins, "MIN_TWIN_SCORE", np.inf)
     yield "the light", patch.object(follower, "slow_change", lambda tone, *_: tone)
-    yield "bystanders", patch.object(estimate, "shun_bystanders", lambda odds, *_: odds)
+    yield "islands", patch.object(estimate, "drop_islands", lambda odds, *_: odds)
     yield "the fringe", patch.object(memory, "UNSURE_BAND", 0.0)
     yield "relearning", patch.object(alignment, "refresh_appearance", lambda appearance, *_: appearance)
     for name in CUE_WEIGHTS | CUE_SCALES:

@@ -27,7 +27,7 @@ CACHED_GRAPHS = 8  # superpixel graphs, of about 6 MB each
 FINE_MARGIN = 0.12  # of the window for the outline
 MAX_CONFIDENCE = 0.95  # the J to expect where the superpixels and the outline agree throughout
 NETWORK_MARGIN = 0.5  # of the window that a describer's network sees
-TONE_PIXELS, MIN_GAIN = 5000, 1.2  # the window whose contrast is measured, and the least stretch that is made
+TONE_PIXELS = 5000  # of the window whose contrast is measured
 # The box round what is found in a box or loop must span this share of it, and more if the reading is unsure.
 MIN_SPAN, MIN_UNSURE_SPAN, UNSURE_CONFIDENCE = 0.15, 0.55, 0.6
 CORE = 0.7  # of a box's width and height
@@ -77,7 +77,7 @@ class Reader:
         """The networks were fitted on clear pictures, so a dim or flat one is stretched round `box`."""
         window = Window.around(_rounded(_with_margin(box, MARGIN)), self.scene.shape, TONE_PIXELS)
         tone = stretch(AS_IT_IS, self.scene.picture.sample(window.to_frame, window.size))
-        return Reader(self.scene.toned(tone), self._weights) if tone.gain > MIN_GAIN else self
+        return Reader(self.scene.toned(tone), self._weights) if tone.gain > 1 else self
 
     def _find(self, hints: Hints) -> Reading:
         rough = self.estimate(hints)

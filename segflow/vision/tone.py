@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from segflow.arrays import Frame
 
-USUAL_RANGE = 140  # levels of lightness in a window of clear footage, at least
+USUAL_RANGE = 80  # levels of lightness that a window should have; stretched further, noise looks like texture
 CHROMA_RANGE = 2.5  # levels of lightness that are as plain to see as one of a or b
 MIN_GAIN, MAX_GAIN = 0.2, 8.0
 MIN_CONTRAST = 8  # levels from the object's lightness; a pixel with less says nothing of the gain
@@ -46,8 +46,9 @@ def stretch(tone: Tone, lab: Frame) -> Tone:
     span, middle = ((high - low) * [1, CHROMA_RANGE, CHROMA_RANGE]).max(), (low + high) / 2
     if span >= USUAL_RANGE:
         return tone
-    room = 0.7 * USUAL_RANGE
-    return tone.then(USUAL_RANGE / max(span, 1), middle, [np.clip(middle[0], room, 255 - room), *middle[1:]])
+    return tone.then(
+        USUAL_RANGE / max(span, 1), middle, [np.clip(middle[0], USUAL_RANGE, 255 - USUAL_RANGE), *middle[1:]]
+    )
 
 
 def sudden_change(tone: Tone, plain: Frame, before: Frame) -> Tone | None:

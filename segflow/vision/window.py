@@ -37,12 +37,15 @@ class Window(NamedTuple):
     rows: int
 
     @classmethod
-    def around(cls, box: Box, shape: tuple[int, ...], pixels: float) -> "Window":
-        """Cover the part of `box` that lies in a frame of `shape` with about `pixels` samples."""
+    def around(cls, box: Box, shape: tuple[int, ...], pixels: float, fewest: float = 0) -> "Window":
+        """Cover the part of `box` that lies in a frame of `shape` with about `pixels` samples.
+
+        A small box gets fewer, but at least the `fewest`.
+        """
         left, top = (int(np.clip(box[axis], 0, shape[1 - axis] - 1)) for axis in (0, 1))
         width = int(np.clip(np.ceil(box[2]), left + 1, shape[1])) - left
         height = int(np.clip(np.ceil(box[3]), top + 1, shape[0])) - top
-        zoom = min(MAX_ZOOM, (pixels / (width * height)) ** 0.5)
+        zoom = min(max(MAX_ZOOM, (fewest / (width * height)) ** 0.5), (pixels / (width * height)) ** 0.5)
         return cls(left, top, width, height, *(max(SMALLEST_SIDE, round(n * zoom)) for n in (width, height)))
 
     @property

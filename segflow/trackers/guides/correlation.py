@@ -79,8 +79,10 @@ class Guide:
         shape, patch = pose.shape_of(view.window, view.mask), _patch_at(picture, pose)
         fitted = Filter.of(patch).solve(_support(shape)).solve(_support(shape))
         usual = max(FIRST_RESPONSE * float(fitted.respond(patch).max()), MIN_USUAL * fitted.length, 1e-3)
-        views = _with_view(before.views if before else [], fitted, usual, shape, is_marked=True)
-        return GuideMemory(pose, shape, fitted, usual, views, NO_TWINS, np.zeros(2), {})
+        known = GuideMemory(
+            pose, shape, fitted, usual, before.views if before else [], NO_TWINS, np.zeros(2), {}
+        )
+        return _with_view(known, is_marked=True)
 
     def prepare(self, frames: FramePair, objects: Iterable[GuideMemory]) -> FramePair:
         """Settle what all the objects share on this frame."""
@@ -109,7 +111,7 @@ class Guide:
         offset = (exact + np.array([left, top]) if score > 0.5 else place) - REACH
         pose = pose._replace(centre=pose.centre + pose.cell * offset)
         twins, shift = (
-            note_twins(response, to_frame, twins, pose, score >= SURE_SCORE),
+            note_twins(response, to_frame, twins, pose, score >= SURE_SCORE and not known.is_unconfirmed),
             pose.centre - known.pose.centre,
         )
         other = peak_of(keep_off_twins(colours, to_frame, twins, expected) * _NEARNESS)[0] - REACH - offset
@@ -155,17 +157,17 @@ class Guide:
             age=known.age + 1,
             unseen=0,
             has_left=False,
-            was_certain=is_clear or location.score >= SURE_SCORE,
+            was_certain=(is_clear or location.score >= SURE_SCORE) and not known.is_unconfirmed,
         )
         if location.shift is None:
             fitted = known.filter.blend(patch, RESTART_RATE).solve(_support(shape))
-            is_unconfirmed = known.is_unconfirmed or location.score < MIN_VIEW_SCORE
+            is_unconfirmed = location.score < MIN_VIEW_SCORE
             way = np.hypot(*(pose.centre - known.pose.centre)) / known.pose.size
             has_leapt = not (known.has_left or frames.is_cut) and way > 2 + LIKELY_SPEED * known.unseen
             new = new._replace(
                 is_unconfirmed=is_unconfirmed, may_be_twin=bool(known.may_be_twin or has_leapt)
             )
-            return new._replace(filter=fitted, velocity=np.zeros(2))
+            return new._replace(filter=fitted, velocity=np.zeros(2), was_certain=False)
         weight, early = max(location.sureness, trust, 0.5 * sound), 1 / (known.age + 4)
         fitted = known.filter.blend(patch, weight * max(FILTER_RATE, early))
         moved = pose.centre - known.pose.centre - frames.camera
@@ -219,21 +221,18 @@ def _reviewed(known: GuideMemory, patch: Spectra, score: float) -> GuideMemory:
     matching = [view for view in known.views if (view.template * features).sum() >= SURE_SCORE]
     if known.is_unconfirmed:
         return known._replace(is_unconfirmed=not matching)
-    if matching or score < MIN_VIEW_SCORE:
-        return known
-    return known._replace(
-        views=_with_view(known.views, known.filter, known.usual, known.shape, is_marked=False)
-    )
+    return known if matching or score < MIN_VIEW_SCORE else _with_view(known, is_marked=False)
 
 
-def _with_view(
-    views: list[PastView], fitted: Filter, usual: float, shape: FloatMap, *, is_marked: bool
-) -> list[PastView]:
-    """The first marked view stays, and else the oldest of its kind gives way."""
-    new = PastView((fitted.template / usual).astype(np.float16), (255 * shape).astype(np.uint8), is_marked)
-    views = [*views, new]
+def _with_view(known: GuideMemory, *, is_marked: bool) -> GuideMemory:
+    """Keep the present one. The first marked view stays, and else the oldest of its kind gives way."""
+    template = (known.filter.template / known.usual).astype(np.float16)
+    views = [
+        *known.views,
+        PastView(template, (255 * known.shape).astype(np.uint8), known.pose.cell, is_marked),
+    ]
     marked, others = ([view for view in views if view.is_marked == kind] for kind in (True, False))
-    return [marked[0], *marked[1:][1 - MAX_KEYFRAMES :], *others[-MAX_VIEWS:]]
+    return known._replace(views=[marked[0], *marked[1:][1 - MAX_KEYFRAMES :], *others[-MAX_VIEWS:]])
 
 
 def _match_colours(picture: Picture, last: View, motion: Point, cell: float) -> FloatMap:

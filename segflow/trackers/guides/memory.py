@@ -83,6 +83,7 @@ class PastView(NamedTuple):
 
     template: FloatMap  # scaled so that the object's usual response is 1
     shape: NDArray[np.uint8]
+    cell: float
     is_marked: bool
 
 

@@ -55,14 +55,14 @@ class Scan(NamedTuple):
 def search(frames: FramePair, known: GuideMemory, chance: ColourChance) -> Location:
     """The best match that is no twin: round the last place, or in one further tile, each in turn."""
     turn, last = known.unseen, known.expected(frames)
-    chosen = sorted(
-        {
-            (VIEWS_PER_FRAME * turn + turn // len(SCALES) + n) % len(known.views)
-            for n in range(VIEWS_PER_FRAME)
-        }
-    )
-    templates = [known.filter.template / known.usual, *(known.views[n].template for n in chosen)]
-    shapes = [known.shape, *(known.views[n].shape / np.float32(255) for n in chosen)]
+    number = turn or known.age  # to take turns by, also where a weak match is followed meanwhile
+    first = (VIEWS_PER_FRAME * number + number // len(SCALES)) % len(known.views)
+    views = [*known.views[first:], *known.views[:first]][:VIEWS_PER_FRAME]
+    templates, shapes = [view.template for view in views], [view.shape / np.float32(255) for view in views]
+    if known.is_unconfirmed:  # the present filter and size may be those of something else
+        last = last._replace(cell=known.views[-1].cell)
+    else:
+        templates, shapes = [known.filter.template / known.usual, *templates], [known.shape, *shapes]
 
     def scan(picture: Picture, pose: Pose) -> Scan:
         return _scan(picture, Tile.around(pose, picture), templates, known.shape, chance)
@@ -73,9 +73,9 @@ def search(frames: FramePair, known: GuideMemory, chance: ColourChance) -> Locat
     twins = NO_TWINS if frames.is_cut else known.twins
     if known.was_certain and not turn and not frames.is_cut:
         twins = follow_twins(scan(frames.previous, known.pose), twins, known.pose)
-    scans = [scan(frames.picture, pose) for pose in (last, _further(last, frames.picture, turn))]
+    scans = [scan(frames.picture, pose) for pose in (last, _further(last, frames.picture, number))]
     twins, matches = follow_twins(scans[0], twins + np.append(frames.camera, 1), None), []
-    bonus = LEFT_NEAR_BONUS if frames.is_cut or known.has_left else NEAR_BONUS
+    bonus = LEFT_NEAR_BONUS if frames.is_cut or known.has_left or known.is_unconfirmed else NEAR_BONUS
     expected = last._replace(centre=np.full(2, np.inf)) if known.has_left else last
     for tile, responses, colours in scans:
         x, y = (
@@ -90,7 +90,9 @@ def search(frames: FramePair, known: GuideMemory, chance: ColourChance) -> Locat
         pose, colour = Pose((tile.to_frame @ [*place, 1])[:2], tile.pose.cell), float(colours[row, column])
         shape = shapes[responses[:, row, column].argmax()]
         apart = np.hypot(x - x[column], y[:, None] - y[row]) > pose.size
-        rival = keep_off_twins(responses.max(axis=0), tile.to_frame, twins, expected).max(where=apart, initial=0)
+        rival = keep_off_twins(responses.max(axis=0), tile.to_frame, twins, expected).max(
+            where=apart, initial=0
+        )
         stands_out = bool(responses[:, row, column].max() >= max(MIN_CLEAR_SCORE, MIN_CLEAR_RATIO * rival))
         score = merit - COLOUR_WEIGHT * colour
         matches.append(Location(pose, shape, score, twins, colour=colour, stands_out=stands_out))

@@ -9,8 +9,6 @@ import numpy as np
 from segflow.arrays import Frame
 from segflow.threads import both
 from segflow.trackers.track.alignment import (
-    BACKGROUND_LOGITS,
-    FULL_VIEW_AREA_RATIO,
     MIXED_FLOW_BAND,
     AlignedFeatures,
 )
@@ -23,8 +21,6 @@ from segflow.vision.regions import FloatMap, Mask, distance_to
 NOISE = 3.0  # Lab distance that compression and resampling alone cause
 NOISE_VARIANCE = 4.0  # the variance of that noise, in squared levels of lightness
 MATCH_DISTANCE = 12.0  # Lab distance at which a match counts 1/e as much as a perfect one
-# A region with less `flow_error` than this was in view on the last frame already.
-MAX_FAMILIAR_FLOW_ERROR = 1.7
 
 
 class Texture(NamedTuple):
@@ -92,34 +88,6 @@ def _by_colour(memory: Memory, aligned: AlignedFeatures) -> Cues:
         "colour": colour,
         "recent_colour": recent_colour,
     }
-
-
-def shun_bystanders(odds: FloatMap, cues: Cues, memory: Memory, aligned: AlignedFeatures) -> FloatMap:
-    """Rule out neighbours that look and move like the object, and so have nearly every cue on their side."""
-    leaning = odds > 0
-    count, labels = cv2.connectedComponents(leaning.view(np.uint8))
-    if count == 2 and aligned.carried.sum(where=leaning) >= 0.5:  # as on most frames
-        return odds
-    parts = np.asarray(labels, np.intp)[leaning]
-    areas = np.bincount(parts, minlength=count)
-    carried, errors, marked = (
-        np.bincount(parts, field[leaning], count)
-        for field in (aligned.carried, cues["flow_error"], cues["marked"])
-    )
-    pixel = aligned.window.zoom**-2  # in frame pixels
-
-    # A new region apart from the mask is let in only as a missing part that has just come into view.
-    apart = carried < 0.5
-    whole = pixel * areas[~apart].sum() >= FULL_VIEW_AREA_RATIO * memory.area
-    shunned = apart & (whole | (errors < MAX_FAMILIAR_FLOW_ERROR * areas))
-
-    # A neighbour that was taken in while it touched the object is let go as they part.
-    main, shares = marked.argmax(), pixel * areas / memory.marked.area
-    if FULL_VIEW_AREA_RATIO <= shares[main] < 1.5:  # one part alone is the marked object, at about its size
-        shunned |= (shares > 0.5) & (marked < 0.5 * marked[main]) & (np.arange(count) != main)
-    odds = odds.copy()
-    odds[leaning] = np.where(shunned[parts], 2 * BACKGROUND_LOGITS, odds[leaning])
-    return odds
 
 
 def _movement(drift: FloatMap, core: Mask, away: Mask) -> tuple[FloatMap, float]:

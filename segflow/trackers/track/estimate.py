@@ -8,8 +8,9 @@ import numpy as np
 from segflow.trackers.guides.memory import Location
 from segflow.trackers.track.alignment import AlignedFeatures
 from segflow.trackers.track.confidence import confidence, read_signs
-from segflow.trackers.track.cues import measure, measure_closely, shun_bystanders
+from segflow.trackers.track.cues import measure, measure_closely
 from segflow.trackers.track.decoder import DecoderInputs, MaskDecoder
+from segflow.trackers.track.islands import drop_islands
 from segflow.trackers.track.memory import Memory
 from segflow.vision.filters import pool
 from segflow.vision.logits import Cues
@@ -112,7 +113,7 @@ def estimate_outline(
     cues, mean_shape = measure(memory, aligned) | further, location.within(aligned.window, location.shape)
     odds, inputs = decoder.odds(cues, aligned.lab, partial(measure_closely, aligned))
     odds, shape, looks = (
-        shun_bystanders(odds, cues, memory, aligned),
+        drop_islands(odds, cues, memory, aligned, mean_shape),
         mean_shape > location.edge,
         cues["looks"],
     )

@@ -38,7 +38,7 @@ MIN_WEAK_SCORE = 0.2  # enough to go on with, if something else speaks for the m
 MIN_VISIBLE_AREA_RATIO = (
     0.1  # of the guide's shape; less is no object, and a correction of less tells nothing of it
 )
-SEARCH_INTERVAL = 3  # frames between searches for a better match than a weak one
+SEARCH_INTERVAL = 5  # frames between searches for a better match than a weak or unconfirmed one
 LIKENESS_RATE = 0.1  # the newest sound frame's share in the usual likeness
 MIN_USUAL_LIKENESS = 1.0
 # The confidence in an empty mask: where the object may as well be lost, and where it has plainly left.
@@ -198,17 +198,19 @@ class Follower:
             if estimate.has_parted:
                 near = near._replace(score=min(near.score, MIN_SCORE))
             matched = near.score >= (MIN_SCORE if estimate.sound else MIN_LEADING_SCORE)
-            if matched or estimate.confidence >= MIN_CONFIDENCE:
-                return self._settle(frames, track, estimate, near)
             enough = MIN_WEAK_SCORE if estimate.fits else MIN_SCORE
-            if estimate.area >= MIN_VISIBLE_AREA_RATIO and (estimate.alike or near.score >= enough):
-                weak = Detection.of(estimate, near, track)
-                if track.age % SEARCH_INTERVAL:
+            holds = matched or estimate.confidence >= MIN_CONFIDENCE
+            if holds or (
+                estimate.area >= MIN_VISIBLE_AREA_RATIO and (estimate.alike or near.score >= enough)
+            ):
+                weak = self._settle(frames, track, estimate, near)
+                if (holds and not known.is_unconfirmed) or track.age % SEARCH_INTERVAL:
                     return weak
         far = self._guide.search(frames, known, partial(colour_chance, track.memory.appearance))
         if weak and not far.is_final and (far.score < SURE_SCORE or far.pose.is_near(weak.location.pose)):
             return weak
-        return self._pick_up(frames, track, far)
+        found = self._pick_up(frames, track, far)
+        return found if found.estimate or far.is_final else weak or found
 
     def _pick_up(self, frames: FramePair, track: Track, location: Location) -> Detection:
         """Try the outline at a place that does not follow from the last outline."""

@@ -16,6 +16,7 @@ from segflow.vision.window import Box, Matrix, Picture, Window, box_of, warp, wi
 
 MARGIN_PER_SIZE = 0.55  # the window's margin: room for a limb to swing, and background to learn from
 MARGIN_PER_PICTURE = 0.016
+FEWEST_PIXELS = 6000  # of a window; in fewer, the U-Net and the flow find too little of a tiny object
 MAX_KEYFRAMES = 6  # the marked frames that a track remembers: its first, and the latest ones
 MIN_REFERENCE_AREA = 0.7  # of the area in full view: a corrected frame that shows less is not a new reference
 MIN_REFOUND_REFERENCE_AREA = 0.25  # the same where the track was lost, since the object may come back smaller
@@ -74,7 +75,7 @@ class Memory(NamedTuple):
 
 def window_for(box: Box, area: float, picture: Picture, pixels: int) -> Window:
     margin = MARGIN_PER_SIZE * area**0.5 + max(MARGIN_PER_PICTURE * picture.size, 4)
-    return Window.around(widen(box, margin), picture.frame.shape, pixels)
+    return Window.around(widen(box, margin), picture.frame.shape, pixels, FEWEST_PIXELS)
 
 
 def clear_of(mask: FloatMap) -> Mask:
