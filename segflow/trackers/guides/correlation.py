@@ -47,6 +47,7 @@ FIRST_RESPONSE = 0.4  # what a filter gives on the next frames, as a share of th
 # The newest frame's share in each running mean.
 FILTER_RATE, USUAL_RATE, TRUST_RATE, VELOCITY_RATE = 0.035, 0.03, 0.4, 0.7
 MIN_SHAPE_RATE, SHAPE_RATE = 0.005, 0.2  # for an outline that has no trust, and for one that has all
+SIZE_RATE_RATIO = 2.0  # the size follows so much faster, since an object that comes near grows fast
 CROPPED_SHARE = 0.1  # of that rate, for a smaller outline at the picture's edge: the object may be leaving
 UNSURE_CENTRE_RATE = 0.5  # for a sound outline, where the filter has no match
 RESTART_RATE = 0.5  # in the filter, for an object that was found anew
@@ -142,7 +143,7 @@ class Guide:
             rate *= CROPPED_SHARE
         pull = max(rate, UNSURE_CENTRE_RATE * (1 - location.sureness) * sound)
         pose = Pose(
-            seen.centre + pull * (drawn.centre - seen.centre), seen.cell * (drawn.cell / seen.cell) ** rate
+            seen.centre + pull * (drawn.centre - seen.centre), seen.cell * (drawn.cell / seen.cell) ** (SIZE_RATE_RATIO * rate)
         )
         shape = location.shape + np.float32(rate) * (drawn.shape_of(window, mask) - location.shape)
         if location.patch is None:

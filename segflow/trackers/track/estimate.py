@@ -23,7 +23,7 @@ MAX_LIKENESS_FALL = 3.5
 MIN_AREA_RATIO, MAX_AREA_RATIO = 0.6, 1.8  # of a sound outline's area to that of the guide's shape
 MIN_PICKUP_AREA_RATIO = 0.3
 MIN_TRUSTED_CONFIDENCE, TRUSTED_CONFIDENCE = 0.72, 0.88  # trust rises from 0 to 1 between these
-TRUST_AREAS = (0.45, 0.8, 1.25, 2.2)  # the area ratios between which it rises, holds and falls
+TRUST_AREAS = (0.45, 0.8, 1.8, 3.5)  # the area ratios between which it rises, holds and falls
 MIN_GUIDE_IOU = 0.45  # an outline that overlaps the guide's shape less has gone astray
 # The guide's log-odds at full weight, by the distance from its shape's edge in object sizes.
 PRIOR_DEPTHS, PRIOR_LOGITS = (-0.7, -0.08, 0.04, 0.2), (-20.0, 0.0, 0.0, 4.0)
@@ -130,7 +130,7 @@ def estimate_outline(
         and looks[beyond].mean() > alike
         and (location.sureness < 0.5 or looks[beyond].mean() > looks[missed].mean() + PARTED_LIKENESS)
     )
-    if (weight := (1 - trust) * max(location.sureness, MIN_SURENESS)) > MIN_PRIOR_WEIGHT and not has_parted:
+    if (weight := (1 - trust) ** 2 * max(location.sureness, MIN_SURENESS)) > MIN_PRIOR_WEIGHT and not has_parted:
         prior = np.interp(location.depth, PRIOR_DEPTHS, PRIOR_LOGITS).astype(np.float32)
         odds += np.float32(weight) * location.within(aligned.window, prior)
     region = odds > 0
