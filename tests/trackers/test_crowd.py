@@ -139,3 +139,14 @@ def test_the_order_of_ids_does_not_matter_for_separate_objects_either():
     )
     swap = np.array([0, 2, 1], np.uint8)
     assert np.array_equal(masks(frames, swap[truths[0]]), swap[masks(frames, truths[0])])
+
+
+@pytest.mark.parametrize("gain", [0.0, 0.02, 0.3, 0.5])
+def test_a_crowd_keeps_its_ids_through_dark_frames(nuclei, gain):
+    frames, truths = (list(side[:2]) * 4 for side in nuclei)
+    frames[2:6] = [(gain * frame).astype(np.uint8) for frame in frames[2:6]]
+    results = list(segflow.segment(frames, truths[0]))
+    found, shown = np.array([result.labels for result in results]), slice(6 if gain < 0.1 else 1, None)
+    assert np.quantile(object_scores([truths[0], *found[shown]], [truths[0], *truths[shown]]), 0.1) > 0.8
+    if gain < 0.1:
+        assert not found[2:6].any() and all(one.doubtful for one in results[3].objects)

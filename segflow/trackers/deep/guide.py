@@ -146,6 +146,9 @@ class SamGuide(Guide):
         further = _aged(known, location, 1 / SEARCH_INTERVAL)
         return super().miss(frames, known, location)._replace(further=further)
 
+    def move(self, known: GuideMemory, view: View) -> GuideMemory:
+        return super().move(known, view)._replace(further=known.further | {"change": np.array(1.0)})
+
     def _look(self, frames: FramePair, known: GuideMemory) -> Location:
         picture, recall = frames.picture, Recall(**known.further)
         outline = self._outline(seen := self._encode(picture), recall)

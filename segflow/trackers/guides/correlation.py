@@ -143,7 +143,8 @@ class Guide:
             rate *= CROPPED_SHARE
         pull = max(rate, UNSURE_CENTRE_RATE * (1 - location.sureness) * sound)
         pose = Pose(
-            seen.centre + pull * (drawn.centre - seen.centre), seen.cell * (drawn.cell / seen.cell) ** (SIZE_RATE_RATIO * rate)
+            seen.centre + pull * (drawn.centre - seen.centre),
+            seen.cell * (drawn.cell / seen.cell) ** (SIZE_RATE_RATIO * rate),
         )
         shape = location.shape + np.float32(rate) * (drawn.shape_of(window, mask) - location.shape)
         if location.patch is None:
@@ -199,6 +200,11 @@ class Guide:
             unseen=known.unseen + 1,
             has_left=bool(known.has_left or at_edge or frames.is_cut),
         )
+
+    def move(self, known: GuideMemory, view: View) -> GuideMemory:
+        """A person, or the track from the other direction, has the object elsewhere."""
+        pose = known.pose._replace(centre=Pose.of(view.window, view.mask).centre)
+        return known._replace(pose=pose, velocity=np.zeros(2), twins=NO_TWINS, unseen=0, has_left=False)
 
     def dismiss(self, frames: FramePair, known: GuideMemory, location: Location) -> GuideMemory:
         """A person says that the object is not on this frame, so all that matches there is a twin."""

@@ -24,6 +24,7 @@ MIN_AREA_RATIO, MAX_AREA_RATIO = 0.6, 1.8  # of a sound outline's area to that o
 MIN_PICKUP_AREA_RATIO = 0.3
 MIN_TRUSTED_CONFIDENCE, TRUSTED_CONFIDENCE = 0.72, 0.88  # trust rises from 0 to 1 between these
 TRUST_AREAS = (0.45, 0.8, 1.8, 3.5)  # the area ratios between which it rises, holds and falls
+TRUST_MARKED = (0.3, 0.55)  # and the shares that go back to the keyframe's mask between which it rises
 MIN_GUIDE_IOU = 0.45  # an outline that overlaps the guide's shape less has gone astray
 # The guide's log-odds at full weight, by the distance from its shape's edge in object sizes.
 PRIOR_DEPTHS, PRIOR_LOGITS = (-0.7, -0.08, 0.04, 0.2), (-20.0, 0.0, 0.0, 4.0)
@@ -48,6 +49,7 @@ class Estimate(NamedTuple):
     area: float = 0.0  # as a share of the guide's shape
     overlap: float = 0.0  # with that shape
     likeness: float = -np.inf
+    marked: float = 0.0  # the share of it that goes back to the keyframe's mask
     has_parted: bool = False  # from the guide, which is on something less like the object
     signs: FloatMap | None = None  # of doubt; None if there is no region
 
@@ -93,7 +95,8 @@ class Estimate(NamedTuple):
         """From 0 to 1. A clear outline of a scrap, or of the object and its neighbour, deserves little."""
         if self.has_parted:
             return 1.0
-        return trust_in(self.confidence) * float(np.interp(self.area, TRUST_AREAS, (0.1, 1, 1, 0.1)))
+        by_area = np.interp(self.area, TRUST_AREAS, (0.1, 1, 1, 0.1))
+        return trust_in(self.confidence) * float(min(by_area, np.interp(self.marked, TRUST_MARKED, (0.1, 1))))
 
 
 def trust_in(expected: float) -> float:
@@ -130,7 +133,9 @@ def estimate_outline(
         and looks[beyond].mean() > alike
         and (location.sureness < 0.5 or looks[beyond].mean() > looks[missed].mean() + PARTED_LIKENESS)
     )
-    if (weight := (1 - trust) ** 2 * max(location.sureness, MIN_SURENESS)) > MIN_PRIOR_WEIGHT and not has_parted:
+    if (
+        weight := (1 - trust) ** 2 * max(location.sureness, MIN_SURENESS)
+    ) > MIN_PRIOR_WEIGHT and not has_parted:
         prior = np.interp(location.depth, PRIOR_DEPTHS, PRIOR_LOGITS).astype(np.float32)
         odds += np.float32(weight) * location.within(aligned.window, prior)
     region = odds > 0
@@ -146,6 +151,7 @@ def estimate_outline(
         area=np.count_nonzero(region) / expected,
         overlap=overlap(region, shape),
         likeness=float(looks[region].mean()),
+        marked=float(aligned.marked_mask[region].mean()),
         has_parted=has_parted,
         signs=read_signs(memory, aligned, cues, odds, inputs.part),
     )

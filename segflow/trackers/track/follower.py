@@ -16,7 +16,7 @@ from segflow.prompts.keyframe import KeyObject
 from segflow.prompts.recognition import Known
 from segflow.prompts.resolving import Tracked
 from segflow.trackers.guides.correlation import Guide, Outlined
-from segflow.trackers.guides.memory import MIN_SCORE, SURE_SCORE, FramePair, GuideMemory, Location, Pose
+from segflow.trackers.guides.memory import MIN_SCORE, SURE_SCORE, FramePair, GuideMemory, Location
 from segflow.trackers.guides.search import merit_of
 from segflow.trackers.track.advice import advise
 from segflow.trackers.track.alignment import absorb, align
@@ -43,6 +43,7 @@ LIKENESS_RATE = 0.1  # the newest sound frame's share in the usual likeness
 MIN_USUAL_LIKENESS = 1.0
 # The confidence in an empty mask: where the object may as well be lost, and where it has plainly left.
 EMPTY_CONFIDENCE, LEFT_CONFIDENCE = 0.3, 0.9
+MIN_MARKED_SHARE = 0.4  # if less goes back to the keyframe's mask, the mask has taken in something else
 UNGUIDED_SHARE = 0.8  # what is left of the confidence where the guide cannot vouch for the object
 
 
@@ -66,7 +67,9 @@ class Detection(NamedTuple):
     def of(cls, estimate: Estimate, location: Location, track: Track) -> "Detection":
         if estimate.signs is None:
             return cls(None, location, EMPTY_CONFIDENCE)
-        is_certain = not (track.guide.is_unconfirmed or track.guide.may_be_twin)
+        is_certain = estimate.marked >= MIN_MARKED_SHARE and not (
+            track.guide.is_unconfirmed or track.guide.may_be_twin
+        )
         vouched = location.is_final or (is_certain and (location.score >= MIN_SCORE or estimate.sound))
         return cls(estimate, location, estimate.confidence * (1 if vouched else UNGUIDED_SHARE))
 
@@ -109,7 +112,7 @@ class Follower:
         if scrap and found[before.memory.last.window.slices].any():  # where it was expected: no news
             return follow(overruled=False)._replace(strayed=strayed)
         if scrap or key.sketchy:  # either may find the surroundings, so it only says where to look
-            moved = _moved(picture, before, found, pixels)
+            moved = self._moved(picture, before, found)
             return Track(moved.memory, moved.guide._replace(unseen=1), strayed, hidden=True)
         memory = begin(picture, chance, key, before.memory, pixels)
         keyframe = memory.keyframes[-1]
@@ -164,7 +167,7 @@ class Follower:
         track = track._replace(age=track.age + 1, met=detection.met)
         estimate, location = detection.estimate, detection.location
         if overruled and (found := labels == label).any():
-            return _moved(frames.picture.toned(track.memory.tone), track, found, self._decoder.pixels)
+            return self._moved(frames.picture.toned(track.memory.tone), track, found)
         if estimate is None or not (found := labels[estimate.aligned.window.slices] == label).any():
             return track._replace(hidden=True, guide=self._guide.miss(frames, track.guide, location))
         memory = self._absorb(estimate, found, (labels[estimate.aligned.window.slices] != 0) & ~found)
@@ -270,12 +273,7 @@ class Follower:
         memory = absorb(estimate.memory, estimate.aligned, found, others, estimate.odds, estimate.typical)
         return memory._replace(signs=None if estimate.signs is None else estimate.signs[:, 1])
 
-
-def _moved(picture: Picture, track: Track, found: Mask, pixels: int) -> Track:
-    """Go on from what was `found` of the object, and learn nothing from it."""
-    memory = relocate(picture, track.memory, found, pixels)
-    pose = track.guide.pose._replace(centre=Pose.of(memory.last.window, memory.last.mask).centre)
-    guide = track.guide._replace(
-        pose=pose, velocity=np.zeros(2), twins=track.guide.twins[:0], unseen=0, has_left=False
-    )
-    return track._replace(memory=memory, guide=guide, hidden=False)
+    def _moved(self, picture: Picture, track: Track, found: Mask) -> Track:
+        """Go on from what was `found` of the object, and learn nothing from it."""
+        memory = relocate(picture, track.memory, found, self._decoder.pixels)
+        return track._replace(memory=memory, guide=self._guide.move(track.guide, memory.last), hidden=False)

@@ -16,7 +16,7 @@ def test_a_long_stroke_is_clicked_in_its_middle_and_at_its_ends_and_a_dot_once()
     own[10, 20:121], other[39:42, 149:152] = True, True
     places, on_object = clicks_along(Marks(own, other))
     assert (places * [200, 50] - 0.5).round().tolist() == [[70, 10], [20, 10], [120, 10], [150, 40]]
-    assert on_object.tolist() == [True, True, True, False]
+    assert on_object.tolist() == [1, 1, 1, 0]
 
 
 def test_only_the_largest_of_many_strokes_are_clicked():
@@ -37,18 +37,19 @@ def test_a_short_stroke_turns_a_part_that_the_networks_remember_otherwise(torch,
 
 
 def test_sam_heeds_the_strokes_of_a_correction_and_looks_at_the_frame_after_it(torch, monkeypatch):
-    from segflow.trackers.deep.outlines import SamOutlines
+    from segflow.trackers.deep.guide import SamGuide
 
-    views, revise = [], SamOutlines.revise
+    views, revise = [], SamGuide._revise
 
     def watched(source, picture, state, window, marks):
         views.extend(
             window.enlarge(revise(source, picture, state, window, m)) for m in (marks, Marks(*marks[::-1]))
         )
         views.append(truths[1][window.slices])
+        return revise(source, picture, state, window, marks)
 
-    monkeypatch.setattr(SamOutlines, "revise", watched)
-    monkeypatch.setattr("segflow.trackers.deep.outlines.MAX_LIKENESS_LOGITS", np.inf)
+    monkeypatch.setattr(SamGuide, "_revise", watched)
+    monkeypatch.setattr("segflow.trackers.deep.guide.MAX_CORRECTION_LOGITS", np.inf)
     frames, truths = film([TAIL, BODY], 3)
     model = create_model(Options(model="deep"))
     model.step(frames[0], Prompt((truths[0] == 1).astype(np.uint8)))
@@ -58,4 +59,4 @@ def test_sam_heeds_the_strokes_of_a_correction_and_looks_at_the_frame_after_it(t
     assert stroked[parts == 3].mean() > struck[parts == 3].mean() + 1
 
     model.step(frames[2], None)
-    assert model.state()["tracks.1.memory.sources.sam.verdict"][0] == 0
+    assert model.state()["tracks.1.guide.further.age"] == 0

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from examples.render import render, write_clip
-from segflow.errors import SegflowError
 from segflow.prompts.prompt import Prompt
 from segflow.trackers import create_model
 from segflow.trackers.base import Options
 from segflow.trackers.deep.loading import REVISIONS
 from tests.runs.helpers import assert_same_run, record, refusal, run_of, succeed
-from tests.trackers.scenes import BROWN, ORANGE, Thing, blank, film, overlaps, run, strokes
+from tests.trackers.scenes import BLUE, BROWN, ORANGE, Thing, blank, film, overlaps, run, strokes
+from tests.trackers.track.test_guide import other_shot
 
 
 def striped(frames, truths):
@@ -39,21 +39,52 @@ def test_an_object_is_followed_through_an_occlusion_among_its_own_colours(torch,
     assert scores[-4:].min() > 0.8
 
 
-@pytest.mark.parametrize(("sam", "kept"), [(Options.sam, "sam.recent"), ("none", "bank.features")])
-def test_memory_is_bounded_and_a_restored_state_goes_on_unchanged(torch, sam, kept):
-    frames, truths = film([Thing(1, ORANGE, lambda t: (40 + 5 * t, 60))], 13)
-    model, rows = create_model(Options(model="deep", sam=sam)), []
+def test_memory_is_bounded_and_a_restored_state_goes_on_unchanged(torch, monkeypatch):
+    from segflow.trackers.deep import guide
+
+    monkeypatch.setattr(guide, "MAX_INTERVAL", 1)
+    monkeypatch.setattr(guide, "MIN_INTERVAL", 1)
+    frames, truths = film([Thing(1, ORANGE, lambda t: (40 + 5 * t, 60))], 6)
+    model, rows = create_model(Options(model="deep")), []
     for index, frame in enumerate(frames):
         before = model.state()
         result = model.step(frame, None if index else Prompt(strokes(truths[0])))
-        rows.append(len(model.state()[f"tracks.1.memory.sources.{kept}"]))
-    assert rows[0] < rows[-5] == rows[-1]
+        rows.append(len(model.state()["tracks.1.guide.further.recent"]))
+    assert rows[0] < rows[-2] == rows[-1]
     assert overlaps([result], truths[-1:]) > 0.9
-    resumed = create_model(Options(model="deep", sam=sam, cold=True))
+    resumed = create_model(Options(model="deep", cold=True))
     resumed.restore(before)
     assert np.array_equal(resumed.step(frames[-1], None).labels, result.labels)
-    with pytest.raises(SegflowError, match="begun with other networks"):
-        create_model(Options(model="deep", sam=Options.sam if sam == "none" else "none")).restore(before)
+
+
+@pytest.fixture
+def encoded(torch, monkeypatch):
+    """The pictures that SAM 2 has encoded."""
+    from segflow.trackers.deep.sam import Sam
+
+    pictures, encode = [], Sam.encode
+    monkeypatch.setattr(Sam, "encode", lambda sam, picture: pictures.append(picture) or encode(sam, picture))
+    return pictures
+
+
+def test_all_objects_share_one_encoding_of_a_whole_frame_and_fast_ones_are_seen_more_often(encoded):
+    counts = []
+    for speed in 0, 11:
+        things = [Thing(1, ORANGE, lambda t, v=speed: (30 + v * t, 40)), Thing(2, BLUE, lambda t: (120, 120))]
+        frames, truths = film(things, 14, pan=0)
+        encoded.clear()
+        results = run(frames, truths[0], model="deep")
+        assert min(overlaps(results, truths, label).min() for label in (1, 2)) > 0.85
+        seen = [[np.array_equal(picture, frame) for frame in frames].index(True) for picture in encoded]
+        assert seen == sorted(set(seen))
+        counts.append(len(seen))
+    assert 2 <= counts[0] < counts[1] < len(frames) / 2
+
+
+def test_sam_leads_back_to_an_object_after_another_shot(torch):
+    frames, truths = film([Thing(1, ORANGE, lambda t: (60, 50) if t < 3 else (180, 110))], 9)
+    frames[3:6], truths[3:6] = other_shot(3, BLUE), [0 * truths[0]] * 3
+    assert overlaps(run(frames, truths[0], model="deep"), truths).min() > 0.85
 
 
 def test_sam_answers_as_it_does_in_transformers_own_session(torch):
@@ -62,7 +93,7 @@ def test_sam_answers_as_it_does_in_transformers_own_session(torch):
     from segflow.trackers.deep import loading, network, sam
 
     frames, truths = zip(*render((sam.SIDE, sam.SIDE), 2), strict=True)
-    _, model = loading.load(sam.SAM2, Options.sam, "cpu")
+    _, model = loading.load(sam.family(sam.SIDE), Options.sam, "cpu")
     ours, mask = sam.Sam(torch, model), (truths[0] > 0).astype(np.float32)
     session = Sam2VideoInferenceSession(dtype=torch.float32)
     session.add_mask_inputs(session.obj_id_to_idx(1), 0, torch.tensor(mask)[None, None])
@@ -72,7 +103,9 @@ def test_sam_answers_as_it_does_in_transformers_own_session(torch):
         theirs = model(session, frame=pixels).pred_masks[0, 0].numpy()
     # transformers takes a mask's pointer from another token than the authors do.
     pointer = session.get_output(0, 0, "object_pointer").numpy().reshape(1, -1)
-    outline = ours.outline(frames[1], [ours.learn(frames[0], mask)[0]], [], pointer, np.array([1]))
+    outline = ours.outline(
+        ours.encode(frames[1]), [ours.remember(ours.encode(frames[0]), mask)], [], pointer, np.array([1])
+    )
     assert np.abs(outline.odds - theirs).max() < 0.2
     assert (theirs > 0).mean() == pytest.approx(mask.mean(), rel=0.2)
 

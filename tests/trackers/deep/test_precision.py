@@ -41,12 +41,13 @@ def test_the_largest_products_do_not_overflow():
 @on_x86
 def test_sam_draws_the_same_outline_on_bytes_on_one_thread_or_two():
     frames, truths = zip(*render((320, 180), 4), strict=True)
-    _, model = loading.load(sam.SAM2, Options.sam, "cpu")
+    _, model = loading.load(sam.family(sam.SIDE), Options.sam, "cpu")
     network = sam.Sam(torch, model)
 
     def outline():
-        memory, pointer = network.learn(frames[0], (truths[0] > 0).astype(np.float32))
-        return network.outline(frames[-1], [memory], [], pointer[None], np.array([1])).odds
+        seen, mask = network.encode(frames[0]), (truths[0] > 0).astype(np.float32)
+        memory, pointer = network.remember(seen, mask), network.point_at(seen, mask)
+        return network.outline(network.encode(frames[-1]), [memory], [], pointer[None], np.array([1])).odds
 
     exact = outline()
     assert precision.multiplies_bytes(torch)
