@@ -72,4 +72,5 @@ def test_a_template_finds_a_long_jump():
     window = Window(50, 65, 60, 50, 60, 50)
     lab = Picture(frames[0]).sample(window.to_frame, window.size)
     view = View(window, lab, truths[0][window.slices].astype(np.float32), window.grid)
-    np.testing.assert_allclose(matching.locate(Picture(frames[1]), view, np.zeros(2)), [33, -21], atol=1.5)
+    costs = matching.Template.of(view, 2.0).slide(Picture(frames[1]), np.array([-40.0, -40, 40, 40]))
+    np.testing.assert_allclose(2 * np.argwhere(costs == costs.min())[0, ::-1] - 40, [33, -21], atol=1.5)

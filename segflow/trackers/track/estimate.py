@@ -24,7 +24,6 @@ MIN_AREA_RATIO, MAX_AREA_RATIO = 0.6, 1.8  # of a sound outline's area to that o
 MIN_PICKUP_AREA_RATIO = 0.3
 MIN_TRUSTED_CONFIDENCE, TRUSTED_CONFIDENCE = 0.72, 0.88  # trust rises from 0 to 1 between these
 TRUST_AREAS = (0.45, 0.8, 1.8, 3.5)  # the area ratios between which it rises, holds and falls
-TRUST_MARKED = (0.3, 0.55)  # and the shares that go back to the keyframe's mask between which it rises
 MIN_GUIDE_IOU = 0.45  # an outline that overlaps the guide's shape less has gone astray
 # The guide's log-odds at full weight, by the distance from its shape's edge in object sizes.
 PRIOR_DEPTHS, PRIOR_LOGITS = (-0.7, -0.08, 0.04, 0.2), (-20.0, 0.0, 0.0, 4.0)
@@ -95,8 +94,7 @@ class Estimate(NamedTuple):
         """From 0 to 1. A clear outline of a scrap, or of the object and its neighbour, deserves little."""
         if self.has_parted:
             return 1.0
-        by_area = np.interp(self.area, TRUST_AREAS, (0.1, 1, 1, 0.1))
-        return trust_in(self.confidence) * float(min(by_area, np.interp(self.marked, TRUST_MARKED, (0.1, 1))))
+        return trust_in(self.confidence) * float(np.interp(self.area, TRUST_AREAS, (0.1, 1, 1, 0.1)))
 
 
 def trust_in(expected: float) -> float:

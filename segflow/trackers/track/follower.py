@@ -43,7 +43,7 @@ LIKENESS_RATE = 0.1  # the newest sound frame's share in the usual likeness
 MIN_USUAL_LIKENESS = 1.0
 # The confidence in an empty mask: where the object may as well be lost, and where it has plainly left.
 EMPTY_CONFIDENCE, LEFT_CONFIDENCE = 0.3, 0.9
-MIN_MARKED_SHARE = 0.4  # if less goes back to the keyframe's mask, the mask has taken in something else
+MIN_MARKED_SHARE = 0.45  # if less goes back to the keyframe's mask, the mask has taken in something else
 UNGUIDED_SHARE = 0.8  # what is left of the confidence where the guide cannot vouch for the object
 
 

@@ -11,10 +11,11 @@ from segflow.vision.regions import FloatMap, distance_to
 MAX_FAMILIAR_FLOW_ERROR = 1.7  # a piece with less `flow_error` was in view on the last frame already
 MIN_MARKED = 0.15  # the mean of that cue on a piece that a person has marked
 MAX_SPECK_RATIO, MAX_SPECK_LOGITS = 0.03, 3.0  # of the main piece's area; a smaller one needs clear odds
+MAX_THIN_PART_GAP = 0.25  # object sizes
 MAX_SCENERY_RATIO, MAX_SCENERY_MOVES = 0.25, -0.3  # a smaller piece with less `moves` stays with the scenery
 MAX_SCENERY_GAP = 0.15  # object sizes; nearer to the main piece, it may be a foot on the ground
 MAX_GAP = 0.5  # object sizes from the main piece; a farther one must lie in the guide's shape
-MIN_SHAPE = 0.3
+MIN_SHAPE = 0.3  # the share of such a piece that must lie in it
 
 
 def drop_islands(
@@ -27,9 +28,14 @@ def drop_islands(
         return odds
     pieces = np.asarray(labels, np.intp)[leaning] - 1
     areas = np.bincount(pieces)
-    carried, error, marked, moves, guided, sure = (
-        np.bincount(pieces, field[leaning]) / areas
-        for field in (aligned.carried, cues["flow_error"], cues["marked"], cues["moves"], shape, odds)
+    fields = (
+        aligned.carried,
+        shape,
+        odds,
+        *(cues[name] for name in ("flow_error", "marked", "moves")),
+    )
+    carried, guided, sure, error, marked, moves = (
+        np.bincount(pieces, one[leaning]) / areas for one in fields
     )
     pixel = aligned.window.zoom**-2  # in frame pixels
 
@@ -43,8 +49,12 @@ def drop_islands(
     gaps, ratios = np.full(len(areas), np.inf), areas / areas[main]
     np.minimum.at(gaps, pieces, distance_to(np.equal(labels, main + 1))[leaning] / areas[main] ** 0.5)
     is_speck = (ratios < MAX_SPECK_RATIO) & (sure < MAX_SPECK_LOGITS)
+    if memory.keyframes[-1].checked:  # a person has vouched for the thin parts, which flicker as specks
+        is_speck &= gaps > MAX_THIN_PART_GAP
     dropped |= (marked < MIN_MARKED) & (is_speck | ((gaps > MAX_GAP) & (guided < MIN_SHAPE)))
-    dropped |= (ratios < MAX_SCENERY_RATIO) & (moves < MAX_SCENERY_MOVES) & (gaps > MAX_SCENERY_GAP)
+    is_thick = np.bincount(pieces, cv2.erode(leaning.view(np.uint8), np.ones((4, 4), np.uint8))[leaning]) > 0
+    stays = is_thick & (moves < MAX_SCENERY_MOVES)  # the flow on a thin piece is that of the ground
+    dropped |= stays & (ratios < MAX_SCENERY_RATIO) & (gaps > MAX_SCENERY_GAP)
     shares, matches = pixel * areas / memory.marked.area, marked * areas
     if FULL_VIEW_AREA_RATIO <= shares[best := matches.argmax()] < 1.5:  # that piece alone is the object
         dropped |= (shares > 0.5) & (matches < 0.5 * matches[best]) & (np.arange(len(areas)) != best)
