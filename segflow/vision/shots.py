@@ -44,9 +44,13 @@ def compare(before: Thumbnail, after: Thumbnail) -> Transition:
     shift, correlation = _best_shift(before[..., 0], after[..., 0])
     if correlation < MAX_CUT_CORRELATION:
         return Transition(np.zeros(2), _differ(before[..., 0], after[..., 0]))
+    return Transition(shift / [COLUMNS, ROWS], False, colours_differ(before, after))
+
+
+def colours_differ(before: Thumbnail, after: Thumbnail) -> bool:
+    """Wherever they lie."""
     old, new = (np.sort(one.reshape(-1, 3), axis=0, kind="stable") for one in (before, after))
-    change = np.median(cv2.absdiff(old, new) @ [1, CHROMA, CHROMA])
-    return Transition(shift / [COLUMNS, ROWS], False, bool(change >= MIN_LIGHT_CHANGE))
+    return bool(np.median(cv2.absdiff(old, new) @ [1, CHROMA, CHROMA]) >= MIN_LIGHT_CHANGE)
 
 
 def is_cut(before: Lightness, after: Lightness) -> bool:

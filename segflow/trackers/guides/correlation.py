@@ -30,6 +30,7 @@ from segflow.vision.gradients import cell_features
 from segflow.vision.logits import Cues
 from segflow.vision.matching import Template
 from segflow.vision.regions import FloatMap, Mask
+from segflow.vision.shots import thumbnail_of
 from segflow.vision.view import View
 from segflow.vision.window import Picture, Point, translation, warp
 
@@ -40,6 +41,7 @@ MAX_RESIZING_TRUST = 0.7  # with more trust, the outline alone tells the size
 MIN_PEAK_HEIGHT = 15.0  # standard deviations of the response that it takes for a score of 1
 TRUSTED_FILTER_WEIGHT = 0.3  # beside the last view's colours, where the outline is fully trusted
 UNTRUSTED_COLOUR_WEIGHT = 0.5  # and the other way round
+MIN_COLOUR_LED_TRUST = 0.5  # with more trust, the outline first tries the shift of its own colours
 MIN_OTHER_DISTANCE = 1.5  # cells; optical flow bridges less
 MARGIN = 2  # cells round the shape that the filter sees
 MIN_USUAL = 7.5  # lengths of the filter; a usual response below this is one that anything might give
@@ -116,10 +118,10 @@ class Guide:
             pose.centre - known.pose.centre,
         )
         other = peak_of(keep_off_twins(colours, to_frame, twins, expected) * _NEARNESS)[0] - REACH - offset
-        other_shift = shift + pose.cell * other if np.hypot(*other) > MIN_OTHER_DISTANCE else None
-        return Location(
-            pose, known.shape, score, twins, shift, shifted(patch, *offset), other_shift=other_shift
-        )
+        shifts = [shift, shift + pose.cell * other][:: -1 if known.trust > MIN_COLOUR_LED_TRUST else 1]
+        other_shift = shifts[1] if np.hypot(*other) > MIN_OTHER_DISTANCE else None
+        patch = shifted(patch, *offset)
+        return Location(pose, known.shape, score, twins, shifts[0], patch, other_shift=other_shift)
 
     def search(self, frames: FramePair, known: GuideMemory, chance: ColourChance) -> Location:
         """The best place anywhere."""
@@ -159,13 +161,14 @@ class Guide:
             age=known.age + 1,
             unseen=0,
             has_left=False,
+            scene=None,
             was_certain=(is_clear or location.score >= SURE_SCORE) and not known.is_unconfirmed,
         )
         if location.shift is None:
             fitted = known.filter.blend(patch, RESTART_RATE).solve(_support(shape))
             is_unconfirmed = location.score < MIN_VIEW_SCORE
             way = np.hypot(*(pose.centre - known.pose.centre)) / known.pose.size
-            has_leapt = not (known.has_left or frames.is_cut) and way > 2 + LIKELY_SPEED * known.unseen
+            has_leapt = not known.is_away(frames) and way > 2 + LIKELY_SPEED * known.unseen
             new = new._replace(
                 is_unconfirmed=is_unconfirmed, may_be_twin=bool(known.may_be_twin or has_leapt)
             )
@@ -192,19 +195,20 @@ class Guide:
         pose, frame = known.expected(frames), np.array(frames.picture.frame.shape[1::-1])
         at_edge = not known.unseen and np.minimum(pose.centre, frame - pose.centre).min() < 0.3 * pose.size
         return known._replace(
-            pose=known.pose
-            if known.has_left or frames.is_cut
-            else pose,  # it may well come back the same way
+            pose=known.pose if known.is_away(frames) else pose,  # it may well come back the same way
             twins=location.twins,
             velocity=UNSEEN_VELOCITY_SHARE * known.velocity,
             unseen=known.unseen + 1,
-            has_left=bool(known.has_left or at_edge or frames.is_cut),
+            has_left=bool(known.has_left or (at_edge and not frames.is_cut)),
+            scene=thumbnail_of(frames.previous) if frames.is_cut and known.scene is None else known.scene,
         )
 
     def move(self, known: GuideMemory, view: View) -> GuideMemory:
         """A person, or the track from the other direction, has the object elsewhere."""
         pose = known.pose._replace(centre=Pose.of(view.window, view.mask).centre)
-        return known._replace(pose=pose, velocity=np.zeros(2), twins=NO_TWINS, unseen=0, has_left=False)
+        return known._replace(
+            pose=pose, velocity=np.zeros(2), twins=NO_TWINS, unseen=0, has_left=False, scene=None
+        )
 
     def dismiss(self, frames: FramePair, known: GuideMemory, location: Location) -> GuideMemory:
         """A person says that the object is not on this frame, so all that matches there is a twin."""

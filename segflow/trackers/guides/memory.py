@@ -10,7 +10,7 @@ from segflow.vision.correlation import SIDE, Filter, Spectra
 from segflow.vision.gradients import CELL
 from segflow.vision.logits import Logits
 from segflow.vision.regions import FloatMap, Mask, distance_to, moments_of
-from segflow.vision.shots import Thumbnail, compare, thumbnail_of
+from segflow.vision.shots import Thumbnail, colours_differ, compare, details_match, thumbnail_of
 from segflow.vision.tone import Tone
 from segflow.vision.window import Matrix, Picture, Point, Window, warp
 
@@ -96,13 +96,26 @@ class GuideMemory(NamedTuple):
     twins: Twins
     velocity: Point  # against the scenery, in frame pixels per frame
     further: State  # what a network remembers
+    scene: Thumbnail | None = None  # while a cut lies between now and its last sight: that frame
     trust: float = 1.0  # a running mean of that in the outline, from 0 to 1
     age: int = 0  # frames on which it has seen the object
     unseen: int = 0  # frames since the last of those
     was_certain: bool = True  # of its last place, so that what matched elsewhere was another thing
-    has_left: bool = False  # it was lost at the picture's edge, or at a cut
+    has_left: bool = False  # it was lost at the picture's edge, or a person said so
     is_unconfirmed: bool = False  # it was picked up on weak evidence, and has not matched a past view since
     may_be_twin: bool = False  # it was picked up farther away than it is likely to have gone
+
+    def is_away(self, frames: FramePair) -> bool:
+        """So that its last place says little."""
+        return self.has_left or frames.is_cut or self.scene is not None
+
+    def is_in_other_shot(self, frames: FramePair) -> bool:
+        """Than the one in which the object was last seen."""
+        if self.scene is None:
+            return frames.is_cut
+        return colours_differ(self.scene, frames.thumbnail) and not details_match(
+            self.scene[..., 0], frames.thumbnail[..., 0]
+        )
 
     def expected(self, frames: FramePair) -> Pose:
         return self.pose._replace(centre=self.pose.centre + frames.camera + self.velocity)
@@ -119,7 +132,7 @@ class Location(NamedTuple):
     patch: Spectra | None = None  # round `pose`, if that is at hand
     colour: float = 0.0  # after a search: how far the object's colours stand out there, up to 1
     stands_out: bool = False  # after a search: it matches well, and far better than anything else
-    other_shift: Point | None = None  # where the last frame's colours fit best, if that is elsewhere
+    other_shift: Point | None = None  # for the outline to try next, if the filter and the colours disagree
     is_final: bool = False  # the outline has no say in where the object is, or whether it is there
     logits: Logits | None = None  # a network's own outline
     further: State | None = None  # for the guide's memory

@@ -75,7 +75,7 @@ def search(frames: FramePair, known: GuideMemory, chance: ColourChance) -> Locat
         twins = follow_twins(scan(frames.previous, known.pose), twins, known.pose)
     scans = [scan(frames.picture, pose) for pose in (last, _further(last, frames.picture, number))]
     twins, matches = follow_twins(scans[0], twins + np.append(frames.camera, 1), None), []
-    bonus = LEFT_NEAR_BONUS if frames.is_cut or known.has_left or known.is_unconfirmed else NEAR_BONUS
+    bonus = LEFT_NEAR_BONUS if known.is_away(frames) or known.is_unconfirmed else NEAR_BONUS
     expected = last._replace(centre=np.full(2, np.inf)) if known.has_left else last
     for tile, responses, colours in scans:
         x, y = (

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segflow.trackers.guides.memory import Location
+from segflow.trackers.guides.memory import MIN_SCORE, Location
 from segflow.trackers.track.alignment import AlignedFeatures
 from segflow.trackers.track.confidence import confidence, read_signs
 from segflow.trackers.track.cues import measure, measure_closely
@@ -18,7 +18,7 @@ from segflow.vision.regions import FloatMap, overlap
 
 # The likeness of a region is the forest's mean vote on it, in log-odds.
 MIN_LIKENESS_RATIO = 0.45  # under this share of the usual likeness, a region is something else
-TYPICAL_LIKENESS_RATIO = 0.7
+TYPICAL_LIKENESS_RATIO, PLAIN_LIKENESS_RATIO = 0.7, 0.85
 MAX_LIKENESS_FALL = 3.5
 MIN_AREA_RATIO, MAX_AREA_RATIO = 0.6, 1.8  # of a sound outline's area to that of the guide's shape
 MIN_PICKUP_AREA_RATIO = 0.3
@@ -69,11 +69,11 @@ class Estimate(NamedTuple):
     def sound(self) -> bool:
         return self.alike and MIN_AREA_RATIO <= self.area <= MAX_AREA_RATIO
 
-    @property
-    def is_plain(self) -> bool:
-        """Enough by itself to pick the object up."""
-        in_size = MIN_PICKUP_AREA_RATIO <= self.area <= MAX_AREA_RATIO
-        return in_size and self.typical and self.confidence >= MIN_TRUSTED_CONFIDENCE
+    def is_plain(self, score: float) -> bool:
+        """Enough to pick the object up. A new start has little confidence, so some `score` may stand in."""
+        is_supported = score >= MIN_SCORE and self.likeness >= PLAIN_LIKENESS_RATIO * self.memory.likeness
+        is_clear = self.typical and self.confidence >= MIN_TRUSTED_CONFIDENCE
+        return MIN_PICKUP_AREA_RATIO <= self.area <= MAX_AREA_RATIO and (is_clear or is_supported)
 
     @property
     def fits(self) -> bool:

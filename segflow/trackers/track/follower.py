@@ -32,7 +32,7 @@ from segflow.vision.tone import AS_IT_IS, slow_change, sudden_change
 from segflow.vision.window import Picture
 
 # The outline is tried at a search's best match if that has this merit, or so much of the object's colours.
-MIN_CANDIDATE_MERIT, MIN_CANDIDATE_COLOUR = 0.55, 0.6
+MIN_CANDIDATE_MERIT, MIN_CANDIDATE_COLOUR = 0.45, 0.6
 MIN_LEADING_SCORE = 0.55  # enough to start an outline that has gone astray again
 MIN_WEAK_SCORE = 0.2  # enough to go on with, if something else speaks for the match
 MIN_VISIBLE_AREA_RATIO = (
@@ -217,9 +217,12 @@ class Follower:
 
     def _pick_up(self, frames: FramePair, track: Track, location: Location) -> Detection:
         """Try the outline at a place that does not follow from the last outline."""
-        has_left = self._guide.miss(frames, track.guide, location).has_left
+        is_other_shot = track.guide.is_in_other_shot(frames)
+        has_left = is_other_shot or self._guide.miss(frames, track.guide, location).has_left
         has_colours = location.colour >= MIN_CANDIDATE_COLOUR
         is_candidate = has_colours or merit_of(location) >= MIN_CANDIDATE_MERIT
+        if is_other_shot:  # things of like colours are common, so only the guide's word counts there
+            is_candidate = location.stands_out or location.is_final
         if is_candidate and (found := location.mask(frames.picture.frame.shape)).any():
             memory = track.memory
             if location.shift is None:
@@ -227,12 +230,12 @@ class Follower:
             estimate = self._estimate(frames, track, memory, location)
             is_expected = not has_left and location.pose.is_near(track.guide.expected(frames))
             likely = estimate.area >= MIN_VISIBLE_AREA_RATIO and (estimate.alike or is_expected)
-            by_guide = (location.stands_out and not estimate.is_foreign) or (
-                likely and location.score >= SURE_SCORE
-            )
-            if location.is_final or by_guide or estimate.is_plain:
+            is_sure = likely and location.score >= SURE_SCORE
+            is_clear = location.stands_out and not (estimate.is_foreign or is_other_shot)
+            if location.is_final or is_sure or is_clear or estimate.is_plain(location.score):
                 return self._settle(frames, track, estimate, location)
-            has_left &= not (likely or has_colours)
+            has_left &= not likely
+        has_left &= not (has_colours or location.score >= SURE_SCORE)
         return Detection(None, location, LEFT_CONFIDENCE if has_left else EMPTY_CONFIDENCE)
 
     def _settle(self, frames: FramePair, track: Track, estimate: Estimate, location: Location) -> Detection:
