@@ -15,7 +15,8 @@ from segflow.scoring.metrics import jaccard
 from segflow.trackers.base import Options
 from segflow.trackers.guides.memory import FramePair
 from segflow.trackers.track.decoder import load_decoder
-from segflow.trackers.track.follower import Detection, Follower, Track
+from segflow.trackers.track.detector import Detection, Track
+from segflow.trackers.track.follower import Follower
 from segflow.trackers.track.overlap_network import INPUTS, Claim, contest, find_meetings
 from segflow.vision.regions import distance_to
 from segflow.vision.window import warp

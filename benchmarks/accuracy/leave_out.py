@@ -28,7 +28,7 @@ from segflow.scoring.metrics import jaccard
 from segflow.trackers import create_model
 from segflow.trackers.base import Options
 from segflow.trackers.guides import twins
-from segflow.trackers.track import alignment, cues, decoder, estimate, follower, memory
+from segflow.trackers.track import alignment, cues, decoder, detector, estimate, memory
 from segflow.trackers.track.weights import CUE_SCALES, CUE_WEIGHTS
 
 CHANGED = 0.01  # in a clip's J
@@ -74,9 +74,12 @@ def omissions() -> Iterator[tuple[str, AbstractContextManager]]:
     yield "the U-Net", patch.object(decoder, "ROUGH_SHARE", 1.0)
     yield "caution", patch.object(decoder, "ROUGH_SHARE", 0.0)
     yield "the guide's shape", patch.object(estimate, "MIN_PRIOR_WEIGHT", np.inf)
-    yield "searching", patch.object(follower, "MIN_CANDIDATE_MERIT", np.inf)
+    yield (
+        "searching",
+        patch.object(detector.Detector, "_pick_up", lambda _, f, t, at: detector.Detection(None, at, 0)),
+    )
     yield "twins", patch.object(twins, "MIN_TWIN_SCORE", np.inf)
-    yield "the light", patch.object(follower, "slow_change", lambda tone, *_: tone)
+    yield "the light", patch.object(detector, "slow_change", lambda tone, *_: tone)
     yield "islands", patch.object(estimate, "drop_islands", lambda odds, *_: odds)
     yield "the fringe", patch.object(memory, "UNSURE_BAND", 0.0)
     yield "relearning", patch.object(alignment, "refresh_appearance", lambda appearance, *_: appearance)

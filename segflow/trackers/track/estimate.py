@@ -18,10 +18,10 @@ from segflow.vision.regions import FloatMap, overlap
 
 # The likeness of a region is the forest's mean vote on it, in log-odds.
 MIN_LIKENESS_RATIO = 0.45  # under this share of the usual likeness, a region is something else
-TYPICAL_LIKENESS_RATIO, PLAIN_LIKENESS_RATIO = 0.7, 0.85
-MAX_LIKENESS_FALL = 3.5
+TYPICAL_LIKENESS_RATIO, PLAIN_LIKENESS_RATIO = 0.7, 0.85  # to tell its full size; to be picked up
+MAX_LIKENESS_FALL = 3.5  # log-odds below the usual likeness; only telling colours can fall so far
 MIN_AREA_RATIO, MAX_AREA_RATIO = 0.6, 1.8  # of a sound outline's area to that of the guide's shape
-MIN_PICKUP_AREA_RATIO = 0.3
+MIN_PICKUP_AREA_RATIO = 0.3  # enough to pick the object up again, if it looks right
 MIN_TRUSTED_CONFIDENCE, TRUSTED_CONFIDENCE = 0.72, 0.88  # trust rises from 0 to 1 between these
 TRUST_AREAS = (0.45, 0.8, 1.8, 3.5)  # the area ratios between which it rises, holds and falls
 MIN_GUIDE_IOU = 0.45  # an outline that overlaps the guide's shape less has gone astray
@@ -113,11 +113,8 @@ def estimate_outline(
     """The guide gives `further` cues. The less `trust` the outline has had, the more `location` counts."""
     cues, mean_shape = measure(memory, aligned) | further, location.within(aligned.window, location.shape)
     odds, inputs = decoder.odds(cues, aligned.lab, partial(measure_closely, aligned))
-    odds, shape, looks = (
-        drop_islands(odds, cues, memory, aligned, mean_shape),
-        mean_shape > location.edge,
-        cues["looks"],
-    )
+    odds = drop_islands(odds, cues, memory, aligned, mean_shape)
+    shape, looks = mean_shape > location.edge, cues["looks"]
     expected = max(float(mean_shape.sum()), 1)
     alike, guided = MIN_LIKENESS_RATIO * memory.likeness, float(looks[shape].mean()) if shape.any() else 0.0
     if location.shift is None and not location.is_final and guided < alike:
@@ -131,9 +128,8 @@ def estimate_outline(
         and looks[beyond].mean() > alike
         and (location.sureness < 0.5 or looks[beyond].mean() > looks[missed].mean() + PARTED_LIKENESS)
     )
-    if (
-        weight := (1 - trust) ** 2 * max(location.sureness, MIN_SURENESS)
-    ) > MIN_PRIOR_WEIGHT and not has_parted:
+    weight = (1 - trust) ** 2 * max(location.sureness, MIN_SURENESS)
+    if weight > MIN_PRIOR_WEIGHT and not has_parted:
         prior = np.interp(location.depth, PRIOR_DEPTHS, PRIOR_LOGITS).astype(np.float32)
         odds += np.float32(weight) * location.within(aligned.window, prior)
     region = odds > 0

@@ -7,8 +7,8 @@ import numpy as np
 
 from segflow.nn.unet import LIMIT, ROUGH_SIZE, fine_odds
 from segflow.trackers.track.decoder import DecoderInputs
+from segflow.trackers.track.detector import Detection
 from segflow.trackers.track.estimate import Estimate
-from segflow.trackers.track.follower import Detection
 from segflow.trackers.track.weights import CUE_SCALES
 from segflow.vision.regions import FloatMap
 from segflow.vision.window import Matrix, translation, warp

@@ -25,8 +25,9 @@ from segflow.trackers.guides.memory import FramePair
 from segflow.trackers.snapshot import pack, unpack
 from segflow.trackers.track.carry import Solved, carry
 from segflow.trackers.track.confidence import MIN_CONFIDENCE
+from segflow.trackers.track.detector import Detection, Track
 from segflow.trackers.track.evidence import Evidence, logits_of
-from segflow.trackers.track.follower import Detection, Follower, Track
+from segflow.trackers.track.follower import Follower
 from segflow.trackers.track.overlap_network import arbitrate
 from segflow.trackers.track.prediction import Prediction, fuse
 from segflow.vision.logits import MIN_SAME_IOU, agreement
