@@ -35,6 +35,7 @@ KEYFRAME_MEMORIES, RECENT_MEMORIES = 2, 3  # the newest frames of each kind that
 POINTERS = 8  # and of each kind, that it remembers as one vector
 MIN_PART_RATIO = 0.1  # of an outline's largest part; a smaller one does not count for its place and size
 MAX_STALENESS = 4  # frames: the oldest outline that the mask decoder was fitted with
+MIN_KNOWN_SIZE = 16  # pixels of its picture; it confuses smaller things, so a sure track of one stands
 FINE_SIZE = 150  # pixels of the network's picture; each halving of an object's size counts as a frame's age
 CORRECTION_WEIGHT, MAX_CORRECTION_LOGITS = 2.0, 3.0
 
@@ -93,7 +94,9 @@ class SamGuide(Guide):
         if not frames.is_due:
             return near
         seen = self._look(frames, known)
-        agree = seen.pose.is_near(near.pose)
+        agree = seen.score > 0 and seen.pose.is_near(near.pose)
+        if not agree and _size_in(frames.picture, near.pose) < MIN_KNOWN_SIZE and known.was_certain:
+            return near._replace(further=known.further)
         return seen._replace(
             shift=near.shift if agree else seen.pose.centre - Pose.of(last.window, last.mask).centre
         )
@@ -107,11 +110,8 @@ class SamGuide(Guide):
         recall = Recall(**location.further or known.further)
         if location.logits:
             odds = location.logits.within(aligned.window, -MAX_LOGITS).clip(-MAX_LOGITS, MAX_LOGITS)
-            size = (
-                location.pose.size
-                * SIDE
-                / (location.logits.window.width * location.logits.window.height) ** 0.5
-            )
+            width, height = location.logits.window[2:4]
+            size = location.pose.size * SIDE / (width * height) ** 0.5
             age = float(np.clip(np.log2(FINE_SIZE / size), 0, MAX_STALENESS))
         elif location.shift is None:
             odds, age = MAX_LOGITS * (2 * location.within(aligned.window, location.shape) - 1), MAX_STALENESS
@@ -166,14 +166,9 @@ class SamGuide(Guide):
         window = _whole(picture, SIDE)
         main = large_parts(odds > 0, MIN_PART_RATIO).astype(np.float32)
         pose = Pose.of(window, main)
+        shape = pose.shape_of(window, main)
         return Location(
-            pose,
-            pose.shape_of(window, main),
-            1.0,
-            NO_TWINS,
-            is_final=True,
-            logits=Logits(window, odds),
-            further=recall._asdict(),
+            pose, shape, 1.0, NO_TWINS, is_final=True, logits=Logits(window, odds), further=recall._asdict()
         )
 
     def _revise(self, picture: Picture, recall: Recall, window: Window, marks: Marks) -> FloatMap:
@@ -196,6 +191,11 @@ class SamGuide(Guide):
         if self._encoded is None or self._encoded[0] is not picture.frame:
             self._encoded = picture.frame, self._network.encode(picture.frame)
         return self._encoded[1]
+
+
+def _size_in(picture: Picture, pose: Pose) -> float:
+    """In pixels of the network's picture."""
+    return pose.size * SIDE / picture.size
 
 
 def _whole(picture: Picture, side: int) -> Window:
