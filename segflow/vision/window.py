@@ -3,6 +3,7 @@
 Distances in the model are in window pixels, so they follow the object's size and not the frame's.
 """
 
+import threading
 from copy import copy
 from typing import Any, NamedTuple
 
@@ -24,6 +25,8 @@ Box = NDArray[np.float64]
 
 MAX_ZOOM = 1.5  # enlarging a small object helps optical flow, whose patches have a fixed size
 SMALLEST_SIDE = 32  # window pixels; optical flow needs a few patches
+
+_halving = threading.Lock()  # two threads may sample one picture
 
 
 class Window(NamedTuple):
@@ -134,8 +137,9 @@ class Picture:
         """The picture of `size` whose pixels lie where `to_frame` says, in 8-bit Lab."""
         step = abs(np.linalg.det(to_frame[:2, :2])) ** 0.5
         wanted = int(max(np.log2(step) + 0.25, 0))
-        while len(self._levels) <= wanted and min(self._levels[-1].shape[:2]) >= 2 * SMALLEST_SIDE:
-            self._levels.append(_halved(self._levels[-1]))
+        with _halving:
+            while len(self._levels) <= wanted and min(self._levels[-1].shape[:2]) >= 2 * SMALLEST_SIDE:
+                self._levels.append(_halved(self._levels[-1]))
         level = min(wanted, len(self._levels) - 1)
         scale, offset = 0.5**level, (0.5**level - 1) / 2
         to_level = np.array([[scale, 0, offset], [0, scale, offset], [0, 0, 1]])

@@ -5,12 +5,14 @@ tumbles, if it stands out. So the guide takes over the outline's place, size and
 """
 
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from segflow.prompts.corrections import Opinion
+from segflow.threads import both
 from segflow.trackers.guides.memory import (
     MIN_CELL,
     PATCH,
@@ -95,16 +97,18 @@ class Guide:
         """The best place near the expected one. `last` is the object on the frame before."""
         expected, twins = known.expected(frames), known.twins + np.append(frames.camera, 1)
         resized = max(expected.cell * SCALE_STEP ** (1 if known.age % 2 else -1), MIN_CELL)
-        trials = []
         poses = [(expected, 1.0), (expected._replace(cell=resized), 1 - SCALE_PENALTY)]
-        for pose, share in poses[: 1 if known.trust > MAX_RESIZING_TRUST else 2]:
-            patch = _patch_at(frames.picture, pose)
-            response = known.filter.respond(patch)[_NEAR, _NEAR] / known.usual
-            trials.append((share * peak_of(response * _NEARNESS)[1], pose, patch, response))
-        _, pose, patch, response = max(trials, key=lambda trial: trial[0])
+        match = partial(_match_colours, frames.picture, last, expected.centre - known.pose.centre)
+        if known.trust > MAX_RESIZING_TRUST:
+            best, colours = both(
+                partial(_best_size, frames.picture, known, poses[:1]), partial(match, expected.cell)
+            )
+        else:
+            best = _best_size(frames.picture, known, poses)
+            colours = match(best[0].cell)
+        pose, patch, response = best
         response /= max(1, MIN_PEAK_HEIGHT * np.minimum(abs(response), 0.4 * response.max()).std())
 
-        colours = _match_colours(frames.picture, last, expected.centre - known.pose.centre, pose.cell)
         weights = known.trust * np.array([TRUSTED_FILTER_WEIGHT, 1])
         weights += (1 - known.trust) * np.array([1, UNTRUSTED_COLOUR_WEIGHT])
         scores, to_frame = weights[0] * response + weights[1] * colours, pose.to_frame(response.shape, 1)
@@ -214,6 +218,18 @@ class Guide:
         """A person says that the object is not on this frame, so all that matches there is a twin."""
         twins = survey(frames.picture, known, location.pose)
         return self.miss(frames, known, location._replace(twins=twins))._replace(has_left=True)
+
+
+def _best_size(
+    picture: Picture, known: GuideMemory, poses: list[tuple[Pose, float]]
+) -> tuple[Pose, Spectra, FloatMap]:
+    """The pose with the best response, its patch, and that response. Each pose comes with a factor on it."""
+    trials = []
+    for pose, share in poses:
+        patch = _patch_at(picture, pose)
+        response = known.filter.respond(patch)[_NEAR, _NEAR] / known.usual
+        trials.append((share * peak_of(response * _NEARNESS)[1], (pose, patch, response)))
+    return max(trials, key=lambda trial: trial[0])[1]
 
 
 def _patch_at(picture: Picture, pose: Pose) -> Spectra:

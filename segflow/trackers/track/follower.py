@@ -8,6 +8,7 @@ from segflow.arrays import Labels
 from segflow.prompts.keyframe import KeyObject
 from segflow.prompts.recognition import Known
 from segflow.prompts.resolving import Tracked
+from segflow.threads import both
 from segflow.trackers.guides.correlation import Outlined
 from segflow.trackers.guides.memory import FramePair
 from segflow.trackers.track.advice import advise
@@ -18,6 +19,7 @@ from segflow.trackers.track.estimate import Estimate, trust_in
 from segflow.trackers.track.memory import Memory, begin, corrected, relocate, stretched
 from segflow.vision.logits import MIN_SAME_IOU, agreement
 from segflow.vision.regions import FloatMap, Mask
+from segflow.vision.view import View
 from segflow.vision.window import Picture
 
 LIKENESS_RATE = 0.1  # the newest sound frame's share in the usual likeness
@@ -103,18 +105,21 @@ class Follower(Detector):
             return self._moved(frames.picture.toned(track.memory.tone), track, found)
         if estimate is None or not (found := labels[estimate.aligned.window.slices] == label).any():
             return track._replace(hidden=True, guide=self._guide.miss(frames, track.guide, location))
-        memory = self._absorb(estimate, found, (labels[estimate.aligned.window.slices] != 0) & ~found)
+        window, lab, to_marked = estimate.aligned.window, estimate.aligned.lab, estimate.aligned.to_marked
+        view, is_sound = (
+            View(window, lab, window.shrink_mask(found), to_marked),
+            estimate.sound or estimate.has_parted,
+        )
+        outlined = Outlined(
+            view, estimate.trust, is_sound, estimate.confidence >= MIN_CONFIDENCE, estimate.cues
+        )
+        memory, guide = both(
+            partial(self._absorb, estimate, found, (labels[window.slices] != 0) & ~found),
+            partial(self._guide.learn, frames.toned(estimate.memory.tone), track.guide, location, outlined),
+        )
         if estimate.sound:
             change = max(LIKENESS_RATE, 1 / memory.age) * (estimate.likeness - memory.likeness)
             memory = memory._replace(likeness=max(MIN_USUAL_LIKENESS, memory.likeness + change))
-        outlined = Outlined(
-            memory.last,
-            estimate.trust,
-            estimate.sound or estimate.has_parted,
-            estimate.confidence >= MIN_CONFIDENCE,
-            estimate.cues,
-        )
-        guide = self._guide.learn(frames.toned(memory.tone), track.guide, location, outlined)
         return track._replace(
             memory=memory, guide=guide, hidden=False, broken=track.broken or location.shift is None
         )

@@ -87,6 +87,18 @@ def test_sam_leads_back_to_an_object_after_another_shot(torch):
     assert overlaps(run(frames, truths[0], model="deep"), truths).min() > 0.85
 
 
+def test_a_sure_track_of_a_tiny_object_stands_where_sam_sees_it_elsewhere(torch, monkeypatch):
+    from segflow.trackers.deep.sam import Sam
+
+    def misled(*given, outline=Sam.outline):
+        seen = outline(*given)
+        return seen._replace(odds=np.roll(seen.odds, 30, axis=1))
+
+    frames, truths = film([Thing(1, ORANGE, lambda t: (60 + 2 * t, 80), (4, 3))], 14)
+    monkeypatch.setattr(Sam, "outline", misled)
+    assert overlaps(run(frames, truths[0], model="deep"), truths).min() > 0.5
+
+
 def test_sam_answers_as_it_does_in_transformers_own_session(torch):
     from transformers import Sam2VideoInferenceSession
 
