@@ -56,9 +56,8 @@ class Detection(NamedTuple):
     def of(cls, estimate: Estimate, location: Location, track: Track) -> "Detection":
         if estimate.signs is None:
             return cls(None, location, EMPTY_CONFIDENCE)
-        is_doubted = (
-            track.guide.is_unconfirmed or track.guide.may_be_twin or estimate.marked < MIN_MARKED_SHARE
-        )
+        has_grown = estimate.marked < MIN_MARKED_SHARE and not track.broken  # a pick-up may have seen a part
+        is_doubted = has_grown or track.guide.is_unconfirmed or track.guide.may_be_twin
         vouched = location.is_final or (not is_doubted and (location.score >= MIN_SCORE or estimate.sound))
         return cls(estimate, location, estimate.confidence * (1 if vouched else UNGUIDED_SHARE))
 
