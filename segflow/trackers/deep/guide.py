@@ -168,7 +168,14 @@ class SamGuide(Guide):
         pose = Pose.of(window, main)
         shape = pose.shape_of(window, main)
         return Location(
-            pose, shape, 1.0, NO_TWINS, is_final=True, logits=Logits(window, odds), further=recall._asdict()
+            pose,
+            shape,
+            1.0,
+            NO_TWINS,
+            stands_out=True,
+            is_final=True,
+            logits=Logits(window, odds),
+            further=recall._asdict(),
         )
 
     def _revise(self, picture: Picture, recall: Recall, window: Window, marks: Marks) -> FloatMap:

@@ -117,7 +117,7 @@ class Detector:
         has_colours = location.colour >= MIN_CANDIDATE_COLOUR
         is_candidate = has_colours or merit_of(location) >= MIN_CANDIDATE_MERIT
         if is_other_shot:  # things of like colours are common, so only the guide's word counts there
-            is_candidate = location.stands_out or location.is_final
+            is_candidate = location.stands_out
         if is_candidate and (found := location.mask(frames.picture.frame.shape)).any():
             memory = track.memory
             if location.shift is None:

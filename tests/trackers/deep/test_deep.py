@@ -95,6 +95,8 @@ def test_a_sure_track_of_a_tiny_object_stands_where_sam_sees_it_elsewhere(torch,
         return seen._replace(odds=np.roll(seen.odds, 30, axis=1))
 
     frames, truths = film([Thing(1, ORANGE, lambda t: (60 + 2 * t, 80), (4, 3))], 14)
+    frames = [np.pad(frame, [(0, 160), (0, 240), (0, 0)], "edge") for frame in frames]
+    truths = [np.pad(truth, [(0, 160), (0, 240)]) for truth in truths]
     monkeypatch.setattr(Sam, "outline", misled)
     assert overlaps(run(frames, truths[0], model="deep"), truths).min() > 0.5
 
