@@ -31,6 +31,11 @@ def log(field: FloatMap) -> FloatMap:
     return np.asarray(cv2.log(field)).reshape(field.shape)
 
 
+def magnitude(x: FloatMap, y: FloatMap) -> FloatMap:
+    """The last bit of OpenCV's depends on where the arrays lie in memory, and a track would drift by it."""
+    return np.sqrt(x * x + y * y)
+
+
 @kernel
 def planes(lab: Frame) -> FloatMap:
     """Lab as (3, rows, columns), weighted so that distances can be taken as they are."""

@@ -5,7 +5,7 @@ import numpy as np
 
 from segflow.arrays import Frame
 from segflow.jit import kernel
-from segflow.vision.filters import CHROMA, planes
+from segflow.vision.filters import CHROMA, magnitude, planes
 from segflow.vision.regions import FloatMap
 
 CELL = 4  # pixels a side
@@ -22,7 +22,7 @@ def cell_features(lab: Frame) -> FloatMap:
     """(`CHANNELS`, rows, columns), each about zero on average: the gradients, and then the colour."""
     rows, columns = lab.shape[0] // CELL, lab.shape[1] // CELL
     across, down = _steepest(planes(lab))
-    strength, angle = cv2.cartToPolar(across, down)
+    strength, angle = magnitude(across, down), cv2.phase(across, down)
     features = np.zeros((CHANNELS, rows, columns), np.float32)
     signed, unsigned, colour = np.split(features, [DIRECTIONS, CHANNELS - 3])
     signed[:] = _histograms(strength, angle, rows, columns)[1:-1, 1:-1].transpose(2, 0, 1)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from segflow.arrays import Frame
 from segflow.threads import side_by_side
 from segflow.trackers.crowd.bodies import Owners
-from segflow.vision.filters import sigmoid
+from segflow.vision.filters import magnitude, sigmoid
 from segflow.vision.forest import Features, Forest, grow, renew, vote
 from segflow.vision.regions import FloatMap, Mask, distance_to
 
@@ -159,13 +159,13 @@ def _tints(green: FloatMap, *others: FloatMap) -> Iterator[FloatMap]:
 
 def _slopes(field: FloatMap) -> Iterator[FloatMap]:
     x, y = cv2.Sobel(field, cv2.CV_32F, 1, 0), cv2.Sobel(field, cv2.CV_32F, 0, 1)
-    yield from map(np.asarray, (x, y, cv2.magnitude(x, y)))
+    yield from map(np.asarray, (x, y, magnitude(x, y)))
 
 
 def _bends(field: FloatMap) -> Iterator[FloatMap]:
     """The mean curvature, the greatest and the least."""
     xx, yy, xy = (cv2.Sobel(field, cv2.CV_32F, x, 2 - x, scale=1 + x % 2) for x in (2, 0, 1))
-    bend, ridge = np.asarray(xx + yy), np.asarray(cv2.magnitude(xx - yy, xy))
+    bend, ridge = np.asarray(xx + yy), np.asarray(magnitude(xx - yy, xy))
     yield from (bend, bend + ridge, bend - ridge)
 
 

@@ -14,7 +14,7 @@ from segflow.trackers.track.alignment import (
 )
 from segflow.trackers.track.appearance import colour_odds
 from segflow.trackers.track.memory import Memory
-from segflow.vision.filters import blur, difference, log, look_up
+from segflow.vision.filters import blur, difference, log, look_up, magnitude
 from segflow.vision.logits import Cues, Part
 from segflow.vision.regions import FloatMap, Mask, distance_to
 
@@ -93,8 +93,8 @@ def _by_colour(memory: Memory, aligned: AlignedFeatures) -> Cues:
 def _movement(drift: FloatMap, core: Mask, away: Mask) -> tuple[FloatMap, float]:
     """Whether each pixel moves as the object (1) or background (-1), and how far those differ (0 to 1)."""
     x, y = cv2.split(drift)
-    speed = cv2.magnitude(x, y)
-    own = cv2.magnitude(x - _typical(x, core), y - _typical(y, core))
+    speed = magnitude(x, y)
+    own = magnitude(x - _typical(x, core), y - _typical(y, core))
     signal, clutter = _typical(speed, core), _typical(speed, away, 0.75)
     jitter = 0.4  # window pixels that the flow errs by at best
     return (speed - own) / (speed + own + jitter), signal / (signal + 2 * clutter + jitter)

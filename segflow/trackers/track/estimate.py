@@ -120,7 +120,7 @@ def estimate_outline(
     if location.shift is None and not location.is_final and guided < alike:
         own = np.count_nonzero(shape & (looks > TYPICAL_LIKENESS_RATIO * memory.likeness))
         if own > MIN_SHOWN_SHARE * expected:
-            odds = np.minimum(odds, 2 * pool(aligned.lab, looks - alike))
+            odds = np.minimum(odds, 2 * pool(aligned.lab, looks - alike / 2))
     beyond, missed = (odds > 0) & ~shape, shape & (odds <= 0)
     has_parted = bool(
         not location.is_final

@@ -102,3 +102,12 @@ def test_a_small_object_is_found_again_far_away_in_a_large_frame():
         where = np.s_[30:50, 30:54] if time < 3 else np.s_[340:360, 530:554]
         frames[time][where], truths[time][where] = skin.clip(0, 255), 1
     assert overlaps(run(frames, truths[0]), truths)[-1] > 0.85
+
+
+def test_a_track_is_the_same_to_the_last_bit_wherever_its_arrays_lie_in_memory():
+    frames, truths = film([WALKER], 8)
+    ballast, confidences = [], set()
+    for size in range(1, 5):
+        ballast.append(np.ones(40_003 * size, np.uint8))
+        confidences.add(tuple(result.objects[0].confidence for result in run(frames, truths[0])))
+    assert len(confidences) == 1
