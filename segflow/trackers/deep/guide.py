@@ -95,7 +95,11 @@ class SamGuide(Guide):
             return near
         seen = self._look(frames, known)
         agree = seen.score > 0 and seen.pose.is_near(near.pose)
-        if not agree and _size_in(frames.picture, near.pose) < MIN_KNOWN_SIZE and known.was_certain:
+        if (
+            not agree
+            and _size_in(_whole(frames.picture, SIDE), near.pose) < MIN_KNOWN_SIZE
+            and known.was_certain
+        ):
             return near._replace(further=known.further)
         return seen._replace(
             shift=near.shift if agree else seen.pose.centre - Pose.of(last.window, last.mask).centre
@@ -110,8 +114,7 @@ class SamGuide(Guide):
         recall = Recall(**location.further or known.further)
         if location.logits:
             odds = location.logits.within(aligned.window, -MAX_LOGITS).clip(-MAX_LOGITS, MAX_LOGITS)
-            width, height = location.logits.window[2:4]
-            size = location.pose.size * SIDE / (width * height) ** 0.5
+            size = _size_in(location.logits.window, location.pose)
             age = float(np.clip(np.log2(FINE_SIZE / size), 0, MAX_STALENESS))
         elif location.shift is None:
             odds, age = MAX_LOGITS * (2 * location.within(aligned.window, location.shape) - 1), MAX_STALENESS
@@ -200,9 +203,9 @@ class SamGuide(Guide):
         return self._encoded[1]
 
 
-def _size_in(picture: Picture, pose: Pose) -> float:
+def _size_in(whole: Window, pose: Pose) -> float:
     """In pixels of the network's picture."""
-    return pose.size * SIDE / picture.size
+    return pose.size * SIDE / (whole.width * whole.height) ** 0.5
 
 
 def _whole(picture: Picture, side: int) -> Window:
