@@ -15,7 +15,7 @@ demo: $(VENV)/demo.stamp
 test: $(VENV)/dev.stamp
 	$(PYTEST) -m "not slow" $(PYTEST_ARGS)
 
-test-slow: $(VENV)/dev.stamp $(VENV)/datumaro.stamp
+test-slow: $(VENV)/dev.stamp $(VENV)/datumaro.stamp $(VENV)/traccuracy.stamp
 	$(PYTEST) -m slow $(PYTEST_ARGS)
 
 lint: $(VENV)/dev.stamp
@@ -53,4 +53,10 @@ $(VENV)/dev.stamp: pyproject.toml | $(BIN)/python
 $(VENV)/datumaro.stamp: | $(BIN)/python
 	$(PYTHON) -m venv $(VENV)/datumaro
 	$(VENV)/datumaro/bin/python -m pip install --quiet "datumaro>=1.13,<1.14"
+	@touch $@
+
+# Likewise traccuracy, which scores cell tracks, and reads our `ctc` folder in a slow test.
+$(VENV)/traccuracy.stamp: | $(BIN)/python
+	$(PYTHON) -m venv $(VENV)/traccuracy
+	$(VENV)/traccuracy/bin/python -m pip install --quiet "traccuracy>=0.4.3,<0.5"
 	@touch $@

@@ -14,7 +14,8 @@ import resource, subprocess, sys, time
 began = time.time()
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
 usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(began, time.time() - began, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+peak = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+print(began, time.time() - began, peak, usage.ru_utime + usage.ru_stime)
 """
 
 
@@ -22,6 +23,7 @@ class Usage(NamedTuple):
     began: float  # on the clock that files are stamped with
     seconds: float
     peak_mb: float
+    cpu_seconds: float
 
 
 class Run(NamedTuple):

@@ -1,9 +1,13 @@
-"""Rendered cells with true masks, for tests and benchmarks.
+"""Rendered cells with true masks and lineage, for tests and benchmarks.
 
-They jostle, change shape and texture, round up and turn bright, and divide. Unmarked ones drift in from
-beyond the edge. A daughter has her mother's id.
+They jostle, change shape and texture, round up and turn bright, and divide. Others drift in from beyond the
+edge, and the stain bleaches.
+
+    python examples/cells.py cells.tif
 """
 
+import itertools
+import sys
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -24,6 +28,19 @@ class Culture(NamedTuple):
     speed: float  # radii a frame
     ragged: float  # how far outlines stray from a circle
     division: float  # the chance for a cell on each frame
+    spread: float = 0.4  # of the logarithm of the cells' brightness
+    stretch: float = 0.0  # and of their length over their width
+    shrinkage: float = 0.94  # of the radius, on each frame of rounding up
+    leap: float = 0.0  # radii that daughters land beyond touching, each to its side
+    bleaching: float = 0.993  # the light that is left after a frame
+    drift: float = 0.0  # radii a frame by which the stage creeps; it also jolts now and then
+    haze: float = 0.0  # light from out of focus, and the unevenness of the lamp
+
+
+class Film(NamedTuple):
+    frames: list[Frame]
+    truths: list[Labels]  # each cell has an id of its own
+    parents: dict[int, int]
 
 
 CULTURES = {
@@ -31,6 +48,8 @@ CULTURES = {
     "phase": Culture("phase", 30, 0.13, 0.2, 0.2, 0.006),
     "dic": Culture("dic", 48, 0.62, 0.13, 0.12, 0.006),
 }
+# Like real nuclei: tenfold apart in brightness, small and bright before they divide, a width apart after.
+NUCLEI = Culture("fluorescence", 10, 0.1, 0.3, 0.05, 0.025, 0.6, 0.35, 0.89, 0.8, 0.985, 0.15, 0.4)
 
 
 @dataclass
@@ -41,13 +60,26 @@ class _Cell:
     waves: FloatMap  # of the outline, as complex amplitudes
     brightness: float
     label: int = 0
+    parent: int = 0
+    axis: complex = 0j  # how far it is stretched, at twice its angle
     rounding: int = 0
 
 
 def render_cells(
     culture: Culture, size: tuple[int, int], count: int, seed: int = 0
 ) -> tuple[list[Frame], list[Labels]]:
-    """Frames of `size`, (width, height), and their true masks."""
+    """Frames, and true masks of the first one's cells alone, in which a daughter has her mother's id."""
+    frames, truths, parents = render_film(culture, size, count, seed)
+    ids = np.zeros(np.max(truths) + 1, np.uint16)
+    marked = np.flatnonzero(np.bincount(truths[0].ravel())[1:] > culture.radius**2) + 1
+    ids[marked] = np.arange(1, len(marked) + 1)
+    for daughter, mother in parents.items():
+        ids[daughter : daughter + 1] = ids[mother : mother + 1]
+    return frames, [ids[truth] for truth in truths]
+
+
+def render_film(culture: Culture, size: tuple[int, int], count: int, seed: int = 0) -> Film:
+    """Frames of `size`, (width, height)."""
     rng, radius = np.random.default_rng(seed), culture.radius
     world = np.array(size) + 6 * radius
     cells = [
@@ -56,24 +88,29 @@ def render_cells(
             rng.normal(0, 0.7, 2),
             rng.uniform(0.8, 1.2),
             _waves(rng),
-            rng.lognormal(0, 0.4),
+            rng.lognormal(0, culture.spread),
         )
         for _ in range(round(culture.cover * world.prod() / (np.pi * radius**2)))
     ]
     for _ in range(12):
         _jostle(cells, radius)
     dirt = _noise(rng, size[::-1], 1.5) * (_noise(rng, size[::-1], 5) > 1.8) + _noise(rng, size[::-1], 60)
-    frames, truths = [], []
+    film, ids, other = Film([], [], {}), itertools.count(1), np.random.default_rng([seed, 1])
+    for cell in cells:
+        cell.axis = culture.stretch * other.uniform(0, 1.5) * np.exp(7j * other.random())
     for time in range(count):
         owners, height = _lay_out(cells, culture, size)
-        if time == 0:
-            for label, index in enumerate(np.flatnonzero(np.bincount(owners.ravel())[1:] > radius**2), 1):
-                cells[index].label = label
-        truths.append(np.array([0, *(cell.label for cell in cells)], np.uint16)[owners])
-        frames.append(_photograph(cells, owners, height, culture, dirt, 0.993**time, rng))
+        for cell in cells:
+            cell.label = cell.label or next(ids)
+            film.parents.update({cell.label: cell.parent} if cell.parent else {})
+        film.truths.append(np.array([0, *(cell.label for cell in cells)], np.uint16)[owners])
+        film.frames.append(_photograph(cells, owners, height, culture, dirt, culture.bleaching**time, rng))
         cells = [after for cell in cells for after in _live(cell, culture, rng)]
         _jostle(cells, radius)
-    return frames, truths
+        drift = culture.drift * radius * ([0.8, 0.6] + (other.random() < 0.1) * other.normal(0, 10, 2))
+        for cell in cells:
+            cell.place, cell.axis = cell.place + drift, cell.axis * np.exp(0.4j * other.normal())
+    return film
 
 
 def _waves(rng: np.random.Generator) -> FloatMap:
@@ -90,16 +127,16 @@ def _live(cell: _Cell, culture: Culture, rng: np.random.Generator) -> list[_Cell
     cell.place = cell.place + cell.velocity * culture.speed * culture.radius
     if not cell.rounding and (cell.size < 0.9 or rng.random() > culture.division):
         cell.waves = 0.96 * cell.waves + 0.28 * _waves(rng)
-        cell.size += 0.015 * (cell.size < 1)
+        cell.size += max(0.015, 0.25 * (0.85 - cell.size)) * (cell.size < 1)
         return [cell]
-    cell.rounding, cell.waves, cell.size = cell.rounding + 1, 0.5 * cell.waves, 0.94 * cell.size
+    cell.rounding, cell.waves, cell.size = cell.rounding + 1, 0.5 * cell.waves, culture.shrinkage * cell.size
     if cell.rounding <= ROUNDING:
         return [cell]
     angle, size = rng.uniform(0, np.pi), 0.8 * cell.size
     way = np.array([np.cos(angle), np.sin(angle)])
+    born, gap = replace(cell, size=size, rounding=0, label=0, parent=cell.label), size + culture.leap
     return [
-        replace(cell, place=cell.place + side * size * culture.radius, velocity=side, size=size, rounding=0)
-        for side in (way, -way)
+        replace(born, place=cell.place + side * gap * culture.radius, velocity=side) for side in (way, -way)
     ]
 
 
@@ -120,6 +157,7 @@ def _lay_out(cells: list[_Cell], culture: Culture, size: tuple[int, int]) -> tup
         where = np.s_[low[1] : high[1], low[0] : high[0]]
         y, x = np.ogrid[where]
         offset = x - cell.place[0] + 1j * (y - cell.place[1])
+        offset = (offset - cell.axis / 2 * offset.conj()) / (1 - abs(cell.axis / 2) ** 2) ** 0.5
         turn = np.exp(1j * np.angle(offset))
         swell = sum((wave * turn**order).real for order, wave in enumerate(cell.waves, 2))
         reach = abs(offset) / (culture.radius * cell.size * np.exp(culture.ragged * swell))
@@ -144,8 +182,13 @@ def _photograph(
     rounded = np.array([0, *(cell.rounding / ROUNDING for cell in cells)], np.float32)[owners]
     grain = _noise(rng, shape, 1.3) + 0.7 * _noise(rng, shape, 3)
     if culture.optics == "fluorescence":
-        glow = light * own * (1 + rounded) * (0.75 + 0.25 * height + 0.1 * grain)
-        grey = 16 + 1.5 * dirt + 75 * cv2.GaussianBlur(glow, (0, 0), 1.2)
+        dense = np.array([0, *(min(cell.size, 1) ** -1.2 for cell in cells)], np.float32)[owners]
+        glow = light * own * (dense if culture.leap else 1 + rounded) * (0.75 + 0.25 * height + 0.1 * grain)
+        glow = cv2.GaussianBlur(glow, (0, 0), 1.2) + culture.haze * cv2.GaussianBlur(
+            glow, (0, 0), culture.radius
+        )
+        lamp = 1 + culture.haze * np.cos(np.linspace(1, 4, shape[1]))
+        grey = lamp * (16 + 1.5 * dirt + 75 * (1 - culture.haze) * glow)
     elif culture.optics == "phase":
         dense = inside * 0.3 + height * own**0.5 * (0.5 + 0.13 * grain)
         halo = cv2.GaussianBlur(dense * (1 + 2 * rounded), (0, 0), 6) - cv2.GaussianBlur(dense, (0, 0), 1)
@@ -154,4 +197,14 @@ def _photograph(
         relief = cv2.GaussianBlur(height * (3 + 12 * rounded) + 0.5 * height * own**0.5 * grain, (0, 0), 1)
         slope = cv2.Sobel(relief, cv2.CV_32F, 1, 0) + cv2.Sobel(relief, cv2.CV_32F, 0, 1)
         grey = 115 + 3 * dirt + light * 4 * slope
-    return np.dstack([(grey + rng.normal(0, 3, shape)).clip(0, 255).astype(np.uint8)] * 3)
+    return np.dstack(
+        [(grey + rng.normal(0, 3 * (1 - culture.haze), shape)).clip(0, 255).astype(np.uint8)] * 3
+    )
+
+
+if __name__ == "__main__":
+    import tifffile
+
+    stack = np.array(render_film(NUCLEI, (640, 480), 40).frames)[..., 0]
+    stated = {"axes": "TYX", "unit": "um", "finterval": 1800}
+    tifffile.imwrite(sys.argv[1], stack, imagej=True, resolution=(1 / 0.65,) * 2, metadata=stated)

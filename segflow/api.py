@@ -4,6 +4,7 @@ import math
 import sys
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from segflow.engine.store import Store
 from segflow.engine.stream import FrameStream
 from segflow.engine.walker import Inputs, Walker
 from segflow.errors import SegflowError
+from segflow.lineage import Lineage
 from segflow.seeding import ClipSeeds, Place, WithMasks, WithPlaces, seeds_at, widened
 from segflow.trackers import create_model
 from segflow.trackers.base import Options, Segmentation
@@ -33,6 +35,8 @@ def segment(
     boxes: ByFrame = (),
     points: ByFrame = (),
     drawn_on: Mapping[int, ArrayLike] | None = None,
+    find: str | None = None,
+    count: int | None = None,
     forward_only: bool = False,
     model: str = Options.model,
     cold: bool = False,
@@ -60,6 +64,9 @@ def segment(
     They then keep their meaning, however seeds on other frames change the track. The `boundary`
     model ignores it.
 
+    With `find`, objects need no marks: "cells" and "moving" need none at all, and "similar" finds all that
+    look like the marked ones. `count` says how many animals there are.
+
     Each result has `labels`, an id per pixel, and `objects`, the statistics of each object's cut.
     The other arguments are the options of `segflow run`. Bad input raises `SegflowError`.
     """
@@ -68,17 +75,29 @@ def segment(
         marked = WithMasks(marked, dict(_checked_masks(drawn_on, marked)))
     places = [*_checked_places(boxes, _BOXES), *_checked_places(points, _POINTS)]
     places.sort(key=lambda place: place.position)
-    if not marked and not places:
-        raise SegflowError("no object is marked: give seeds, boxes or points")
     if not 0 < sigma < math.inf:
         raise SegflowError(f"sigma must be a positive number of grey levels, not {sigma}")
     options = Options(
-        model=model, cold=cold, verify=verify, sigma=sigma, weights=weights, sam=sam, device=device
+        model=model,
+        cold=cold,
+        verify=verify,
+        sigma=sigma,
+        weights=weights,
+        sam=sam,
+        device=device,
+        find=find,
+        count=count,
     )
+    if options.needs_seeds and not marked and not places:
+        raise SegflowError("no object is marked: give seeds, boxes or points")
     if not isinstance(frames, Iterable) or isinstance(frames, str):
         raise SegflowError(f"frames must be a sequence of arrays, not {type(frames).__name__}")
     create_model(options)  # so that bad options are refused at once
-    if not places and not any(seeds_at(marked, position).objects() for position in marked):
+    if (
+        options.needs_seeds
+        and not places
+        and not any(seeds_at(marked, position).objects() for position in marked)
+    ):
         raise SegflowError(
             f"the first seeds mark no object: {BACKGROUND} is background, 1 to {MAX_OBJECTS} are objects "
             f"and {UNKNOWN} is unknown"
@@ -97,12 +116,12 @@ def _in_frame_order(
         FrameStream(frames, marked[min(marked)].shape if marked else None),
         Store(TemporaryFiles()),
     )
-    seeds = WithPlaces(marked, places, stream.size())
-    root = choose_root(((at, Marked.of(seeds.read(at))) for at in sorted(seeds)), looks_back=looks_back)
+    seeds, lineage = WithPlaces(marked, places, stream.size(), not options.needs_seeds), Lineage()
+    marks = ((at, Marked.of(seeds.read(at))) for at in sorted(seeds))
+    root = choose_root(marks, looks_back=looks_back) if options.needs_seeds else 0
     stream.plan = Plan(sys.maxsize, dict.fromkeys(seeds, ""), root, looks_back=looks_back)
-    walker = Walker(
-        stream.plan, Inputs(stream.read, seeds, stream.following, partial(create_model, options)), store
-    )
+    inputs = Inputs(stream.read, seeds, stream.following, partial(create_model, options), stream.samples)
+    walker = Walker(stream.plan, inputs, store)
     route, position = walker.route, 0
     for _ in walker.walk(1):
         if route.settled and route.settled.start:
@@ -113,7 +132,13 @@ def _in_frame_order(
             route.release(position)
             stream.release(position)
             position += 1
-            yield Segmentation(labels=record.labels, objects=record.objects)
+            for one in record.objects:
+                lineage.add(one.object, position, one.parent, one.daughters)
+            objects = (
+                replace(one, parent=lineage.parent(one.object), root=lineage.root(one.object))
+                for one in record.objects
+            )
+            yield Segmentation(labels=record.labels, objects=tuple(objects))
 
 
 class _Kind(NamedTuple):

@@ -144,15 +144,20 @@ class Place(NamedTuple):
 
 
 class WithPlaces(ClipSeeds):
-    """`seeds`, and an object for each of `places`, numbered in their order after the highest id there."""
+    """`seeds`, and an object for each of `places`, numbered in their order after the highest id there.
 
-    def __init__(self, seeds: Mapping[int, Labels], places: Sequence[Place], size: Size) -> None:
+    With `seeds_first`, the first frame counts as seeded even if nothing is marked there.
+    """
+
+    def __init__(
+        self, seeds: Mapping[int, Labels], places: Sequence[Place], size: Size, seeds_first: bool = False
+    ) -> None:
         self._seeds = seeds
         self._placed: dict[int, FrameSeeds] = {}
         used = (label for position in seeds for label in seeds_at(seeds, position).objects())
         self.first_id = max(used, default=0) + 1 if places else 1
         self._is_wide = _is_wide(seeds) or self.first_id + len(places) - 1 > MAX_OBJECTS
-        by_position: dict[int, dict[int, Place]] = {}
+        by_position: dict[int, dict[int, Place]] = {0: {}} if seeds_first else {}
         for label, place in enumerate(places, self.first_id):
             by_position.setdefault(place.position, {})[label] = place
         for position, added in by_position.items():

@@ -9,7 +9,7 @@ import segflow
 
 LAYERS = [
     *("arrays", "errors", "threads", "source_digest", "kernel_cache", "jit", "flow", "vision", "nn"),
-    *("classes", "seeding", "prompts", "trackers", "media", "scoring", "engine", "api", "exports"),
+    *("classes", "lineage", "seeding", "prompts", "trackers", "media", "scoring", "engine", "api", "exports"),
     *("runs", "paint", "cli"),
 ]
 PARTS = sorted(part for part in Path(segflow.__file__).parent.glob("[a-z]*") if part.suffix in ("", ".py"))

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import torch
 
-from training import confidence, correction, cues, decoder, outline, overlap, superpixels
+from training import confidence, correction, cues, decoder, nuclei, outline, overlap, superpixels
 from training.job import Job
 
 # Each comes after those that it builds on.
@@ -24,6 +24,7 @@ NETWORKS: dict[str, Callable[[Job], None]] = {
     "superpixels": superpixels.train,
     "outline": outline.train,
     "correction": correction.train,
+    "nuclei": nuclei.train,
 }
 CONSTANTS: dict[str, Callable[[Job], None]] = {
     "cues": cues.train,

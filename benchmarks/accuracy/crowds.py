@@ -61,14 +61,22 @@ def crossings(folder):
             yield frames, truths
 
 
+def by_root(result):
+    """The mask in which a daughter has the id of her first ancestor."""
+    roots = np.arange(int(result.labels.max()) + 1, dtype=result.labels.dtype)
+    for one in result.objects:
+        roots[one.object : one.object + 1] = one.root
+    return roots[result.labels]
+
+
 def follow(frames, first, model="track"):
     """The masks, and the mean milliseconds for a frame after the first two, which load the kernels."""
     masks, times = [], []
     for result in segflow.segment(
         frames, first.astype(np.uint8) if first.max() < 255 else first, model=model
     ):
-        masks.append(result.labels)
         times.append(perf_counter())
+        masks.append(by_root(result))
     return masks, 1000 * np.diff(times[1:]).mean()
 
 

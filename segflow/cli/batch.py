@@ -36,6 +36,7 @@ def batch(
     """Segment every clip in a folder. Running again does only what is left.
 
     A clip is a subfolder with frames/ and seeds.png or seeds/, or a video with a seed file of the same name.
+    With --find cells or moving, every video, stack and folder of pictures is a clip.
     """
     if jobs is not None and scheduler is not None:
         raise click.UsageError(
@@ -75,6 +76,7 @@ def batch(
     click.echo(f"Finished {len(finished)} of {count(len(outcomes), 'clip')}: {frames} in {seconds:.1f} s.")
     if failed:
         click.echo(f"Failed: {', '.join(sorted(failed))}")
-    click.echo(f"Results are in {out}: a folder for each clip, {'dataset/, ' * wants_dataset}and {SUMMARY}")
+    shared = "dataset/, " * wants_dataset + "tracks.csv, " * ("tracks" in settings.write)
+    click.echo(f"Results are in {out}: a folder for each clip, {shared}and {SUMMARY}")
     if failed:
         click.get_current_context().exit(1)

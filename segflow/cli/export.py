@@ -16,11 +16,13 @@ from segflow.cli.options import (
     naming_options,
     parse_kinds,
     quiet_option,
+    units_options,
     val_option,
 )
 from segflow.cli.stopping import stop_at_once
 from segflow.exports.kinds import DATASET, KINDS, Look, place_of
 from segflow.exports.naming import Naming
+from segflow.exports.units import Units
 
 MAX_PIXELS = 200  # for --feather and --grow
 
@@ -81,6 +83,7 @@ def _parse_background(ctx: click.Context, param: click.Parameter, text: str | No
 @every_option
 @val_option
 @naming_options
+@units_options
 @click.option("--source", metavar="FRAMES", type=PATH, help="Where the run's frames are, if they have moved.")
 @quiet_option
 def export(
@@ -93,6 +96,7 @@ def export(
     every: int | None,
     val: float | None,
     naming: Naming,
+    units: Units,
     source: Path | None,
     quiet: bool,
 ) -> None:
@@ -109,7 +113,7 @@ def export(
         clips, failed = runs_in(out), []
         if clips and source:
             raise click.UsageError("--source is for one run; give it once for each clip's folder.")
-        request = Request(write, look, replace(naming, is_for_batch=bool(clips)), source)
+        request = Request(write, look, replace(naming, is_for_batch=bool(clips)), source, units)
         with announce_compiling(console):
             if clips:
                 result = export_batch(out, clips, request, console)
@@ -120,7 +124,10 @@ def export(
     click.echo(f"Exported {count(frames, 'frame')}{of_clips} in {perf_counter() - began:.1f} s.")
     if failed:
         click.echo(f"Failed: {', '.join(failed)}")
-    places = (f"<clip>/{place_of(kind)}" if clips and kind != DATASET else place_of(kind) for kind in write)
+    places = (
+        f"<clip>/{place_of(kind)}" if clips and kind not in (DATASET, "tracks") else place_of(kind)
+        for kind in write
+    )
     click.echo(f"Results are in {out}: {', '.join(places)}")
     if failed:
         click.get_current_context().exit(1)

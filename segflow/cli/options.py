@@ -9,13 +9,16 @@ from typing import Any
 
 import click
 
+from segflow.arrays import MAX_WIDE_OBJECTS
 from segflow.classes import ClassList
+from segflow.errors import SegflowError
 from segflow.exports.kinds import DATASET, DEFAULT_FPS, KINDS, Look, in_order
 from segflow.exports.naming import Naming
+from segflow.exports.units import Units, parse_interval, parse_length
 from segflow.media.seed_formats import SEED_FORMATS
 from segflow.runs.job import Reading, Settings
 from segflow.trackers import MODELS
-from segflow.trackers.base import Options
+from segflow.trackers.base import FINDERS, Options
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -167,6 +170,48 @@ naming_options = _group(
 )
 """Gives the command `naming`, a `Naming`."""
 
+
+def _parsed(parse: Callable[[str], object]) -> Callable[[click.Context, click.Parameter, str | None], object]:
+    def callback(ctx: click.Context, param: click.Parameter, text: str | None) -> object:
+        try:
+            return None if text is None else parse(text)
+        except SegflowError as error:
+            raise click.BadParameter(f"{error}.") from None
+
+    return callback
+
+
+units_options = _group(
+    "units",
+    Units,
+    click.option(
+        "--pixel-size",
+        metavar="0.65um",
+        callback=_parsed(parse_length),
+        help="tracks, labels: if the file does not say.",
+    ),
+    click.option(
+        "--frame-interval",
+        metavar="30s",
+        callback=_parsed(parse_interval),
+        help="tracks, labels: likewise, between the file's frames.",
+    ),
+)
+"""Gives the command `units`, a `Units`."""
+
+_find_option = click.option(
+    "--find",
+    type=click.Choice(FINDERS),
+    help="Find the objects, also those that come in later: compact bright or dark cells, all that is moving "
+    "before a fixed camera, or all that are similar to the marked ones.",
+)
+_count_option = click.option(
+    "--count",
+    metavar="N",
+    type=click.IntRange(1, MAX_WIDE_OBJECTS),
+    help="With --find: how many animals there are.",
+)
+
 every_option = click.option(
     "--every", metavar="N", type=click.IntRange(1), help="dataset: take every Nth frame. By default all."
 )
@@ -225,5 +270,11 @@ out_option = click.option("--out", metavar="DIR", type=PATH, default="segflow-ou
 
 def run_options(command: Command) -> Command:
     """Gives the command `settings`, a `Settings`, and `every`, `val` and `quiet`."""
-    command = _output_options(every_option(val_option(quiet_option(command))))
-    return model_options(reading_options(naming_options(command)))
+
+    @functools.wraps(command)
+    def checked(settings: Settings, **values: Any) -> Any:
+        settings.options.check()
+        return command(settings=settings, **values)
+
+    bundled = naming_options(units_options(_output_options(every_option(val_option(quiet_option(checked))))))
+    return _find_option(_count_option(model_options(reading_options(bundled))))

@@ -38,14 +38,15 @@ def run(
     val: float | None,
     quiet: bool,
 ) -> None:
-    """Follow the seeded objects through a clip.
+    """Follow the seeded objects through a clip, or find them.
 
     FRAMES is a folder of pictures, a video, a stack or a quoted glob.
     """
-    if seeds is None and not places:
+    if seeds is None and not places and settings.options.needs_seeds:
         paint = command_line(["segflow", "paint", str(source)])
         raise SegflowError(
-            "no object is marked: give --seeds, --box X0,Y0,X1,Y1 or --point X,Y. "
+            "no object is marked: give --seeds, --box X0,Y0,X1,Y1 or --point X,Y"
+            f"{'' if settings.options.find else '; for cells or animals, --find needs no marks'}. "
             f"To paint seeds in the browser: {paint}"
         )
     began = perf_counter()
@@ -72,19 +73,41 @@ def _describe(job: Job, summary: Summary, seconds: float) -> str:
         lines.append(
             f"Scene cuts, at each new shot's first frame: {_listed(summary.scene_cuts, 'scene_cut')}."
         )
-    if summary.doubtful_ranges:
-        ranges = [first if first == last else f"{first} to {last}" for first, last in summary.doubtful_ranges]
+    if job.settings.options.find or summary.divisions:
         lines.append(
-            f"Doubtful frames, worth a look and perhaps a correction: {_listed(ranges, 'doubtful')}."
+            f"Count: {summary.first_count:,} on the first frame and {summary.last_count:,} on the last"
+            + f", with {count(summary.divisions, 'division')}" * bool(summary.divisions)
+            + "."
+        )
+    if summary.doubtful_ranges and summary.objects > 1:
+        doubts = [
+            f"{label} (frame {_spelt(ranges)[0]}{', and later' * (len(ranges) > 1)})"
+            for label, ranges in summary.doubtful_objects.items()
+        ]
+        lines.append(
+            f"Doubtful objects, worth a look and perhaps a correction: {_listed(doubts, 'doubtful')}."
+        )
+    elif summary.doubtful_ranges:
+        doubts = _spelt(summary.doubtful_ranges)
+        lines.append(
+            f"Doubtful frames, worth a look and perhaps a correction: {_listed(doubts, 'doubtful')}."
         )
     files = map(place_of, job.settings.write)
     lines.append(f"Results are in {job.out}: {', '.join(files)}, stats.csv, run.json")
-    if job.settings.options.model == "track" and summary.lost_share > MAX_LOST_SHARE:
+    if (
+        job.settings.options.model == "track"
+        and not job.settings.options.find
+        and summary.lost_share > MAX_LOST_SHARE
+    ):
         lines.append(
             f"{summary.lost_share:.0%} of the masks may have lost their object. The deep model holds on "
             f"better, and needs the deep extra:\n  {_with_deep(job)}"
         )
     return "\n".join(lines)
+
+
+def _spelt(ranges: list[tuple[str, str]]) -> list[str]:
+    return [first if first == last else f"{first} to {last}" for first, last in ranges]
 
 
 def _listed(names: list[str], column: str) -> str:

@@ -1,7 +1,9 @@
 """What every way of cutting a clip needs: the prompt of a seeded frame, and a warm-up."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from typing import Protocol
 
@@ -9,7 +11,7 @@ import numpy as np
 
 from segflow.arrays import BACKGROUND, UNKNOWN, Frame, Labels, has_unknown
 from segflow.errors import SegflowError
-from segflow.prompts.prompt import NEXT_FRAMES, Prompt
+from segflow.prompts.prompt import NEXT_FRAMES, SAMPLES, Prompt, Samples
 from segflow.seeding import open_background, seeds_at
 from segflow.trackers import create_model
 from segflow.trackers.base import Options
@@ -39,17 +41,29 @@ def next_frames(clip: Clip, position: int) -> list[Frame]:
     return found
 
 
-def prompt_at(seeds: Mapping[int, Labels], position: int, following: Following) -> Prompt | None:
+def samples_of(clip: Clip) -> Iterator[Frame]:
+    """Gives `Prompt.samples`."""
+    with suppress(SegflowError):  # a damaged frame is reported when a sweep reaches it
+        yield from clip.read(sampled(len(clip)))
+
+
+def sampled(count: int) -> range:
+    return range(0, count, math.ceil(count / SAMPLES))
+
+
+def prompt_at(
+    seeds: Mapping[int, Labels], position: int, following: Following, samples: Samples | None = None
+) -> Prompt | None:
     """What a model is told of a frame. The API, runs and the painter all ask here, and so agree."""
     if position not in seeds:
         return None
     marked = seeds_at(seeds, position)
     labels, boxes = marked.labels, dict(sorted(marked.boxes.items()))
-    if marked.is_whole_mask:
-        return Prompt(labels)
+    if marked.is_whole_mask or marked.is_blank:
+        return Prompt(labels, samples=samples)
     if not has_unknown(labels):
         labels = open_background(labels, list(boxes.values()))
-    return Prompt(labels, boxes, following(position), marked.drawn_on)
+    return Prompt(labels, boxes, following(position), marked.drawn_on, samples)
 
 
 @cache
@@ -60,7 +74,7 @@ def warm_up(options: Options) -> None:
     frames = [np.roll(frame, 2 * shift, axis=1) for shift in range(1 + NEXT_FRAMES)]
     seeds = np.full(frame.shape[:2], UNKNOWN, np.uint8)
     seeds[30:34, 32:48], seeds[:4] = 1, BACKGROUND
-    model = create_model(options)
+    model = create_model(replace(options, find=None, count=None))
     model.step(frames[0], Prompt(seeds, next_frames=frames[1:]))
     for frame in frames[1:3]:
         model.step(frame, None)

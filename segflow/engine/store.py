@@ -218,5 +218,7 @@ def _decode_record(content: bytes) -> Record:
     text, _, pixels = isal_zlib.decompress(content).partition(b"\n")
     head = json.loads(text)
     labels = head["labels"] and np.frombuffer(pixels, head["labels"][0]).reshape(head["labels"][1]).copy()
-    objects = tuple(ObjectStats(**fields) for fields in head["objects"])
+    objects = tuple(
+        ObjectStats(**{**one, "daughters": tuple(one.get("daughters", ()))}) for one in head["objects"]
+    )
     return Record(**{**head, "objects": objects, "labels": labels})

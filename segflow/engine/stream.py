@@ -1,12 +1,14 @@
 """The frames that a caller hands to `segment`: checked, copied, and taken no sooner than they are needed."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from segflow.arrays import Frame
 from segflow.engine.files import TemporaryFiles
+from segflow.engine.pipeline import sampled
 from segflow.engine.plan import Plan
 from segflow.errors import SegflowError
 from segflow.prompts.prompt import NEXT_FRAMES
@@ -22,7 +24,7 @@ class FrameStream:
         self._frames = iter(frames)
         self._indexable = frames if isinstance(frames, list | tuple | np.ndarray) else None
         self._shape, self._matched = shape, ", to match the seeds" if shape else ""
-        self._waiting: dict[int, Frame | Exception] = {}  # taken, but not yet reached
+        self._waiting: dict[int, Frame | Exception | None] = {}  # taken, but not yet reached; None if spilt
         self._spill = TemporaryFiles()  # reached, and to be read again
         self._taken = self._reached = 0
         self._ended = False
@@ -49,17 +51,38 @@ class FrameStream:
         """The next frames of a frame that has been reached."""
         positions = range(position + 1, position + 1 + NEXT_FRAMES)
         self._take(positions.stop)
-        found = (self._again(p) if p < self._reached else self._waiting.get(p) for p in positions)
+        found = (self._peek(p) for p in positions if p < self._taken)
         return [frame for frame in found if isinstance(frame, np.ndarray)]
+
+    def samples(self) -> Iterator[Frame]:
+        """Gives `Prompt.samples`. Any but the first takes the whole stream, which then waits in a file."""
+        yield self._again(0)
+        while self._indexable is None and not self._ended:
+            position = self._taken
+            self._take(position + 1)
+            if isinstance(frame := self._waiting.get(position), Exception):
+                break
+            if frame is not None:
+                self._spill.write(str(position), frame.tobytes())
+                self._waiting[position] = None
+        with suppress(SegflowError):
+            for position in sampled(self._taken if self._indexable is None else len(self._indexable))[1:]:
+                if isinstance(frame := self._peek(position), np.ndarray):
+                    yield frame
 
     def release(self, position: int) -> None:
         """No sweep will read this frame again."""
         self._spill.delete(str(position))
 
+    def _peek(self, position: int) -> Frame | Exception:
+        frame = self._waiting.get(position)
+        return self._again(position) if frame is None else frame
+
     def _reach_next(self) -> Frame | None:
         position = self._reached
         self._take(position + 1)
-        frame = self._waiting.pop(position, None)
+        frame = self._peek(position) if position < self._taken else None
+        self._waiting.pop(position, None)
         if isinstance(frame, Exception):
             raise frame
         if frame is None:
@@ -95,7 +118,7 @@ class FrameStream:
                 self._ended = True
             except Exception as error:
                 self._waiting[self._taken] = error
-            self._taken += 1
+            self._taken += not self._ended
 
     def _checked(self, values: ArrayLike, index: int) -> Frame:
         frame = np.asarray(values)

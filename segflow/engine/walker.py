@@ -24,7 +24,7 @@ from segflow.engine.store import (
     checksum,
 )
 from segflow.prompts.keyframe import Keyframe
-from segflow.prompts.prompt import Prompt
+from segflow.prompts.prompt import Prompt, Samples
 from segflow.trackers.base import Model, Segmentation, State
 from segflow.trackers.snapshot import pack, unpack
 from segflow.vision.regions import object_ids
@@ -37,6 +37,7 @@ class Inputs(NamedTuple):
     seeds: Mapping[int, Labels]
     following: Following
     create_model: Callable[[], Model]
+    samples: Samples | None = None
 
 
 class Step(NamedTuple):
@@ -225,7 +226,8 @@ class Walker:
             return False
         cursor.model.restore(cursor.blank)
         for seen, mask in reversed(masks.items()):
-            cursor.model.step(self._frame(role, sweep.direction, seen), Prompt(mask))
+            prompt = Prompt(mask, samples=self._inputs.samples)
+            cursor.model.step(self._frame(role, sweep.direction, seen), prompt)
         return True
 
     def _inherited(self, place: Place) -> Record | None:
@@ -234,14 +236,15 @@ class Walker:
 
     def _step(self, role: Role, sweep: Sweep, position: int) -> Generator[Step, None, Step]:
         """The role's model has taken the step before. What is yielded are other models' steps."""
-        store, place, track = self._store, (sweep.key, position), sweep.opposite.get(position)
+        store, inputs = self._store, self._inputs
+        place, track = (sweep.key, position), sweep.opposite.get(position)
         opposite = (yield from self._arrays(role, PREDICTIONS, track, position)) if track else None
         is_keyed = (track or sweep).is_keyed_at(position)
         packed = store.arrays(KEYFRAME, place) if is_keyed else None
         if track and is_keyed:
             packed = yield from self._arrays(role, KEYFRAME, track, position)
         frame, cursor = self._frame(role, sweep.direction, position), self._heading(role, sweep.direction)
-        prompt = prompt_at(self._inputs.seeds, position, self._inputs.following) if is_keyed else None
+        prompt = prompt_at(inputs.seeds, position, inputs.following, inputs.samples) if is_keyed else None
         keyframe = unpack(Keyframe, packed, "keyframe") if packed else None
         if prompt:
             keyframe = cursor.model.read(frame, prompt, keyframe)
@@ -305,7 +308,7 @@ class Walker:
 
 
 def record_of(frame: Frame, prompt: Prompt | None, result: Segmentation) -> Record:
-    following = list(map(checksum, prompt.next_frames)) if prompt and not prompt.is_whole_mask else None
+    following = list(map(checksum, prompt.next_frames)) if prompt and prompt.looks_ahead else None
     return Record(result.objects, result.labels, checksum(frame), following)
 
 

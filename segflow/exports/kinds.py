@@ -7,6 +7,7 @@ from typing import Any
 FRAME_KINDS = ("overlays", "masks", "cutouts")  # each is a folder with a PNG per frame, written as it is cut
 LATE_KINDS = {"mattes": ".png", "yolo": ".txt"}  # folders with a file per frame, written once all are cut
 DATASET = "dataset"  # a tree of folders, written then too
+CTC = "ctc"  # likewise a folder, whose files are numbered
 CLIP_KINDS = {
     "video": "overlay.mp4",
     "coco": "coco.json",
@@ -14,8 +15,9 @@ CLIP_KINDS = {
     "cutout-video": "cutout.mov",
     "composite": "composite.mp4",
     "labels": "labels.tif",
+    "tracks": "tracks.csv",
 }
-FOLDER_KINDS = (*FRAME_KINDS, *LATE_KINDS, DATASET)
+FOLDER_KINDS = (*FRAME_KINDS, *LATE_KINDS, DATASET, CTC)
 KINDS = (*FOLDER_KINDS, *CLIP_KINDS)
 CLASS_KINDS = ("yolo", DATASET, "coco")  # those that number the classes
 COLORED_KINDS = ("overlays", "video", "report")  # those that show each object's colour

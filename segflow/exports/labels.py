@@ -7,6 +7,7 @@ import numpy as np
 
 from segflow.exports.kinds import Look
 from segflow.exports.material import Material, Tell
+from segflow.exports.units import calibration_of
 
 _IMAGEJ_UNITS = {"s": "sec", "µm": "um", "μm": "um", "h": "hr"}  # for those of OME
 
@@ -16,7 +17,7 @@ def write_labels(path: Path, material: Material, look: Look, tell: Tell) -> None
 
     frames, (width, height) = material.frames, material.frames.size
     dtype = np.uint16 if max(material.objects, default=0) >= 255 else np.uint8
-    stated = frames.source.calibration()
+    stated = calibration_of(frames, material.record)
     metadata: dict[str, Any] = {
         "axes": "TZCYXS"
     }  # all six, or a side of one pixel would pass for another axis

@@ -11,11 +11,13 @@ import numpy as np
 from segflow.arrays import Labels
 from segflow.exports.kinds import DEFAULT_FPS, Look
 from segflow.exports.naming import Classes, Record, classes_of, names_of
+from segflow.lineage import Lineage
 from segflow.media.frames import Frames
 from segflow.media.frames.plate import SourceFrame
 from segflow.media.palette import Colors
 from segflow.seeding import ObjectInfo
 from segflow.threads import ahead
+from segflow.vision.regions import object_ids
 
 Tell = Callable[[int], None]
 """Hears how many frames are done."""
@@ -53,6 +55,15 @@ class Material:
 
     def names(self, look: Look) -> dict[int, str]:
         return names_of(self.record, look.objects or self.objects)
+
+    @cached_property
+    def lineage(self) -> Lineage:
+        """Of the masks as they now are."""
+        lineage, parents = Lineage(), self.record.get("parents", {})
+        for position in range(len(self.frames)):
+            for label in object_ids(self.read_mask(position)):
+                lineage.add(label, position, parents.get(str(label), 0))
+        return lineage
 
     def mask(self, position: int, look: Look) -> Labels:
         return picked(self.read_mask(position), look)

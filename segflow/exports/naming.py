@@ -1,7 +1,8 @@
 """Each object's name and class, from what the seeds say and what `--names` and `--classes` add.
 
 In `run.json`, `objects` and `classes` come from the seeds, `given_names` and `given_classes` from the
-options, and `batch_classes` from the batch that the run belongs to.
+options, and `batch_classes` from the batch that the run belongs to. A daughter, as `parents` has it, takes
+the name of her first ancestor. The key `*` of `given_names` names all that `--find` finds.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,6 +13,8 @@ from segflow.classes import ClassList, bare_number
 from segflow.errors import SegflowError
 
 Record = dict[str, Any]
+
+_FOUND_NAMES = {"cells": "cell", "moving": "animal", "similar": "object"}
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,10 @@ class Naming:
     def applied(self, record: Record, objects: Sequence[int], subject: object) -> Record:
         """`record` with these options. `objects` are its ids in order. An error calls the run `subject`."""
         if self.names:
-            record = {**record, "given_names": {str(i): name for i, name in self._by_id(objects, subject)}}
+            roots = [i for i in objects if root_of(record, i) == i]
+            given = {str(i): name for i, name in self._by_id(roots, subject)}
+            is_for_all = len(self.names) == 1 and record["options"].get("find")
+            record = {**record, "given_names": {"*": self.names[0]} if is_for_all else given}
         if self.classes:
             record = {**record, "given_classes": self.classes.recorded()}
             record.pop("batch_classes", None)
@@ -41,7 +47,8 @@ class Naming:
         if len(names) == len(objects):
             return zip(objects, names, strict=True)
         raise SegflowError(
-            f"{subject}: --names has {len(names)} names, and the objects are {listed(objects)}; "
+            f"{subject}: --names has {len(names)} names, and the objects are "
+            f"{listed(objects) or 'yet to be found'}; "
             "give a name for each in that order, or one for all"
         )
 
@@ -51,24 +58,48 @@ class Classes(NamedTuple):
     numbers: Mapping[int, int]  # by object
 
 
+def root_of(record: Record, label: int) -> int:
+    """Its first ancestor, or itself."""
+    while parent := record.get("parents", {}).get(str(label)):
+        label = parent
+    return label
+
+
+def _found_name(record: Record) -> str | None:
+    """What `--find` finds is of one class: that of the marked objects, if they share one."""
+    if not (find := record.get("options", {}).get("find")):
+        return None
+    said = {fields.get("name") for fields in record.get("objects", {}).values()}
+    return (said.pop() if len(said) == 1 else None) or _FOUND_NAMES[find]
+
+
 def given_names(record: Record, objects: Iterable[int]) -> dict[int, str]:
     """Of those objects that have a name."""
     said, given = record.get("objects", {}), record.get("given_names", {})
     fixed = ClassList.from_record(record.get("given_classes")).names
     only = next(iter(fixed.values())) if len(fixed) == 1 else None
-    names = {i: given.get(str(i)) or said.get(str(i), {}).get("name") or only for i in objects}
+    default = only or _found_name(record)
+
+    def name_of(label: int) -> str | None:
+        own = given.get(str(label)) or given.get("*") or said.get(str(label), {}).get("name")
+        return own or (default if (root := root_of(record, label)) == label else name_of(root))
+
+    names = {i: name_of(i) for i in objects}
     return {i: fixed.get(bare_number(name), name) for i, name in names.items() if name}  # type: ignore[arg-type]
 
 
 def names_of(record: Record, objects: Sequence[int]) -> dict[int, str]:
     names = given_names(record, objects)
-    return {i: names.get(i, f"object {i}") for i in objects}
+    return {i: names.get(i, f"object {root_of(record, i)}") for i in objects}
 
 
 def wanted_classes(record: Record, objects: Sequence[int]) -> list[tuple[str, int | None]]:
     """Each object's name, and the number that its seeds gave it."""
     said = record.get("objects", {})
-    return [(name, said.get(str(i), {}).get("class_number")) for i, name in names_of(record, objects).items()]
+    return [
+        (name, said.get(str(root_of(record, i)), {}).get("class_number"))
+        for i, name in names_of(record, objects).items()
+    ]
 
 
 def users_classes(record: Record) -> ClassList:
@@ -81,7 +112,7 @@ def classes_of(record: Record, objects: Sequence[int], subject: object) -> Class
     if "given_classes" in record:
         for label, (name, number) in zip(objects, wanted, strict=True):
             if users_classes(record).find(name, number) is None:
-                what = "has no name" if name == f"object {label}" else f"is a {name!r}"
+                what = "has no name" if name == f"object {root_of(record, label)}" else f"is a {name!r}"
                 raise SegflowError(
                     f"{subject}: object {label} {what}, and --classes lists "
                     f"{listed(list(map(repr, users_classes(record).names.values())))}; "
@@ -103,7 +134,11 @@ def carried_over(previous: Record, record: Record) -> Record:
         for label, name in previous.get("given_names", {}).items()
         if before.get(label, {}).get("name") == now.get(label, {}).get("name")
     }
-    keys = ["given_classes", *(["batch_classes"] if previous.get("classes") == record.get("classes") else [])]
+    keys = [
+        "given_classes",
+        "given_units",
+        *(["batch_classes"] if previous.get("classes") == record.get("classes") else []),
+    ]
     kept = {"given_names": names, **{key: previous.get(key) for key in keys}}
     return {**record, **{key: value for key, value in kept.items() if value}}
 

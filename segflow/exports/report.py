@@ -9,7 +9,6 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from PIL import Image
 
 from segflow import __version__
@@ -17,6 +16,7 @@ from segflow.arrays import Frame
 from segflow.exports.kinds import Look
 from segflow.exports.material import Material, Tell
 from segflow.exports.pictures import overlays
+from segflow.media.output.draw import find_regions
 from segflow.media.palette import Colors, color_of
 
 PREVIEW_SIDE = 960  # pixels, at most
@@ -40,21 +40,24 @@ def write_report(path: Path, material: Material, look: Look, tell: Tell) -> None
         "version": __version__,
         "spacing": spacing,
         "overlays": "overlays" in options["write"],
+        "parents": material.lineage.parents(),
     }
     previews = overlays(material, look, tell, spacing)
     write_page(path, run, material.names(look), _rows(material, look), previews, material.colors)
 
 
 def _rows(material: Material, look: Look) -> Iterator[tuple[int, str, list[dict[str, Any]]]]:
-    """Those of `stats.csv`, with the areas that the masks now have."""
+    """Those of `stats.csv`, with the areas and centroids that the masks now have."""
     frames = material.frames
     for position in range(len(frames)):
-        areas = np.bincount(material.mask(position, look).ravel())
+        measured = {
+            region.object: region.measures() for region in find_regions(material.mask(position, look))
+        }
         noted = {columns["object"]: columns for columns in material.rows(position)}
         rows = [
             noted.get(i, {"object": i, "solve_ms": 0.0, "doubtful": 0})
-            | {"object_pixels": int(areas[i : i + 1].sum())}
-            for i in sorted({*noted, *np.flatnonzero(areas).tolist()} - {0})
+            | measured.get(i, {"object_pixels": 0})
+            for i in sorted({*noted, *measured})
             if not look.objects or i in look.objects
         ]
         yield frames.number(position), frames.name(position), rows
@@ -76,7 +79,11 @@ def write_page(
         file.write(f'{{"run":{_json(run)},"names":{_json(names)},')
         file.write(f'"colors":{_json({i: color_of(i, colors) for i in names})},"frames":[')
         for index, (number, name, rows) in enumerate(frames):
-            cuts = [[row[key] for key in ("object", "object_pixels", "solve_ms", "doubtful")] for row in rows]
+            cuts = [
+                [row[key] for key in ("object", "object_pixels", "solve_ms", "doubtful")]
+                + [round(row.get(key, 0), 1) for key in ("centroid_x", "centroid_y")]
+                for row in rows
+            ]
             file.write(f"{',' if index else ''}\n{_json([number, name, cuts])}")
         file.write('],"previews":[')
         for index, overlay in enumerate(previews):

@@ -59,7 +59,7 @@ class Results:
         if packed := self._drafts.get(position):
             labels = np.frombuffer(isal_zlib.decompress(packed), np.uint8).reshape(self._size[::-1])
         elif (record := self.store.record(self.place(position))) and record.labels is not None:
-            labels = record.labels.astype(np.uint8, copy=False)
+            labels = _as_marked(record.labels, record.objects)
         else:
             return None
         return (
@@ -93,7 +93,7 @@ class Results:
     def put_draft(self, position: int, result: Segmentation) -> None:
         """A final mask stays as it is."""
         if not self.is_final(position):
-            self._drafts[position] = isal_zlib.compress(result.labels.tobytes())
+            self._drafts[position] = isal_zlib.compress(_as_marked(result.labels, result.objects).tobytes())
             self._note(position, result.objects)
 
     def remove(self, positions: range) -> None:
@@ -131,3 +131,12 @@ class Results:
         self._confidences[position] = min((stats.confidence for stats in objects), default=np.nan)
         self._doubtful[position] = any(stats.doubtful for stats in objects)
         self.statuses[position] = MaskStatus.DRAFT
+
+
+def _as_marked(labels: Labels, objects: tuple[ObjectStats, ...]) -> Labels:
+    """The page knows only the objects that were marked, so a cell's descendants are shown as that cell."""
+    if not (kin := {one.object: one.root for one in objects if one.root not in (0, one.object)}):
+        return labels.astype(np.uint8, copy=False)
+    table = np.arange(max(*kin, int(labels.max())) + 1).astype(np.uint8)
+    table[list(kin)] = list(kin.values())
+    return table.take(labels)

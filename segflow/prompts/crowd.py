@@ -1,18 +1,22 @@
 """What a person's marks change in a crowd's masks."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from segflow.arrays import unknown_in
+from segflow.arrays import MAX_OBJECTS, MAX_WIDE_OBJECTS, unknown_in
 from segflow.prompts.corrections import mend
 from segflow.prompts.graph_network import Hints
 from segflow.prompts.keyframe import Keyframe, KeyObject
 from segflow.prompts.marking import Marking
+from segflow.prompts.prompt import Prompt
 from segflow.prompts.reader import Reader
-from segflow.vision.regions import Mask, distance_to
+from segflow.seeding import widened
+from segflow.vision.regions import Mask, distance_to, nearest_in, object_ids
 
 CORE_DEPTH = 0.5  # of a body's greatest depth: a mark from here inwards is about the whole body
 MASK_LOGITS = 3.0  # the log-odds at which a crowd's mask counts against a stroke
@@ -20,10 +24,18 @@ MASK_LOGITS = 3.0  # the log-odds at which a crowd's mask counts against a strok
 Ids = NDArray[np.integer[Any]]
 
 
-def resolve_crowd(
-    marking: Marking, tracked: Ids, owners_of: Callable[[Ids], Ids], reader: Reader
-) -> Keyframe:
-    """It holds the objects that the marks name or change. `owners_of` numbers the bodies in masks."""
+class Tracked(NamedTuple):
+    """A crowd on the marked frame, as it is without the marks."""
+
+    labels: Ids
+    owners_of: Callable[[Ids], Ids]  # numbers the bodies in any such masks
+    kin: dict[int, int]  # for each id, the one that its line began with
+
+
+def resolve_crowd(prompt: Prompt, crowd: Tracked, reader: Reader) -> Keyframe:
+    """It holds the objects that the marks name or change."""
+    marking = Marking.of(_for_descendants(prompt, crowd), reader.scene.picture)
+    tracked, owners_of, _ = crowd
     before, stroked = tracked, marking.stroked
     if (shown := marking.prompt.drawn_on) is not None:
         touched = [
@@ -33,8 +45,32 @@ def resolve_crowd(
     labels = _correct(before, owners_of(before), marking, reader)
     changed = np.union1d(tracked[tracked != labels], labels[tracked != labels])
     named = sorted({*marking.objects, *changed.tolist()} - {0})
-    pinned = np.where(stroked | np.isin(labels, named), labels, unknown_in(marking.labels))
-    return Keyframe(pinned.astype(marking.labels.dtype), dict.fromkeys(named, KeyObject()), [])
+    pinned = np.where(stroked | np.isin(labels, named), labels, MAX_WIDE_OBJECTS + 1).astype(np.uint16)
+    is_wide = prompt.labels.itemsize > 1 or max(named, default=0) > MAX_OBJECTS
+    return Keyframe(pinned if is_wide else pinned.astype(np.uint8), dict.fromkeys(named, KeyObject()), [])
+
+
+def _for_descendants(prompt: Prompt, crowd: Tracked) -> Prompt:
+    """The id of a cell that has divided means her descendant under the mark, as the painter shows them."""
+    marks, shown = (
+        widened(prompt.labels).copy(),
+        None if prompt.drawn_on is None else prompt.drawn_on.astype(np.uint16),
+    )
+    near = {*object_ids(marks), *(() if shown is None else shown[marks != unknown_in(marks)].tolist())}
+    for ancestor in sorted(near.intersection(crowd.kin.values()) - crowd.kin.keys()):
+        line = np.isin(crowd.labels, [label for label, first in crowd.kin.items() if first == ancestor])
+        if not line.any():
+            continue
+        distances, places = nearest_in(line)
+        nearest = crowd.labels.ravel()[places]
+        if shown is not None:
+            shown[shown == ancestor] = nearest[shown == ancestor]
+        count, strokes = cv2.connectedComponents((marks == ancestor).view(np.uint8))
+        for stroke in (strokes == number for number in range(1, count)):
+            label = np.bincount(nearest[stroke]).argmax()
+            if distances[stroke].min() < np.count_nonzero(crowd.labels == label) ** 0.5:
+                marks[stroke] = label
+    return replace(prompt, labels=marks, drawn_on=shown)
 
 
 def _correct(tracked: Ids, owners: Ids, marking: Marking, reader: Reader) -> Ids:

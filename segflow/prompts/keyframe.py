@@ -3,7 +3,9 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from segflow.arrays import Labels, has_unknown
+import numpy as np
+
+from segflow.arrays import Labels, has_unknown, unknown_in
 from segflow.vision.logits import Logits
 from segflow.vision.regions import Mask, object_ids
 
@@ -29,6 +31,18 @@ class Keyframe(NamedTuple):
         """An object that it leaves out is gone, unless it brings in another: then it may well be there."""
         shown, known = set(object_ids(mask)), set(tracked)
         return cls(mask, dict.fromkeys(sorted(shown if shown - known else known), KeyObject()), sorted(known))
+
+    @classmethod
+    def of_examples(cls, mask: Labels) -> "Keyframe":
+        """It leaves the background open, for further objects to be found there."""
+        return cls.of_mask(mask)._replace(
+            labels=np.where(mask > 0, mask, unknown_in(mask)).astype(mask.dtype)
+        )
+
+    @property
+    def object_labels(self) -> Labels:
+        """With background where they are unknown."""
+        return self.labels * (self.labels != unknown_in(self.labels))
 
     @property
     def is_whole_mask(self) -> bool:

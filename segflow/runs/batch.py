@@ -16,7 +16,18 @@ from segflow.runs.ledger import REPLACED, Ledger
 from segflow.runs.tables import save_table
 from segflow.runs.worker import Alert, Failure, Outcome, Report
 
-COLUMNS = ("clip", "status", "frames", "objects", "doubtful_frames", "seconds", "error")
+COLUMNS = (
+    "clip",
+    "status",
+    "frames",
+    "objects",
+    "doubtful_frames",
+    "seconds",
+    "error",
+    "first_count",
+    "last_count",
+    "divisions",
+)
 
 
 def run_batch(
@@ -73,6 +84,7 @@ def run_batch(
             observer.progress("clips", len(outcomes) + sum(running.values()), len(names))
         export = BatchExport(out, ledger, observer)
         export.export([name for name in runs_in(out) if _is_exportable(out / name)], Request())
+        export.update_tracks()
         export.update_dataset(look or (Look() if wants_dataset and not export.has_dataset else None))
         for name in export.result.failures.keys() & outcomes.keys():
             outcomes[name] = Failure(export.result.failures[name])
@@ -105,7 +117,7 @@ def _refuse_strangers(out: Path, ledger: Ledger) -> None:
         raise SegflowError(
             f"{out}: holds the run of a single clip; choose another --out, or write there with --overwrite"
         )
-    summary, header = out / SUMMARY, ",".join(COLUMNS).encode()
+    summary, header = out / SUMMARY, ",".join(COLUMNS[: COLUMNS.index("error") + 1]).encode()
     if summary.exists() and not ledger.knows(summary) and not summary.read_bytes().startswith(header):
         raise SegflowError(
             f"{out}: holds a {SUMMARY} that segflow did not write; choose another --out, "

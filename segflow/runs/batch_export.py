@@ -1,4 +1,4 @@
-"""What the runs of a batch share: one list of classes, and one data set.
+"""What the runs of a batch share: one list of classes, one data set, and one table of tracks.
 
 `.segflow/batch.json` keeps the list, the data set's options, and a digest of what it was last made from.
 """
@@ -18,6 +18,7 @@ from segflow.exports.material import Material
 from segflow.exports.naming import classes_of, users_classes, wanted_classes
 from segflow.media.listing import list_names
 from segflow.media.output.files import whole_file
+from segflow.runs.batch_tracks import TRACKS, join_tracks
 from segflow.runs.export import Request, finished_run
 from segflow.runs.folder import RECORD, SUMMARY, Record, locked
 from segflow.runs.job import Observer
@@ -56,6 +57,7 @@ def export_batch(out: Path, clips: list[str], request: Request, observer: Observ
     with locked(out, observer.warn) as ledger:
         batch = BatchExport(out, ledger, observer)
         batch.export(clips, request)
+        batch.update_tracks()
         batch.update_dataset(
             request.look if DATASET in request.kinds else None, anew=DATASET in request.kinds
         )
@@ -79,7 +81,7 @@ class BatchExport:
         found: dict[str, tuple[Record, list[int]]] = {}
         for name in clips:
             with self._on_its_own(name), finished_run(self._out / name, self._observer) as run:
-                found[name] = request.naming.applied(run.record, run.objects, self._out / name), run.objects
+                found[name] = request.applied(run), run.objects
         if strangers := set(request.look.objects).difference(*(objects for _, objects in found.values())):
             raise SegflowError(f"{self._out}: none of its clips has an object {min(strangers)}")
         classes, kinds = self._shared_classes(found), [kind for kind in request.kinds if kind != DATASET]
@@ -94,6 +96,14 @@ class BatchExport:
                     run.record,
                     record["inputs"]["frames"]["count"],
                 )
+
+    def update_tracks(self) -> None:
+        if clips := [
+            name for name, record in self._records.items() if "tracks" in record["options"]["write"]
+        ]:
+            join_tracks(self._out, self._ledger, clips, self._observer)
+        elif self._records and self._ledger.knows(self._out / TRACKS):
+            self._ledger.discard(self._out / TRACKS)
 
     def update_dataset(self, look: Look | None, *, anew: bool = False) -> None:
         """Write the data set of the exported clips with `look`, or keep the one that is there up to date."""

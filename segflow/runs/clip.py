@@ -60,7 +60,11 @@ class Clip:
         self.frames = read_frames(job.frames, job.settings.reading, filter(None, [job.seeds, job.out]))
         self.seed_inputs, self.seeds = self._open_seeds()
         self.colors = {label: one.color for label, one in self.seeds.info().items() if one.color}
-        self.plan = self.seeds.plan(len(self.frames), looks_back=job.settings.looks_back)
+        self.plan = self.seeds.plan(
+            len(self.frames),
+            looks_back=job.settings.looks_back,
+            root=None if job.settings.options.needs_seeds else 0,
+        )
 
     def _open_seeds(self) -> tuple[SeedInputs, PinnedSeeds]:
         inputs = SeedInputs(self.job, self.frames)
@@ -68,7 +72,7 @@ class Clip:
 
     def open_tracking(self) -> Store | None:
         """What the painter has found for these seeds, if the run is to resume."""
-        if self.tracking or not (self.settings.resume and self.job.seeds):
+        if self.tracking or not (self.settings.resume and self.job.seeds) or self.settings.options.find:
             return self.tracking
         for folder in filter(os.path.isdir, (self.job.seeds, painted_folder(self.job.seeds))):
             if (found := Store(TrackingFolder(folder, self.frames, self.settings).files)).is_empty():

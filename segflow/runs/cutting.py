@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from segflow import __version__
 from segflow.arrays import Frame
-from segflow.engine.pipeline import next_frames, warm_up
+from segflow.engine.pipeline import next_frames, samples_of, warm_up
 from segflow.engine.route import Route
 from segflow.engine.store import STEP, checksum
 from segflow.engine.walker import Inputs, Step, Walker
@@ -105,10 +105,12 @@ def _walk(clip: Clip) -> Iterator[_Cut]:
             for in_hand[positions.step] in frames:
                 yield in_hand[positions.step][0].frame
 
-    inputs = Inputs(read, clip.seeds, partial(next_frames, clip.frames), partial(create_model, options))
+    following, samples = partial(next_frames, clip.frames), partial(samples_of, clip.frames)
+    inputs = Inputs(read, clip.seeds, following, partial(create_model, options), samples)
     walker = Walker(clip.plan, inputs, clip.store)
     # Loading kernels must not count in the first frames' times. Those of `deep` are those of `track`.
-    warm_up(replace(options, model="track") if options.model == "deep" else options)
+    if options.needs_seeds:
+        warm_up(replace(options, model="track") if options.model == "deep" else options)
     for step in chain(walker.walk(1), walker.walk(-1)):
         held = [one for one in in_hand.values() if one[0].frame is step.frame]
         # A comparison may have had other frames read since this one.

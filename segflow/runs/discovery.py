@@ -7,7 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from segflow.errors import SegflowError
-from segflow.media.listing import SEED_SUFFIXES, TOOL_SUFFIXES, VIDEO_SUFFIXES, is_listed, list_names
+from segflow.media.listing import (
+    PICTURE_SUFFIXES,
+    SEED_SUFFIXES,
+    TOOL_SUFFIXES,
+    VIDEO_SUFFIXES,
+    is_listed,
+    list_names,
+)
 from segflow.runs.job import Job, Settings
 
 _STACK_SUFFIXES = {".tif", ".tiff", ".gif", ".apng"}  # pictures that may be whole clips
@@ -45,9 +52,10 @@ def find_clips(folder: Path, seed_folder: Path | None, out: Path, settings: Sett
             clips.faults[name] = f"{sources[0]} and {sources[1]} have one name; rename one"
         elif len(seeds) > 1:
             clips.faults[name] = f"{seeds[0]} and {seeds[1]} could both be its seeds; keep one"
-        elif seeds:
+        elif seeds or (not settings.options.needs_seeds and _holds_frames(frames)):
             # Absolute, since a cluster's workers start elsewhere.
-            clips.jobs[name] = Job(frames.absolute(), seeds[0].absolute(), out.absolute() / name, settings)
+            own = seeds[0].absolute() if seeds else None
+            clips.jobs[name] = Job(frames.absolute(), own, out.absolute() / name, settings)
         elif seed_folder or frames != source or is_listed(source, VIDEO_SUFFIXES):
             stem = source / "seeds" if source.is_dir() and not seed_folder else (seed_folder or folder) / name
             clips.faults[name] = f"no seeds: found neither {stem}.png nor {stem}/"
@@ -59,6 +67,12 @@ def find_clips(folder: Path, seed_folder: Path | None, out: Path, settings: Sett
             "file of the same name; for one clip, use `segflow run`"
         )
     return clips
+
+
+def _holds_frames(path: Path) -> bool:
+    with suppress(SegflowError):  # a folder that cannot be read is a clip that fails
+        return not path.is_dir() or any(is_listed(path / name, PICTURE_SUFFIXES) for name in list_names(path))
+    return True
 
 
 def _by_name(folder: Path) -> dict[str, list[Path]]:

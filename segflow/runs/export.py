@@ -12,12 +12,14 @@ from segflow.errors import SegflowError
 from segflow.exports.kinds import Look, in_order, place_of, recorded_looks
 from segflow.exports.material import Material
 from segflow.exports.naming import Naming, listed
+from segflow.exports.units import Units
 from segflow.media.frames import Frames
 from segflow.runs import clearing
 from segflow.runs.clip import changed_pixels, keep_intensity_range, open_journal
 from segflow.runs.folder import LOCK_SECONDS, RECORD, Record, RunFolder, is_cut
 from segflow.runs.inputs import read_frames
 from segflow.runs.job import Observer, Reading
+from segflow.runs.ledger import digest
 from segflow.runs.masks import StoredMasks
 from segflow.runs.products import Products, with_outdated
 
@@ -30,6 +32,11 @@ class Request:
     look: Look = field(default_factory=Look)
     naming: Naming = field(default_factory=Naming)
     source: Path | None = None  # of frames that have moved
+    units: Units = field(default_factory=Units)
+
+    def applied(self, run: "FinishedRun") -> Record:
+        """Its record, with these options."""
+        return self.units.applied(self.naming.applied(run.record, run.objects, run.path))
 
 
 def export_run(out: Path, request: Request, observer: Observer) -> int:
@@ -37,7 +44,7 @@ def export_run(out: Path, request: Request, observer: Observer) -> int:
     with finished_run(out, observer, request.source) as run:
         if strangers := sorted(set(request.look.objects) - set(run.objects)):
             raise SegflowError(f"{out}: has no object {strangers[0]}; its objects are {listed(run.objects)}")
-        run.export(request.naming.applied(run.record, run.objects, out), request.kinds, request.look)
+        run.export(request.applied(run), request.kinds, request.look)
         return len(run.frames)
 
 
@@ -54,7 +61,7 @@ class FinishedRun:
     """A locked folder in which every frame is cut. Its frames are opened only if they are needed."""
 
     def __init__(self, folder: RunFolder, record: Record, source: Path | None, observer: Observer) -> None:
-        self.record = record
+        self.record, self.path = record, folder.path
         self._folder, self._source, self._observer = folder, source, observer
         self._journal = open_journal(folder, record, record["inputs"]["frames"]["count"])
         if not folder.has_masks():
@@ -80,6 +87,11 @@ class FinishedRun:
                 f"{out} was cut from; restore it, name the right frames with --source, or cut these anew"
             )
         return frames
+
+    def is_untouched(self, name: str) -> bool:
+        """Whether that result is there as it was written."""
+        content = digest(self.path / name)
+        return content is not None and self._folder.ledger.is_ours(self.path / name, content)
 
     def material(self) -> Material:
         return Products(self._folder, self.frames, self._journal, self.record, self._observer).material(

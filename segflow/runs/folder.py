@@ -28,7 +28,8 @@ from typing import Any
 import filelock
 
 from segflow.errors import SegflowError
-from segflow.exports.kinds import CLIP_KINDS, DATASET, FOLDER_KINDS, FRAME_KINDS, LATE_KINDS
+from segflow.exports import ctc
+from segflow.exports.kinds import CLIP_KINDS, CTC, DATASET, FOLDER_KINDS, FRAME_KINDS, LATE_KINDS
 from segflow.exports.yolo import list_files
 from segflow.media.output.files import is_temporary, whole_file
 from segflow.runs.ledger import PRIVATE, SCRATCH, Ledger
@@ -88,7 +89,7 @@ class RunFolder:
         self._names = self.private / "names.jsonl"
         self.picture_folders = {kind: path / kind for kind in FRAME_KINDS if kind in write}
         self.clip_files = {kind: path / name for kind, name in CLIP_KINDS.items() if kind in write}
-        self.late_folders = {kind: path / kind for kind in (*LATE_KINDS, DATASET) if kind in write}
+        self.late_folders = {kind: path / kind for kind in (*LATE_KINDS, DATASET, CTC) if kind in write}
         self.late_kinds = [*self.late_folders, *self.clip_files]
         self.picture_folders.setdefault("masks", self.private / "masks")
 
@@ -106,6 +107,8 @@ class RunFolder:
             yield from (self.picture(kind, name) for name in names)
         elif kind == DATASET:
             yield from self.ledger.files_below(self.late_folders[kind])
+        elif kind == CTC:
+            yield from (self.late_folders[kind] / name for name in (*ctc.mask_names(len(names)), ctc.TRACKS))
         else:
             folder = self.late_folders[kind]
             yield from (folder / f"{name}{LATE_KINDS[kind]}" for name in names)
@@ -133,7 +136,7 @@ class RunFolder:
         return _is_filled(self.path / STATS)
 
     def has_kind(self, kind: str, names: Collection[str]) -> bool:
-        is_there = Path.is_file if kind == "yolo" else _is_filled  # a frame with no object has an empty file
+        is_there = Path.is_file if kind in ("yolo", CTC) else _is_filled  # with no object, a file is empty
         return all(map(is_there, self.files(kind, names)))
 
     def read_record(self) -> Record | None:

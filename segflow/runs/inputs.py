@@ -26,7 +26,9 @@ class SeedInputs:
         self._places = _places(job, frames)
         self._read = None if job.seeds is None else _open_files(job, job.seeds, frames)
         self.files = self._read.all_files if self._read else []
-        self.seeds = WithPlaces(self._read or {}, self._places, frames.size)
+        self.seeds = WithPlaces(
+            self._read or {}, self._places, frames.size, not job.settings.options.needs_seeds
+        )
 
     def notices(self) -> list[str]:
         """How the seeds were read."""
@@ -72,5 +74,5 @@ def _open_files(job: Job, path: Path, frames: Frames) -> Seeds:
         seed_format=reading.seed_format,
         object_color=reading.object_color,
         seed_frame=None if is_for_places else reading.seed_frame,
-        needs_object=not job.places,
+        needs_object=job.settings.options.needs_seeds and not job.places,
     )

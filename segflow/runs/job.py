@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 from segflow.exports.kinds import Look
 from segflow.exports.naming import Naming
+from segflow.exports.units import Units
 from segflow.trackers.base import Options
 
 
@@ -30,6 +31,7 @@ class Settings:
     options: Options = field(default_factory=Options)
     reading: Reading = field(default_factory=Reading)
     naming: Naming = field(default_factory=Naming)
+    units: Units = field(default_factory=Units)
     write: tuple[str, ...] = ("overlays", "masks")  # in the order of KINDS
     fps: float | None = None
     forward_only: bool = False
@@ -67,9 +69,13 @@ class Summary:
     frames: int
     new_frames: int  # those cut this time; the others were there to resume from
     objects: int
+    first_count: int  # of the objects on the first frame
+    last_count: int
+    divisions: int
     seconds: float  # spent on frames, by this run and those that it resumed
     doubtful_frames: int
     doubtful_ranges: list[tuple[str, str]]  # the names of the first and last frame of each
+    doubtful_objects: dict[int, list[tuple[str, str]]]  # likewise by object, the most doubtful first
     lost_share: float  # of the masks: those whose object may well be lost
     scene_cuts: list[str]  # the name of each new shot's first frame
 

@@ -27,8 +27,8 @@ class PinnedSeeds(ClipSeeds):
         self.objects = sorted({label for one in self._marked.values() for label in one.objects})
         self._is_wide, self._info, self._classes = seeds.is_wide, dict(seeds.info()), seeds.classes()
 
-    def plan(self, count: int, *, looks_back: bool) -> Plan:
-        root = choose_root(self._marked.items(), looks_back=looks_back)
+    def plan(self, count: int, *, looks_back: bool, root: int | None = None) -> Plan:
+        root = choose_root(self._marked.items(), looks_back=looks_back) if root is None else root
         return Plan(count, self.fingerprints, root, looks_back=looks_back)
 
     def read(self, position: int) -> FrameSeeds:

@@ -12,10 +12,12 @@ from pathlib import Path
 
 from segflow.exports import dataset, videos
 from segflow.exports.coco import write_coco
+from segflow.exports.ctc import ctc_files
 from segflow.exports.kinds import (
     CLASS_KINDS,
     CLIP_KINDS,
     COLORED_KINDS,
+    CTC,
     DATASET,
     KINDS,
     Look,
@@ -27,6 +29,7 @@ from segflow.exports.labels import write_labels
 from segflow.exports.material import File, Material, Tell, colors_in
 from segflow.exports.pictures import encode_picture, matte_files
 from segflow.exports.report import write_report
+from segflow.exports.tracks import write_tracks
 from segflow.exports.yolo import class_lines, yolo_files
 from segflow.media.frames import Frames
 from segflow.media.output.draw import find_regions
@@ -38,10 +41,11 @@ from segflow.runs.ledger import Ledger
 from segflow.runs.masks import StoredMasks
 from segflow.runs.stats import write_stats
 
-_NAMED = (*CLASS_KINDS, "report", STATS)
+_NAMED = (*CLASS_KINDS, "report", "tracks", STATS)
 # The results that each key of `run.json` shapes.
 _SHAPED_BY = {
-    **dict.fromkeys(("objects", "given_names", "given_classes"), _NAMED),
+    **dict.fromkeys(("objects", "given_names", "given_classes", "parents"), _NAMED),
+    "given_units": ("labels", "tracks"),
     **dict.fromkeys(("classes", "batch_classes"), CLASS_KINDS),
 }
 
@@ -160,16 +164,20 @@ class Products:
             return
         tell = self._teller(kind, len(self._frames))
         if kind not in CLIP_KINDS:
-            files = {"mattes": matte_files, "yolo": yolo_files}[kind](material, look, tell)
+            files = {"mattes": matte_files, "yolo": yolo_files, CTC: ctc_files}[kind](material, look, tell)
             _write_files(root, ledger, files, only_missing=only_missing)
             return
         with ledger.writing(self._folder.clip_files[kind]) as path:
             if kind in videos.FORMATS:
                 videos.write_kind(path, kind, material, look, tell, self._observer.warn)
             else:
-                {"coco": write_coco, "report": write_report, "labels": write_labels}[kind](
-                    path, material, look, tell
-                )
+                writers = {
+                    "coco": write_coco,
+                    "report": write_report,
+                    "labels": write_labels,
+                    "tracks": write_tracks,
+                }
+                writers[kind](path, material, look, tell)
 
     def _dataset(self, material: Material) -> dataset.Dataset:
         return dataset.Dataset({dataset.clip_name(material): material}, self._look(DATASET))

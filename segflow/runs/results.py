@@ -11,12 +11,10 @@ from segflow.media.frames.plate import SourceFrame
 from segflow.media.output.draw import find_regions
 from segflow.runs.clip import Clip
 from segflow.runs.folder import STATS, Record
-from segflow.runs.job import Observer, Summary
-from segflow.runs.scenes import with_cuts
+from segflow.runs.job import Observer
 from segflow.runs.stats import write_stats
+from segflow.runs.summary import lineage_of
 from segflow.trackers.base import ObjectStats
-
-LOST_CONFIDENCE = 0.5  # below this, a mask is more likely wrong or missing than just rough
 
 
 def write_frame(clip: Clip, step: Step, source: SourceFrame) -> list[dict[str, Any]]:
@@ -40,6 +38,8 @@ def _columns(stats: ObjectStats) -> dict[str, Any]:
         "pushes": int(stats.pushes),
         "relabels": int(stats.relabels),
         "doubtful": int(stats.doubtful),
+        **({"parent": int(stats.parent)} if stats.parent else {}),
+        **({"daughters": list(stats.daughters)} if stats.daughters else {}),
         **({} if math.isnan(stats.confidence) else {"confidence": round(float(stats.confidence), 3)}),
         **{f"{name}_ms": round(float(time), 3) for name, time in times.items()},
     }
@@ -56,44 +56,16 @@ def write_partial_stats(clip: Clip, record: Record, observer: Observer) -> None:
 
 def notice_vanishing(clip: Clip, observer: Observer) -> None:
     """Tell of the first object that is gone on the frame after its seeds."""
+    mothers = set(lineage_of(clip.entries()).parents().values())
     for position in clip.seeds:
         if position + 1 < len(clip.frames) and position + 1 not in clip.seeds:
             seeded, following = (
                 {columns["object"] for columns in entry.objects if columns["object_pixels"]}
                 for entry in clip.journal.entries([position, position + 1])
             )
-            if gone := seeded - following:
+            if gone := (seeded - following - mothers).intersection(clip.seeds.objects):
                 observer.warn(
                     f"Object {min(gone)} vanishes right after frame {clip.frames.name(position)}; "
                     "check that the seeds are of that frame, and mark the object and not its background"
                 )
                 return
-
-
-def summarize(clip: Clip, new_frames: int) -> Summary:
-    seconds, doubtful_frames, lost, last_doubtful, cuts = 0.0, 0, 0.0, None, []
-    ranges: list[tuple[str, str]] = []
-    for entry, is_cut in with_cuts(clip.entries()):
-        seconds += entry.seconds
-        cuts += [entry.name] * is_cut
-        lost += sum(
-            one["doubtful"] and one.get("confidence", 1) < LOST_CONFIDENCE for one in entry.objects
-        ) / max(len(entry.objects), 1)
-        if any(columns["doubtful"] for columns in entry.objects):
-            first = ranges.pop()[0] if last_doubtful == entry.position - 1 else entry.name
-            ranges.append((first, entry.name))
-            doubtful_frames, last_doubtful = doubtful_frames + 1, entry.position
-    return Summary(
-        frames=len(clip.frames),
-        new_frames=new_frames,
-        objects=len(_objects(clip)),
-        seconds=seconds,
-        doubtful_frames=doubtful_frames,
-        doubtful_ranges=ranges,
-        lost_share=lost / len(clip.frames),
-        scene_cuts=cuts,
-    )
-
-
-def _objects(clip: Clip) -> list[int]:
-    return sorted({columns["object"] for entry in clip.entries() for columns in entry.objects})

@@ -14,10 +14,11 @@ from segflow.runs.cutting import cut_frames
 from segflow.runs.folder import FORMAT, LOCK_SECONDS, STATS, Record, is_cut
 from segflow.runs.job import Job, Observer, Summary
 from segflow.runs.products import Products, with_outdated
+from segflow.runs.summary import lineage_of, summarize
 from segflow.trackers import create_model
 from segflow.trackers.deep.loading import revisions
 
-_OF_THE_CUT = ("format", "version", "earlier_versions", "revisions", "inputs", "finished", "cut")
+_OF_THE_CUT = ("format", "version", "earlier_versions", "revisions", "inputs", "finished", "cut", "parents")
 
 
 def run_job(job: Job, observer: Observer, patience: float = LOCK_SECONDS) -> Summary:
@@ -46,13 +47,13 @@ def _run(clip: Clip, observer: Observer) -> Summary:
     record, left = _new_record(clip, resumed), int((~clip.finished()).sum())
     if resumed and is_cut(resumed) and not left:
         _update(clip, resumed, record, observer)
-        return results.summarize(clip, 0)
+        return summarize(clip, 0)
     if resumed:
         is_bound = len(clip.seeds) > 1  # a corrected track may come back to the old one
         observer.notice(
             f"Resuming: {'at most ' * is_bound}{left} of {len(clip.frames)} frames are left to do."
         )
-    return results.summarize(clip, _complete(clip, previous, record, observer))
+    return summarize(clip, _complete(clip, previous, record, observer))
 
 
 def _new_record(clip: Clip, resumed: Record | None) -> Record:
@@ -70,6 +71,7 @@ def _new_record(clip: Clip, resumed: Record | None) -> Record:
     record = {key: value for key, value in record.items() if value or key == "finished"}
     record = carried_over(resumed, record) if resumed else record
     record = clip.settings.naming.applied(record, clip.seeds.objects, clip.job.frames)
+    record = clip.settings.units.applied(record)
     return with_outdated(resumed, record) if resumed else record
 
 
@@ -121,7 +123,10 @@ def _complete(clip: Clip, previous: Record | None, record: Record, observer: Obs
     results.notice_vanishing(clip, observer)
     clip.route().prune()
     clip.commit_results()
-    record_now = with_outdated(record, _with_versions(clip, previous, record), [STATS])
+    parents = {str(label): parent for label, parent in lineage_of(clip.entries()).parents().items()}
+    record_now = with_outdated(
+        record, {**_with_versions(clip, previous, record), "parents": parents}, [STATS]
+    )
     Products(folder, clip.frames, clip.journal, record_now, observer).update(record, restore=False)
     return written
 

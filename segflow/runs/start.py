@@ -76,7 +76,7 @@ def _same_path(clip: Clip, previous: Record) -> bool:
 
 def _compare_options(clip: Clip, previous: Record) -> None:
     for key, value in clip.settings.recorded().items():
-        before = previous["options"].get(key, value)
+        before = previous["options"].get(key, None if key in ("find", "count") else value)
         # Where seeds lie is no option of the result: corrections move them from a file to a folder.
         if before != value and key not in ("seed_frame", "write"):
             option = "--" + key.replace("_", "-")

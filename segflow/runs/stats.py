@@ -7,7 +7,7 @@ whichever way it went through the frames.
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from segflow.exports.naming import given_names
+from segflow.exports.naming import given_names, root_of
 from segflow.media.frames import Frames
 from segflow.runs.folder import STATS, Record, RunFolder
 from segflow.runs.job import Observer
@@ -21,7 +21,7 @@ LEADING_COLUMNS = (
 )
 TRAILING_COLUMNS = (
     *("centroid_x", "centroid_y", "box_x", "box_y", "box_width", "box_height"),
-    *("doubtful", "confidence", "object_name", "seed_label", "scene_cut"),
+    *("doubtful", "confidence", "object_name", "seed_label", "scene_cut", "parent", "root"),
 )
 
 
@@ -52,6 +52,8 @@ def write_stats(
                     **named,
                     **phases,
                     **columns,
+                    "parent": record.get("parents", {}).get(str(label), 0),
+                    "root": root_of(record, label),
                 }
 
     header = [*LEADING_COLUMNS, *phases, *TRAILING_COLUMNS]

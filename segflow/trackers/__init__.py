@@ -8,6 +8,7 @@ MODELS = ("track", "boundary", "deep")
 
 def create_model(options: Options) -> Model:
     """Build the model that `options` names. Imports wait until here, since they load numba or torch."""
+    options.check()
     if options.model in ("track", "deep"):
         return _tracker(options)
     if options.model == "boundary":

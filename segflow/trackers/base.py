@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 from numpy.typing import NDArray
 
 from segflow.arrays import Frame, Labels
+from segflow.errors import SegflowError
 from segflow.prompts.prompt import Prompt
 
 if TYPE_CHECKING:  # it loads OpenCV, which `--help` does without
@@ -14,6 +16,8 @@ if TYPE_CHECKING:  # it loads OpenCV, which `--help` does without
 
 State = dict[str, NDArray[Any]]
 """A model's memory as plain numeric arrays, fit for `numpy.savez` without pickles."""
+
+FINDERS = ("cells", "moving", "similar")
 
 Seeds: TypeAlias = "Keyframe | Prompt | None"
 """A prompt is first `read`."""
@@ -30,6 +34,20 @@ class Options:
     weights: str = "facebook/dinov2-small"  # `deep` only
     sam: str = "facebook/sam2.1-hiera-tiny"  # `deep` only; or "none"
     device: str = "cpu"  # `deep` only
+    find: str | None = None  # one of `FINDERS`
+    count: int | None = None  # of the animals to find
+
+    def check(self) -> None:
+        if self.find not in (None, *FINDERS):
+            raise SegflowError(f"--find cannot be {self.find!r}: choose from {', '.join(FINDERS)}")
+        if self.find and self.model == "boundary":
+            raise SegflowError("--find needs the track or the deep model")
+        if self.count is not None and not (self.find and isinstance(self.count, Integral) and self.count > 0):
+            raise SegflowError("--count says how many animals --find is to find: give both, and 1 or more")
+
+    @property
+    def needs_seeds(self) -> bool:
+        return self.find in (None, "similar")
 
     @property
     def looks_back(self) -> bool:
@@ -51,6 +69,11 @@ class ObjectStats:
     phase_ms: dict[str, float] = field(default_factory=dict)
     confidence: float = 1.0  # the J to expect, from 0 to 1
     doubtful: bool = False  # a person should look at this object on this frame
+    parent: int = 0  # the cell that it came from by division, if any
+    root: int = 0  # its first ancestor, or itself
+    # A track that goes backwards meets daughters before their parent. It gives a marked one as the root, and
+    # `segment` sets both fields right in frame order.
+    daughters: Sequence[int] = ()
 
 
 UNCUT = ObjectStats(object=0, start="cold", cut_value=0, build_ms=0.0, solve_ms=0.0, pushes=0, relabels=0)
@@ -58,7 +81,7 @@ UNCUT = ObjectStats(object=0, start="cold", cut_value=0, build_ms=0.0, solve_ms=
 
 @dataclass(frozen=True, kw_only=True)
 class Segmentation:
-    """One frame's answer: an id per pixel, and a record for each object seeded so far, by id."""
+    """One frame's answer: an id per pixel, and a record for each object that is followed, by id."""
 
     labels: Labels
     objects: tuple[ObjectStats, ...]

@@ -5,10 +5,7 @@ from dataclasses import replace
 from functools import partial
 from time import perf_counter
 
-import cv2
-import numpy as np
-
-from segflow.arrays import Frame, Labels
+from segflow.arrays import Frame
 from segflow.nn.weights import Weights, shipped
 from segflow.prompts.corrections import main_strokes, prepare_mending
 from segflow.prompts.crowd import resolve_crowd
@@ -20,41 +17,15 @@ from segflow.prompts.reader import Reader
 from segflow.prompts.resolving import resolve
 from segflow.prompts.scene import Describer, Scene
 from segflow.trackers.base import Options, Seeds, Segmentation, State
-from segflow.trackers.crowd.bodies import measure
+from segflow.trackers.crowd.starting import MIN_CROWD, as_animals, as_nuclei, found_crowd, is_crowd
 from segflow.trackers.crowd.tracker import CrowdTracker
 from segflow.trackers.track.evidence import settle
 from segflow.trackers.track.follower import Follower
 from segflow.trackers.track.tracker import Tracker
 from segflow.vision.logits import MAX_LOGITS
-from segflow.vision.regions import object_ids
 from segflow.vision.window import Picture
 
-MIN_CROWD, SURE_CROWD = 3, 24  # objects: fewer than the first are never a crowd, and the second always are
-MAX_HUE_SPREAD = 0.12  # the spread of colours across their main line, as a share of that along it
-MIN_SOLIDITY = 0.8  # the share of its convex hull that a typical member fills
-MAX_AREA_RATIO = 5.0  # the ratio of areas, between the upper and the lower quartile
 PREPARED_OBJECTS = 3  # objects whose surroundings get their features before a stroke comes
-
-
-def is_crowd(frame: Frame, labels: Labels) -> bool:
-    """Many objects, or a few like cells: of one colour, solid, and of similar size."""
-    ids = object_ids(labels)
-    if not MIN_CROWD <= len(ids) < SURE_CROWD:
-        return len(ids) >= SURE_CROWD
-    seen = measure(labels.astype(np.int32), ids[-1], np.zeros(labels.shape, np.float32))
-    solidities = []
-    for label in ids:
-        left, top, right, bottom = seen.boxes[label - 1]
-        mask = (labels[top:bottom, left:right] == label).astype(np.uint8)
-        cv2.fillConvexPoly(mask, cv2.convexHull(cv2.findNonZero(mask)), 1)
-        solidities.append(seen.areas[label - 1] / mask.sum())
-    small, large = np.quantile(seen.areas[seen.areas > 0], [0.25, 0.75])
-    _, across, along = np.linalg.eigvalsh(np.cov(frame.reshape(-1, 3)[:: max(1, labels.size // 50_000)].T))
-    return bool(
-        across <= MAX_HUE_SPREAD**2 * along
-        and np.median(solidities) >= MIN_SOLIDITY
-        and large <= MAX_AREA_RATIO * small
-    )
 
 
 class Segmenter:
@@ -77,13 +48,24 @@ class Segmenter:
         self._reading = 0.0  # the seconds that its marks took, until a result has counted them
 
     def read(self, frame: Frame, prompt: Prompt, earlier: Keyframe | None = None) -> Keyframe:
-        if earlier and (earlier.is_whole_mask or self._chosen is self._crowd):
+        options, is_first = self._options, self._chosen is None
+        if not options.needs_seeds and not self._crowd.has_begun(frame):
+            self._crowd.begin(frame, found_crowd(frame, prompt.samples or (lambda: iter([frame])), options))
+        in_crowd = self._chosen is self._crowd or not options.needs_seeds
+        if earlier and (earlier.is_whole_mask or in_crowd or options.find):
             return earlier
-        if self._chosen is self._crowd:
+        if options.find and is_first and prompt.is_whole_mask:
+            return Keyframe.of_examples(prompt.labels)
+        if in_crowd:
             if prompt.is_whole_mask:
                 return Keyframe.of_mask(prompt.labels, self._crowd.objects)
-            reader = self._reader_of(Picture(frame), prompt.next_frames)
-            return resolve_crowd(Marking.of(prompt, reader.scene.picture), *self._crowd.look(frame), reader)
+            if prompt.is_blank:
+                return Keyframe(prompt.labels, {}, [])
+            return resolve_crowd(
+                prompt, self._crowd.look(frame), self._reader_of(Picture(frame), prompt.next_frames)
+            )
+        if is_first and not prompt.is_whole_mask and (animals := as_animals(frame, prompt)) is not None:
+            return Keyframe.of_examples(animals) if options.find else Keyframe.of_mask(animals)
         picture, tracks = self.separate.look(frame)
         if prompt.is_whole_mask:
             return Keyframe.of_mask(prompt.labels, tracks)
@@ -92,8 +74,10 @@ class Segmenter:
             Marking.of(prompt, picture), tracks, reader, partial(settle, frame, self._options), earlier
         )
         self._reading = perf_counter() - started
-        if self._chosen is None and len(keyframe.objects) >= MIN_CROWD:
+        if is_first and (options.find or len(keyframe.objects) >= MIN_CROWD):
             labels = self.separate.preview(frame, keyframe).labels
+            if options.find:
+                return Keyframe.of_examples(as_nuclei(frame, prompt.labels, labels))
             return Keyframe.of_mask(labels) if self.is_crowd(frame, labels) else keyframe
         return keyframe
 
@@ -139,7 +123,7 @@ class Segmenter:
 
     def _choose(self, frame: Frame, seeds: Seeds) -> tuple[Tracker | CrowdTracker, Keyframe | None]:
         keyframe = self.read(frame, seeds) if isinstance(seeds, Prompt) else seeds
-        if (
+        if self._options.find or (
             self._chosen is None
             and keyframe
             and keyframe.is_whole_mask

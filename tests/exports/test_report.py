@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from segflow.exports import report
+from tests.media.helpers import save
 from tests.runs.helpers import SHORT, SIZE, run_of, succeed
+from tests.trackers.crowds import dividing
 
 
 @pytest.fixture
@@ -77,3 +79,24 @@ def test_the_video_plays_in_a_browser(page, fish):
     page.goto((fish / "out/page.html").as_uri())
     page.wait_for_function("film.currentTime > 0")
     assert page.evaluate("[film.videoWidth, film.videoHeight, film.duration]") == [*SIZE, SHORT / 4]
+
+
+def test_a_culture_has_its_paths_its_count_and_its_lineage(page, tmp_path):
+    for time, frame in enumerate(dividing()[0]):
+        save(tmp_path / f"frames/{time}.png", frame)
+    succeed("run", tmp_path / "frames", "--find", "cells", "--write", "report", "--out", tmp_path / "out")
+    page.goto((tmp_path / "out/report.html").as_uri())
+    wait_for_picture(page, "data:")
+    assert page.inner_text("#count-now") == "4 objects" and page.inner_text("#divisions") == "1 division"
+    branches = page.evaluate("plots[1].branches.map(({id, row, span}) => [id, row, span])")
+    assert branches == [[5, 0, [5, 9]], [6, 1, [5, 9]], [4, 0.5, [0, 4]]]
+    page.fill("#scrub", "9")
+    assert page.inner_text("#count-now") == "5 objects"
+    ink = """() => {  // on the way from the mother to a daughter
+        const zoom = Math.min(paths.width / 160, paths.height / 100);
+        const [x, y] = [paths.width / 2 - 16 * zoom, paths.height / 2 + 20.5 * zoom];
+        return paths.getContext("2d").getImageData(x - 4, y - 4, 8, 8).data.some(Boolean);
+    }"""
+    assert page.evaluate(ink)
+    page.uncheck("#show-paths")
+    assert not page.evaluate(ink)

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 import segflow
-from benchmarks.accuracy.crowds import object_scores
+from benchmarks.accuracy.crowds import by_root, object_scores
 from examples.cells import CULTURES, render_cells
 from segflow import threads
-from segflow.arrays import UNKNOWN
 from segflow.prompts.prompt import Prompt
 from segflow.trackers import create_model
 from segflow.trackers.base import Options
-from segflow.trackers.segmenter import is_crowd
+from segflow.trackers.crowd.starting import is_crowd
+from tests.trackers.crowds import RESTING, clip, discs, dots
 
 
 @pytest.fixture(scope="module")
@@ -19,32 +19,7 @@ def nuclei():
 
 
 def masks(frames, seeds, **options):
-    return np.array([result.labels for result in segflow.segment(frames, seeds, **options)])
-
-
-def discs(*places, radius=9, shape=(100, 160)):
-    """A frame and its mask. Each place is (x, y, id); 0 is a disc that nobody marks."""
-    y, x = np.indices(shape)
-    labels, grey = np.zeros(shape, np.uint8), np.random.default_rng(len(places)).normal(30, 3, shape)
-    for left, top, label in places:
-        inside = np.hypot(x - left, y - top) <= radius
-        labels[inside], grey[inside] = label, grey[inside] % 10 + 150
-    return np.dstack([grey.astype(np.uint8)] * 3), labels
-
-
-RESTING = (25, 20, 1), (60, 20, 2), (95, 20, 3)
-
-
-def clip(*moving):
-    frames, truths = zip(*(discs(*RESTING, *places) for places in moving), strict=True)
-    return list(frames), list(truths)
-
-
-def dots(shape, *places):
-    seeds = np.full(shape, UNKNOWN, np.uint8)
-    for x, y, label in places:
-        seeds[y - 1 : y + 2, x - 1 : x + 2] = label
-    return seeds
+    return np.array([by_root(result) for result in segflow.segment(frames, seeds, **options)])
 
 
 @pytest.mark.parametrize("kind", CULTURES)
@@ -55,19 +30,21 @@ def test_cells_are_followed(kind):
     assert object_scores(masks(frames, truths[0], verify=True), truths).mean() > 0.8
 
 
-def test_few_colourful_or_spindly_objects_are_no_crowd():
+def test_few_colourful_or_unlike_objects_are_no_crowd():
     frame, labels = discs(*RESTING)
     assert is_crowd(frame, labels) and not is_crowd(frame, np.where(labels == 3, 0, labels))
     assert not is_crowd(
         np.array([[30, 30, 30], [200, 0, 0], [0, 200, 0], [0, 0, 200]], np.uint8)[labels], labels
     )
-    assert not is_crowd(frame, labels * (discs(*RESTING, radius=6)[1] == 0))
+    spindly = labels * (discs(*RESTING, radius=6)[1] == 0)
+    assert is_crowd(frame, spindly)  # they stand out alike
+    assert not is_crowd(np.where(np.indices(frame.shape)[1] % 2, frame, 0).astype(np.uint8), spindly)
 
 
 def test_ids_threads_and_warm_starts_change_nothing(nuclei, monkeypatch):
     frames, truths = nuclei
     results = list(segflow.segment(frames, truths[0]))
-    expected = np.array([result.labels for result in results])
+    expected = np.array(list(map(by_root, results)))
     assert {stats.start for stats in results[3].objects if stats.cut_value} == {"warm"}
     ids = np.append(0, np.random.default_rng(0).permutation(np.arange(60000, 60255))).astype(np.uint16)
     assert np.array_equal(masks(frames, ids[truths[0]]), ids[expected])
@@ -83,13 +60,6 @@ def test_a_snapshot_goes_on_like_the_model_and_a_preview_leaves_no_trace(nuclei)
         other.restore(model.state())
         other.preview(frame, Prompt(truths[0]))
         assert np.array_equal(other.step(frame, None).labels, model.step(frame, None).labels)
-
-
-def test_both_halves_keep_the_id_and_the_frame_is_flagged():
-    frames, truths = clip(*([(70 - gap, 70, 4), (70 + gap, 70, 4)] for gap in (0, 0, 3, 6, 11, 15, 19)))
-    results = list(segflow.segment(frames, truths[0]))
-    assert results[-1].labels[70, 51] == results[-1].labels[70, 89] == 4
-    assert {stats.object for result in results for stats in result.objects if stats.doubtful} == {4}
 
 
 def test_an_unmarked_twin_from_the_edge_stays_unmarked():

@@ -1,7 +1,7 @@
 """Any sequence that people have, as upright 8-bit RGB frames of one size."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -27,7 +27,8 @@ class Frames:
     A *position* counts within the selection, and a *number* within the whole sequence; both start at 0.
     """
 
-    def __init__(self, source: Source, numbers: range, part: Part) -> None:
+    def __init__(self, source: Source, numbers: range, part: Part, ignored: Sequence[Path] = ()) -> None:
+        self.ignored = ignored
         self.source = source
         self.part = part
         self.numbers = numbers
@@ -159,12 +160,12 @@ def open_frames(
 
     Nothing in `ignore`, such as the seeds or the run folder, is taken for a frame.
     """
-    select, part = select or slice(None), part or Part()
+    select, part, ignore = select or slice(None), part or Part(), list(ignore)
     source = find_source(Path(path), ignore, part, select.step or 1)
     numbers = range(source.count)[select]
     if not numbers:
         raise SegflowError(f"{path}: --frames selects none of its frames, which are 0 to {source.count - 1}")
-    return Frames(source, numbers, part)
+    return Frames(source, numbers, part, ignore)
 
 
 def parse_selection(text: str) -> slice:

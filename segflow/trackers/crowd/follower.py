@@ -1,153 +1,243 @@
-"""Takes a crowd from one frame to the next. All that it remembers is in the `Crowd`."""
+"""Takes a crowd from one frame to the next. All that it remembers is in the `Crowd`.
 
+Only regions round the bodies are looked at, unless the finder has to search the whole frame.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import cv2
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from segflow.arrays import Frame
-from segflow.flow.grid import GridPrediction
 from segflow.trackers.base import UNCUT, ObjectStats, Options
-from segflow.trackers.crowd.appearance import AppearanceModel, FrameFeatures, levelled, see, teach
-from segflow.trackers.crowd.bodies import Bodies, Owners, measure
-from segflow.trackers.crowd.claims import claim
-from segflow.trackers.crowd.confidence import with_confidence
+from segflow.trackers.crowd.appearance import AppearanceModel
+from segflow.trackers.crowd.background import BackgroundFinder, gain_to
+from segflow.trackers.crowd.bodies import Bodies, Ints, Owners, by_place, kept_only, look_up, measure
+from segflow.trackers.crowd.cutting import Cuts, cut_bodies
+from segflow.trackers.crowd.evidence import Region, regions_round, whole
+from segflow.trackers.crowd.identity import recognised
 from segflow.trackers.crowd.light import Light
-from segflow.trackers.crowd.lineage import take_stock
-from segflow.trackers.crowd.motion import find_shifts
-from segflow.trackers.expansion import Capacities, added, settle
-from segflow.trackers.graph import UNIT
-from segflow.trackers.track.carry import Solved, carry
-from segflow.vision.filters import sigmoid
-from segflow.vision.logits import MAX_LOGITS
+from segflow.trackers.crowd.linking import Kind, division_costs
+from segflow.trackers.crowd.matching import MIN_MOTHER_AGE, match
+from segflow.trackers.crowd.nuclei import NucleusFinder
+from segflow.trackers.crowd.stage import sketch_of, stage_shift
+from segflow.trackers.crowd.turnover import departures, mergers, relink
+from segflow.trackers.crowd.updating import updated
+from segflow.trackers.crowd.view import View, with_clumps_divided
 from segflow.vision.regions import FloatMap
 
-SMOOTHNESS = 1.0  # the cost, in log-odds, of one pixel of outline at the looks' zoom, where none is seen
-MIN_EDGE_SHARE = 0.15  # what is left of that cost on a plain outline
+SEARCH_RADII = 5.0  # beyond a body's own extent, that are looked at
+MIN_CONFIDENCE = 0.6
+GUESSED_TRUST = 0.55  # of a body whose id has come from elsewhere
+DIVISION_DOUBT = 10.0  # the cost of a division at which its daughters are trusted e times less
+GROWN_UP = 100  # the age of a body that a person has marked
 
 Ids = NDArray[np.integer[Any]]
 
 
 class Crowd(NamedTuple):
-    appearance: AppearanceModel
+    """One of the three finders is set."""
+
+    kind: Kind
     bodies: Bodies
-    owners: Owners
-    signature: FloatMap  # of the last frame, to measure motion against
-    typical: float  # a member's area
-    spread: float  # of the light within a member
-    contrast: float  # of the light, between members and background
     light: Light
+    appearance: AppearanceModel | None = None
+    nuclei: NucleusFinder | None = None
+    background: BackgroundFinder | None = None
+    sketch: FloatMap | None = None  # of the last frame, to tell the stage's motion by
+
+    @property
+    def finder(self) -> AppearanceModel | NucleusFinder | BackgroundFinder:
+        finder = self.appearance or self.nuclei or self.background
+        assert finder
+        return finder
+
+    def gain(self, frame: Frame) -> float:
+        return gain_to(self.background.picture, frame) if self.background else self.light.gain
+
+
+class Family(NamedTuple):
+    """A division. The side that is older on this sweep has ids, and the other only serials as yet."""
+
+    mother: int
+    daughters: list[int]
 
 
 class Arrival(NamedTuple):
     """A crowd on a new frame, and what was found on the way."""
 
     crowd: Crowd
-    frame_features: FrameFeatures
-    stats: dict[int, ObjectStats]  # by id, of those that have a body
-    solved: dict[int, Solved]  # by serial
-    is_blank: bool = False  # the frame shows nothing, so the crowd is only remembered
+    owners: Owners
+    stats: list[ObjectStats]  # of each body
+    cuts: Cuts
+    families: Sequence[Family] = ()
+
+    def painted(self, dtype: DTypeLike = np.int32) -> Ids:
+        """Each pixel's id."""
+        labels = np.zeros(self.owners.shape, dtype)
+        look_up(self.crowd.bodies.labels, self.owners, labels)
+        return labels
+
+    def relabelled(self, labels: Ints) -> "Arrival":
+        return self._replace(crowd=self.crowd._replace(bodies=self.crowd.bodies._replace(labels=labels)))
 
 
-def begin(frame: Frame, labels: Ids) -> Crowd:
-    """Learn from a frame's masks, and start from them. There must be at least one."""
-    owners, ids = _by_place(labels)
-    typical, grey = float(np.median(np.bincount(owners.ravel())[1:])), levelled(frame, owners)
-    appearance = teach(frame, grey, owners, (typical / np.pi) ** 0.5)
-    frame_features = see(appearance, frame, grey)
-    seen, light = measure(owners, len(ids), frame_features.light), frame_features.light[owners > 0]
-    spread = float((light - seen.lights[owners[owners > 0] - 1]).std()) + 1
-    contrast = float(np.abs(light).mean()) + 1
-    bodies, owners, _ = take_stock(Bodies.of(ids, seen), owners, frame_features, typical)
-    signature = _signature(frame_features, contrast)
-    return Crowd(appearance, bodies, owners, signature, typical, spread, contrast, Light.of(frame))
-
-
-def follow(crowd: Crowd, frame: Frame, solved: dict[int, Solved], options: Options) -> Arrival:
-    """Cut the next frame, starting from the cuts `solved` where they fit. On a blank one, all stay put."""
-    light, before = crowd.light.on(frame), crowd.bodies
-    crowd = crowd._replace(light=light or crowd.light)
-    frame_features = see(crowd.appearance, frame, levelled(frame, crowd.owners, crowd.light.gain))
-    if light is None:
-        unseen = {
-            label: replace(UNCUT, object=label, confidence=0.5, doubtful=True)
-            for label in before.labels.tolist()
-        }
-        return Arrival(crowd, frame_features, unseen, solved, is_blank=True)
-    signature, serials = _signature(frame_features, crowd.contrast), before.serials.tolist()
-    if not serials:
-        return Arrival(crowd._replace(signature=signature), frame_features, {}, {})
-    seen = measure(crowd.owners, len(serials), frame_features.light)
-    shifts = find_shifts(before, seen, crowd.owners, crowd.signature, signature)
-    odds = claim(before, seen, crowd.owners, shifts, frame_features, crowd.spread)
-    pulls = [
-        one._replace(values=(one.values.clip(-4 * MAX_LOGITS, MAX_LOGITS) * UNIT).astype(np.int16))
-        for one in odds
-    ]
-
-    def predict(index: int) -> GridPrediction | None:
-        last = None if options.cold else solved.get(serials[index])
-        return last and carry(last, shifts[index], odds[index])
-
-    owners, cuts = settle(pulls, _edges(frame_features, crowd.appearance.zoom), predict, options)
-    stats: dict[int, ObjectStats] = {}
-    for label, (_, own) in zip(before.labels.tolist(), cuts, strict=True):
-        stats[label] = added(stats[label], own) if label in stats else own
-    bodies, owners, divided = take_stock(before, owners, frame_features, crowd.typical)
-    return Arrival(
-        crowd._replace(bodies=bodies, owners=owners, signature=signature),
-        frame_features,
-        with_confidence(stats, bodies, owners, frame_features, divided),
-        {key: Solved(one.left, one.top, cut) for key, one, (cut, _) in zip(serials, odds, cuts, strict=True)},
+def follow(crowd: Crowd, frame: Frame, last: Cuts, options: Options, backwards: bool) -> Arrival:
+    """Cut the next frame, starting from the `last` cuts where they fit. On a blank one, all stay put."""
+    owners, size = np.zeros(frame.shape[:2], np.int32), complex(*frame.shape[1::-1])
+    if (moved := _with_the_stage(crowd, frame)) is None:
+        unseen = [replace(UNCUT, confidence=0.5, doubtful=True)] * len(crowd.bodies.areas)
+        return Arrival(crowd, owners, unseen, last)
+    before, kind, gain = moved.bodies, moved.kind, moved.gain(frame)
+    expected, is_first = before.shifted(before.velocities).turned(before.spins), not len(before.areas)
+    regions = _regions(moved, expected, frame, gain, bool(options.find))
+    views = [View.of(region, size, crowd.finder.see(frame, region, gain), kind) for region in regions]
+    if is_first and (wanted := options.count or (crowd.background and crowd.background.most)):
+        views = list(with_clumps_divided(views, kind.typical, wanted))
+    x, y = expected.centres.real.clip(0, size.real - 1), expected.centres.imag.clip(0, size.imag - 1)
+    parts, is_away, cuts, count = [], before.labels > 0, Cuts(), 0
+    for view in views:
+        region = view.region
+        here = (region[1].start <= x) & (x < region[1].stop) & (region[0].start <= y) & (y < region[0].stop)
+        matches = match(
+            expected.only(here).shifted(-view.corner), view, kind, kind.are_cells and not backwards
+        )
+        own, solved = cut_bodies(matches, view, kind, last, options)
+        bodies, trust = updated(before.only(here).shifted(-view.corner), matches, own, view, kind)
+        parts.append(
+            (bodies.shifted(view.corner), trust, np.where(matches.mothers < 0, -1, matches.mothers + count))
+        )
+        owners[region], cuts = (
+            (own + count) * (own > 0),
+            cuts | {row + count: one for row, one in solved.items()},
+        )
+        is_away, count = is_away & ~here, count + len(trust)
+    away = before._replace(missing=before.missing + 1).only(is_away)
+    parts.append((away, np.zeros(len(away.areas)), np.full(len(away.areas), -1)))
+    groups, trusts, mothers = zip(*parts, strict=True)
+    bodies = Bodies.joined(*groups)
+    bodies.ages[:] += MIN_MOTHER_AGE * is_first
+    arrival = Arrival(moved._replace(bodies=bodies, kind=kind.after(expected, bodies)), owners, [], cuts)
+    return _take_stock(
+        arrival, before, np.concatenate(trusts), np.concatenate(mothers), bool(options.count), backwards
     )
 
 
-def amend(crowd: Crowd, frame_features: FrameFeatures, labels: Ids) -> Crowd:
-    """Make `labels` the crowd's masks. An object whose mask differs gets new bodies; the others stay."""
-    shown = crowd.bodies.paint(crowd.owners)
+def amend(arrival: Arrival, frame: Frame, labels: Ids) -> Arrival:
+    """Make `labels` the crowd's masks. An object whose mask differs gets a new body; the others stay.
+
+    A body that only loses its id is still followed, so that no other takes its place.
+    """
+    crowd, old = arrival.crowd, arrival.crowd.bodies
+    shown = arrival.painted()
     changed = np.setdiff1d([shown[shown != labels], labels[shown != labels]], [0])
     if not len(changed):
-        return crowd
-    stays, is_new = ~np.isin(crowd.bodies.labels, changed), np.isin(labels, changed)
-    kept, (fresh, ids) = crowd.bodies.only(stays), _by_place(labels * is_new)
-    owners = np.where(is_new, fresh + len(kept.labels), np.append(0, stays.cumsum() * stays)[crowd.owners])
-    joined = kept.joined(Bodies.of(ids, measure(fresh, len(ids), frame_features.light)))
-    bodies, owners, _ = take_stock(joined, owners.astype(np.int32), frame_features, crowd.typical)
-    bodies.velocities[np.isin(bodies.serials, kept.serials)] = kept.velocities[
-        np.isin(kept.serials, bodies.serials)
-    ]
-    return crowd._replace(bodies=bodies, owners=owners)
-
-
-def learn(crowd: Crowd, frame: Frame) -> Crowd:
-    """Add what a seeded frame shows of the members' looks."""
-    if not crowd.owners.any():
-        return crowd
-    radius = (crowd.typical / np.pi) ** 0.5
-    return crowd._replace(
-        appearance=teach(
-            frame, levelled(frame, crowd.owners, crowd.light.gain), crowd.owners, radius, crowd.appearance
+        return arrival
+    is_new = np.isin(labels, changed)
+    fresh, ids = by_place(labels * is_new)
+    added = bodies_in(crowd, frame, fresh)._replace(labels=ids, serials=_fresh_serials(old, len(ids)))
+    covered, areas = (
+        np.bincount(one, minlength=len(old.areas) + 1)[1:]
+        for one in (arrival.owners[is_new], arrival.owners[arrival.owners > 0])
+    )
+    is_changed = np.isin(old.labels, changed)
+    for index in np.flatnonzero(is_changed & np.isin(old.labels, ids) & (covered > 0)):
+        added.velocities[ids == old.labels[index]], added.ages[ids == old.labels[index]] = (
+            old.velocities[index],
+            old.ages[index],
         )
+    stays = np.where(is_changed | (old.labels == 0), covered < areas / 3, True)
+    kept = old._replace(labels=old.labels * ~is_changed).only(stays)
+    return arrival._replace(
+        crowd=crowd._replace(bodies=kept.joined(added)),
+        owners=np.where(is_new, fresh + len(kept.areas), kept_only(arrival.owners, stays)).astype(np.int32),
+        stats=[own for own, one in zip(arrival.stats, stays, strict=True) if one] + [UNCUT] * len(ids),
     )
 
 
-def _by_place(labels: Ids) -> tuple[Owners, Ids]:
-    """Number the objects from 1 in reading order. Also gives their ids."""
-    ids, firsts = np.unique(labels[labels != 0], return_index=True)
-    ids, table = ids[firsts.argsort()], np.zeros(int(labels.max()) + 1, np.int32)
-    table[ids] = np.arange(1, len(ids) + 1)
-    return table.take(labels), ids
+def bodies_in(crowd: Crowd, frame: Frame, owners: Owners) -> Bodies:
+    """They count as old enough to divide."""
+    count, gain = int(owners.max()), crowd.gain(frame)
+    weights, light = np.zeros((2, *owners.shape), np.float32)
+    seen = measure(owners, count, light)
+    reaches = (seen.boxes[:, 2:] - seen.boxes[:, :2]).max(
+        axis=1, initial=0
+    ) + SEARCH_RADII * crowd.kind.radius
+    for region in regions_round(seen.centres, reaches, frame.shape):
+        evidence = crowd.finder.see(frame, region, gain)
+        weights[region], light[region] = (
+            evidence.weights(crowd.kind.contrast, crowd.kind.are_cells),
+            evidence.light,
+        )
+    return Bodies.of(owners, measure(owners, count, light), weights)._replace(ages=np.full(count, GROWN_UP))
 
 
-def _edges(frame_features: FrameFeatures, zoom: float) -> tuple[Capacities, Capacities]:
-    cost = min(UNIT * SMOOTHNESS / zoom, 1000) / 4 * (MIN_EDGE_SHARE + 1 - frame_features.seams)
-    right, down = cost[:, 1:] + cost[:, :-1], cost[1:] + cost[:-1]
-    return 2 * np.rint(right).astype(np.int16), 2 * np.rint(down).astype(np.int16)
+def _with_the_stage(crowd: Crowd, frame: Frame) -> Crowd | None:
+    """In this frame's light, and moved as the whole picture has. None if the frame is blank."""
+    if (light := crowd.light.on(frame)) is None:
+        return None
+    bodies, sketch = crowd.bodies, sketch_of(frame, crowd.kind.radius) if crowd.kind.are_cells else None
+    if sketch is not None and crowd.sketch is not None and len(bodies.areas):
+        shift = stage_shift(crowd.sketch, sketch, frame.shape[1])
+        bodies = bodies.shifted(shift - bodies.velocities.mean()) if shift else bodies
+    return crowd._replace(bodies=bodies, light=light, sketch=sketch)
 
 
-def _signature(frame_features: FrameFeatures, contrast: float) -> FloatMap:
-    chance = sigmoid(frame_features.odds)
-    layers = [chance, chance * (1 - frame_features.seams), frame_features.light * np.float32(1 / contrast)]
-    return np.asarray(cv2.blur(cv2.merge(layers), (3, 3)), np.float32)
+def _regions(crowd: Crowd, expected: Bodies, frame: Frame, gain: float, finds: bool) -> list[Region]:
+    margin = SEARCH_RADII * crowd.kind.radius
+    if crowd.background:
+        (centres, reaches), there = (
+            crowd.background.changes(frame, gain),
+            expected.only(expected.missing == 0),
+        )
+        reaches = np.append(reaches + margin / 4, there.extents + margin / 2)
+        return regions_round(np.append(centres, there.centres), reaches, frame.shape)
+    named = expected.only(expected.labels > 0)
+    return [whole(frame)] if finds else regions_round(named.centres, named.extents + margin, frame.shape)
+
+
+def _fresh_serials(bodies: Bodies, count: int) -> Ints:
+    return bodies.serials.max(initial=0) + 1 + np.arange(count)
+
+
+def _take_stock(
+    arrival: Arrival, before: Bodies, trust: FloatMap, mothers: Ints, is_counted: bool, backwards: bool
+) -> Arrival:
+    """Give serials to the new bodies, and ids to those that were lost. Drop those that have gone."""
+    bodies, kind, size = arrival.crowd.bodies, arrival.crowd.kind, complex(*arrival.owners.shape[::-1])
+    is_new, is_mother = bodies.serials < 0, np.isin(np.arange(len(mothers)), mothers)
+    bodies.serials[is_new] = _fresh_serials(before, is_new.sum())
+    families = [
+        Family(bodies.labels[one], bodies.serials[mothers == one].tolist())
+        for one in np.flatnonzero(is_mother)
+    ]
+    for one in np.flatnonzero(is_mother):
+        pair, mother = np.flatnonzero(mothers == one), before.only(before.rows_of(bodies.serials[[one]]))
+        cost = division_costs(mother, bodies.only(pair[:1]), bodies.only(pair[1:]), kind)
+        trust[pair] = np.minimum(trust[pair], np.exp(-cost / DIVISION_DOUBT))
+    goes = is_mother | departures(bodies, size, kind, is_counted)
+    is_spare = (bodies.labels > 0) & ~goes & (bodies.missing + bodies.surplus > 0)
+    is_free = (bodies.missing == 0) & (mothers < 0) & (is_new | ((bodies.labels == 0) & is_counted))
+    lost, heirs = relink(bodies, is_spare, is_free, kind, is_counted)
+    bodies.labels[heirs], bodies.ages[heirs], goes[lost] = bodies.labels[lost], bodies.ages[lost], True
+    if not kind.are_cells:
+        bodies, exchanged = recognised(bodies)
+        heirs = np.append(heirs, exchanged)
+    elif backwards:
+        for one, sister in zip(*mergers(before, bodies, is_spare & ~goes, kind), strict=True):
+            families.append(Family(bodies.serials[sister], bodies.labels[[one, sister]].tolist()))
+            goes[one] = True
+    trust[heirs] = np.minimum(trust[heirs], GUESSED_TRUST)
+    table = ((~goes).cumsum() * ~goes).astype(np.int32)
+    is_guest = goes & (bodies.surplus > 0) & np.isin(bodies.partners, bodies.serials)
+    table[is_guest] = table[bodies.rows_of(bodies.partners[is_guest])]  # which gets its pixels
+    stats = [
+        replace(arrival.cuts.get(row, (None, UNCUT))[1], confidence=sure, doubtful=sure < MIN_CONFIDENCE)
+        for row, sure in enumerate(trust.tolist())
+        if not goes[row]
+    ]
+    cuts = {int(bodies.serials[row]): one for row, one in arrival.cuts.items()}
+    look_up(table, arrival.owners, arrival.owners)
+    return Arrival(arrival.crowd._replace(bodies=bodies.only(~goes)), arrival.owners, stats, cuts, families)

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from segflow.arrays import Frame
+from segflow.trackers.crowd.evidence import grey_of
 from segflow.vision.regions import FloatMap
 from segflow.vision.shots import Lightness, details_match, thumbnail_of
 from segflow.vision.window import Picture
@@ -23,7 +24,9 @@ class Light(NamedTuple):
 
     @classmethod
     def of(cls, frame: Frame) -> "Light":
-        grey = cv2.blur(cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY)[::2, ::2].astype(np.float32), (3, 3))
+        stride = max(2, min(frame.shape[:2]) // 300)
+        frame = np.ascontiguousarray(frame[::stride, ::stride])
+        grey = cv2.blur(grey_of(frame), (3, 3))
         low, middle, high = np.quantile(grey[::2, ::2], [0.001, 0.5, 0.999])
         contrasts = np.array([high - low, abs(grey - middle).mean()]) + 0.01
         return cls(thumbnail_of(Picture(frame))[..., 0], contrasts)

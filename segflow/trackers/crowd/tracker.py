@@ -1,34 +1,44 @@
 """Following a crowd. The methods are those of a `Model`, but it takes only keyframes."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from time import perf_counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from segflow.arrays import Frame, Labels, unknown_in
+from segflow.arrays import MAX_OBJECTS, Frame, Labels
+from segflow.prompts.crowd import Tracked
 from segflow.prompts.keyframe import Keyframe
 from segflow.trackers.base import UNCUT, ObjectStats, Options, Segmentation, State
-from segflow.trackers.crowd.follower import Arrival, Crowd, Ids, amend, begin, follow, learn
+from segflow.trackers.crowd.bodies import Ints, by_place
+from segflow.trackers.crowd.cutting import Cuts
+from segflow.trackers.crowd.follower import Arrival, Crowd, Ids, amend, follow
+from segflow.trackers.crowd.naming import keyed, with_ids, with_newborn, with_orphans
+from segflow.trackers.crowd.register import NEVER, UNMARKED, Register
+from segflow.trackers.crowd.starting import marked_crowd
+from segflow.trackers.crowd.teaching import teach
 from segflow.trackers.snapshot import pack, unpack
-from segflow.trackers.track.carry import Solved
-
-MIN_SAME_IOU = 0.5  # two masks of an object that overlap less than this show different things
-NEVER = 1 << 40  # the age of an id that has not been marked
 
 
 class Answer(NamedTuple):
     labels: Labels
-    ages: Ids  # by id: frames since its last keyframe, less a look-back's head start
+    ages: Ints  # as in the register
+    objects: Ints
+
+    @property
+    def marked(self) -> Ints:
+        return self.objects[self.ages[self.objects] < UNMARKED]
 
 
 class Memory(NamedTuple):
     crowd: Crowd
+    register: Register
     answer: Answer
     turned_ages: (
-        Ids  # for a look-back from here: it gets a head start where a keyframe proved the track wrong
+        Ints  # for a look-back from here: it gets a head start where a keyframe proved the track wrong
     )
+    is_wide: bool  # the seeds are
+    backwards: bool = False
 
 
 class CrowdTracker:
@@ -37,37 +47,47 @@ class CrowdTracker:
     def __init__(self, options: Options) -> None:
         self._options = options
         self._memory: Memory | None = None
-        self._solved: dict[int, Solved] = {}  # only speeds up the next cuts, so it is no part of the state
+        self._solved: Cuts = {}  # only speeds up the next cuts, so it is no part of the state
         self._arrival: tuple[Frame, Arrival] | None = None  # on the frame in hand
 
     @property
     def objects(self) -> list[int]:
-        assert self._memory
-        return _known(self._memory.answer.ages)
+        return self._memory.answer.objects.tolist() if self._memory else []
 
-    def look(self, frame: Frame) -> tuple[Ids, Callable[[Ids], Ids]]:
-        """The masks on the next frame, and a function that numbers the bodies of any such masks."""
-        crowd, features = (arrival := self._arrive(frame)).crowd, arrival.frame_features
-        return crowd.bodies.paint(crowd.owners), lambda labels: amend(crowd, features, labels).owners
+    @property
+    def _remembered(self) -> Memory:
+        assert self._memory
+        return self._memory
+
+    def begin(self, frame: Frame, crowd: Crowd) -> None:
+        """Take a crowd that has no bodies yet, for the first frame."""
+        self._arrival = frame, follow(crowd, frame, {}, self._options, False)
+
+    def has_begun(self, frame: Frame) -> bool:
+        return self._memory is not None or (self._arrival is not None and self._arrival[0] is frame)
+
+    def look(self, frame: Frame) -> Tracked:
+        """What marks on the next frame are read against."""
+        arrival, kin = self._arrive(frame), {}
+        if self._memory:
+            arrival, register = self._named(frame)
+            kin = {label: register.kin(label) for label in arrival.crowd.bodies.labels.tolist()}
+        return Tracked(arrival.painted(), lambda labels: amend(arrival, frame, labels).owners, kin)
 
     def preview(self, frame: Frame, keyframe: Keyframe | None, opposite: State | None = None) -> Segmentation:
         return self._segment(frame, keyframe, opposite)[0]
 
     def step(self, frame: Frame, keyframe: Keyframe | None, opposite: State | None = None) -> Segmentation:
         started = perf_counter()
-        result, tracked, ages, turned_ages = self._segment(frame, keyframe, opposite)
-        if self._memory is None:
-            crowd = begin(frame, tracked)
-        else:
-            arrival = self._arrive(frame)
-            crowd, self._solved = amend(arrival.crowd, arrival.frame_features, tracked), arrival.solved
-            crowd = learn(crowd, frame) if keyframe else crowd
-        self._memory = Memory(crowd, Answer(result.labels.copy(), ages), turned_ages)
-        self._arrival = None
+        result, arrival, memory = self._segment(frame, keyframe, opposite)
+        if keyframe and self._memory and (known := memory.crowd.appearance) and result.labels.any():
+            taught = teach(frame, memory.crowd.light.gain, by_place(result.labels)[0], known)
+            memory = memory._replace(crowd=memory.crowd._replace(appearance=taught))
+        self._memory, self._solved, self._arrival = memory, arrival.cuts, None
         shared = 1000 * (perf_counter() - started) - sum(
             one.build_ms + one.solve_ms for one in result.objects
         )
-        share = max(shared, 0) / len(result.objects)
+        share = max(shared, 0) / max(len(result.objects), 1)
         return replace(
             result, objects=tuple(replace(one, build_ms=one.build_ms + share) for one in result.objects)
         )
@@ -76,12 +96,16 @@ class CrowdTracker:
         return pack(self._memory and self._memory.answer, "answer")
 
     def turn(self) -> None:
-        assert self._memory
-        crowd, answer, ages = self._memory
-        bodies = crowd.bodies._replace(velocities=-crowd.bodies.velocities)
-        self._memory, self._arrival = (
-            Memory(crowd._replace(bodies=bodies), answer._replace(ages=ages), ages),
+        memory = self._remembered
+        bodies = memory.crowd.bodies
+        bodies = bodies._replace(velocities=-bodies.velocities, spins=-bodies.spins)
+        self._arrival, self._memory = (
             None,
+            memory._replace(
+                crowd=memory.crowd._replace(bodies=bodies),
+                register=memory.register._replace(ages=memory.turned_ages),
+                backwards=not memory.backwards,
+            ),
         )
 
     def state(self) -> State:
@@ -91,84 +115,80 @@ class CrowdTracker:
         self._memory, self._arrival = unpack(Memory | None, state, "crowd"), None
 
     def _arrive(self, frame: Frame) -> Arrival:
-        assert self._memory
         if self._arrival is None or self._arrival[0] is not frame:
-            self._arrival = frame, follow(self._memory.crowd, frame, self._solved, self._options)
+            memory = self._remembered
+            self._arrival = frame, follow(memory.crowd, frame, self._solved, self._options, memory.backwards)
         return self._arrival[1]
 
     def _segment(
         self, frame: Frame, keyframe: Keyframe | None, opposite: State | None
-    ) -> tuple[Segmentation, Ids, Ids, Ids]:
-        """Also gives the masks to go on from, and the ages for going on and for turning."""
-        stats: dict[int, ObjectStats] = {}
-        tracked: Ids
-        if self._memory is None:
-            assert keyframe and keyframe.is_whole_mask
-            labels = tracked = keyframe.labels
-            ages = turned_ages = _aged(np.zeros(0, np.int64), list(keyframe.objects), 0)
+    ) -> tuple[Segmentation, Arrival, Memory]:
+        last, other, options = self._memory, unpack(Answer | None, opposite or {}, "answer"), self._options
+        if last:
+            arrival, register = self._named(frame, is_looking_back=bool(other))
         else:
-            arrival, last = self._arrive(frame), self._memory.answer
-            own = tracked = arrival.crowd.bodies.paint(arrival.crowd.owners)
-            ages = np.minimum(last.ages + 1, NEVER)
-            if other := unpack(Answer | None, opposite or {}, "answer"):
-                tracked, ages = _fused(tracked, ages, other)
-            labels, turned_ages = tracked.astype(last.labels.dtype), ages
-            if keyframe:
-                labels, tracked, ages, turned_ages = _keyed(keyframe, tracked, ages)
-            stats = _unless_replaced(arrival.stats, own, labels)
-            if arrival.is_blank and not keyframe:
-                labels, stats = np.zeros_like(labels), arrival.stats
-        objects = tuple(stats.get(label) or replace(UNCUT, object=label) for label in _known(ages))
-        return Segmentation(labels=labels.copy(), objects=objects), tracked, ages, turned_ages
+            assert keyframe
+            if options.needs_seeds:
+                self.begin(frame, marked_crowd(frame, keyframe.object_labels, options))
+            arrival, register = self._arrive(frame), Register.of(list(keyframe.objects), not options.count)
+        if other:
+            register = register.holding(len(other.ages) - 1)
+            arrival = amend(arrival, frame, _fused(arrival.painted(), register.ages, other))
+        turned_ages, backwards = register.ages, bool(last and last.backwards)
+        if keyframe:
+            had_id = arrival.crowd.bodies.serials[(arrival.crowd.bodies.labels > 0) | (last is None)]
+            arrival, register, turned_ages = keyed(keyframe, frame, arrival, register)
+            if options.find and not other and not keyframe.is_whole_mask:
+                arrival, register = with_orphans(
+                    arrival, register, keyframe, had_id, options.count, backwards
+                )
+        is_wide = last.is_wide if last else bool(keyframe and keyframe.labels.itemsize > 1)
+        dtype = np.uint16 if is_wide or (register.ages[MAX_OBJECTS + 1 :] < NEVER).any() else np.uint8
+        labels: Any = (
+            keyframe.labels.astype(dtype) if keyframe and keyframe.is_whole_mask else arrival.painted(dtype)
+        )
+        stats = dict(zip(arrival.crowd.bodies.labels.tolist(), arrival.stats, strict=True))
+        objects = sorted({*stats, *(other.marked.tolist() if other else register.marked)} - {0})
+        turned_ages = np.append(turned_ages, register.ages[len(turned_ages) :])
+        answer = Answer(labels.copy(), register.ages, np.array(objects, np.int64))
+        memory = Memory(arrival.crowd, register, answer, turned_ages, is_wide, backwards)
+        return Segmentation(labels=labels, objects=_with_family(objects, stats, register)), arrival, memory
+
+    def _named(self, frame: Frame, is_looking_back: bool = False) -> tuple[Arrival, Register]:
+        """A look-back gives no ids, and takes none back past its birth."""
+        memory, options, arrival = self._remembered, self._options, self._arrive(frame)
+        register, bodies = memory.register.older(is_looking_back), arrival.crowd.bodies
+        if is_looking_back:
+            register.ages[register.lives < 0] = NEVER
+            return arrival.relabelled(bodies.labels * (register.lives[bodies.labels] >= 0)), register
+        arrival, register = with_newborn(arrival, register, memory.backwards)
+        if not options.find:
+            return arrival, register
+        born = [one for family in arrival.families for one in family.daughters if not memory.backwards]
+        is_new = ~np.isin(bodies.serials, [*memory.crowd.bodies.serials, *born]) | bool(options.count)
+        return with_ids(arrival, register, is_new, options.count, memory.backwards)
 
 
-def _keyed(keyframe: Keyframe, was: Ids, ages: Ids) -> tuple[Labels, Ids, Ids, Ids]:
-    """The answer, and then as `_segment`. Objects that a whole mask does not speak of may well be there."""
-    given, named = keyframe.labels, list(keyframe.objects)
-    is_open = given == (0 if keyframe.is_whole_mask else unknown_in(given))
-    tracked = np.where(is_open, np.where(np.isin(was, named), 0, was), given).astype(np.int32)
-    labels = given if keyframe.is_whole_mask else tracked.astype(given.dtype)
-    renewed = _aged(ages, named, 0)
-    overlaps = _overlaps(was, labels.astype(np.int32), len(renewed))
-    wrong = [label for label in _known(ages) if label in keyframe.objects and overlaps[label] < MIN_SAME_IOU]
-    turned = renewed.copy()
-    turned[wrong] = -abs(ages[wrong])
-    return labels, tracked, renewed, turned
-
-
-def _known(ages: Ids) -> list[int]:
-    return list((np.flatnonzero(ages[1:] < NEVER) + 1).tolist())
-
-
-def _aged(ages: Ids, ids: Sequence[int] | Ids, age: int, length: int = 0) -> Ids:
-    """A copy, made long enough, in which `ids` have `age`."""
-    missing = max(length, max(map(int, ids), default=0) + 1) - len(ages)
-    ages = np.append(ages, np.full(max(missing, 0), NEVER))
-    ages[np.asarray(ids, np.intp)] = age
-    return ages
-
-
-def _fused(labels: Ids, ages: Ids, other: Answer) -> tuple[Ids, Ids]:
-    ages = _aged(ages, [], 0, len(other.ages))
-    theirs = _aged(other.ages, [], 0, len(ages))
-    yields = theirs < ages
+def _fused(labels: Ids, ages: Ints, other: Answer) -> Ids:
+    yields = np.append(other.ages, np.full(len(ages) - len(other.ages), NEVER)) < ages
     yields[0] = False
-    fused = np.where(yields.take(other.labels), other.labels, np.where(yields.take(labels), 0, labels))
-    return fused.astype(np.int32), np.where(ages < NEVER, ages, np.where(theirs < NEVER, NEVER // 2, NEVER))
+    kept = np.where(yields.take(labels), 0, labels)
+    return np.where(yields.take(other.labels), other.labels, kept).astype(np.int32)
 
 
-def _overlaps(first: Ids, second: Ids, count: int) -> Ids:
-    """J for each id; 1 for one that neither has."""
-    a, b, both = (
-        np.bincount(ids.ravel(), minlength=count) for ids in (first, second, first[first == second])
+def _with_family(
+    objects: list[int], stats: dict[int, ObjectStats], register: Register
+) -> tuple[ObjectStats, ...]:
+    parents, daughters = register.parents.tolist(), dict[int, tuple[int, ...]]()
+    for child in np.flatnonzero(np.isin(register.parents, objects)).tolist():
+        daughters[parents[child]] = *daughters.get(parents[child], ()), child
+    return tuple(
+        replace(
+            stats.get(one, UNCUT),
+            object=one,
+            parent=parents[one],
+            root=register.kin(one),
+            daughters=daughters.get(one, ()),
+        )
+        for one in objects
     )
-    return np.where(a + b > 0, both / np.maximum(a + b - both, 1), 1)
-
-
-def _unless_replaced(stats: dict[int, ObjectStats], cut: Ids, labels: Labels) -> dict[int, ObjectStats]:
-    """Doubt about a cut says nothing of a mask that a person or the other direction gave instead."""
-    changed = set(np.unique([cut[cut != labels], labels[cut != labels]]).tolist())
-    return {
-        label: replace(one, confidence=1.0, doubtful=False) if label in changed else one
-        for label, one in stats.items()
-    }
