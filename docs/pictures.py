@@ -1,4 +1,4 @@
-"""Draw the pictures of the README, `seeds.md` and `paint.md` from the example clip.
+"""Draw the pictures of the README, `seeds.md`, `paint.md` and `cells.md` from rendered clips.
 
     python -m docs.pictures
 
@@ -14,6 +14,7 @@ import cv2
 import numpy as np
 from PIL import Image, ImageDraw
 
+from examples.cells import NUCLEI, render_film
 from segflow import segment
 from segflow.media.frames import open_frames
 from segflow.media.output.draw import draw_overlay, find_regions
@@ -21,6 +22,7 @@ from segflow.media.output.matte import Matter
 from segflow.media.seeds import open_seeds
 from tests.browser import chromium
 from tests.paint.helpers import painting
+from tests.runs.helpers import succeed
 
 CLIP = Path(__file__).parents[1] / "examples" / "clip"
 IMAGES = Path(__file__).parent / "images"
@@ -134,8 +136,22 @@ def photograph_painter(folder):
     page.quantize(palette=palette).save(IMAGES / "paint.png", optimize=True)
 
 
+def photograph_culture(folder):
+    for number, frame in enumerate(render_film(NUCLEI._replace(drift=0), (520, 400), 30).frames):
+        Image.fromarray(frame).save(folder / f"{number:05d}.png")
+    succeed("run", folder, "--find", "cells", "--write", "report", "--out", folder / "out")
+    with chromium() as browser:
+        page = browser.new_page(viewport={"width": 1280, "height": 720})
+        page.goto((folder / "out/report.html").as_uri())
+        page.fill("#scrub", "24")
+        page.wait_for_function("picture.complete")
+        page.screenshot(path=IMAGES / "cells.jpg", quality=85)
+
+
 if __name__ == "__main__":
     draw_result()
     with tempfile.TemporaryDirectory() as scratch:
         draw_seed_kinds(Path(scratch))
         photograph_painter(Path(scratch))
+        (Path(scratch) / "culture").mkdir()
+        photograph_culture(Path(scratch) / "culture")

@@ -22,6 +22,10 @@ class SegflowError(ValueError):
     """Bad input or wrong usage. The message is one line that names the file and the cause."""
 
 
+class NothingFound(SegflowError):
+    """The frames show nothing for `--find`. A model knows no file, so whoever does must name it."""
+
+
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import `module`, or say how to install the `extra` that `purpose` needs."""
     try:

@@ -1,7 +1,7 @@
 """What the results of a cut are made from: its frames, and its masks as they now are."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -54,7 +54,13 @@ class Material:
         return classes_of(self.record, self.objects, self.path)
 
     def names(self, look: Look) -> dict[int, str]:
-        return names_of(self.record, look.objects or self.objects)
+        return names_of(self.record, self.with_descendants(look).objects or self.objects)
+
+    def with_descendants(self, look: Look) -> Look:
+        chosen, parents = set(look.objects), self.record.get("parents", {}).items()
+        while chosen and (born := {int(label) for label, parent in parents if parent in chosen} - chosen):
+            chosen |= born
+        return replace(look, objects=tuple(sorted(chosen)))
 
     @cached_property
     def lineage(self) -> Lineage:
@@ -66,7 +72,7 @@ class Material:
         return lineage
 
     def mask(self, position: int, look: Look) -> Labels:
-        return picked(self.read_mask(position), look)
+        return picked(self.read_mask(position), self.with_descendants(look))
 
     def masks(self, look: Look, tell: Tell) -> Iterator[Labels]:
         for position in range(len(self.frames)):

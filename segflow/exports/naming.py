@@ -137,6 +137,7 @@ def carried_over(previous: Record, record: Record) -> Record:
     keys = [
         "given_classes",
         "given_units",
+        "parents",
         *(["batch_classes"] if previous.get("classes") == record.get("classes") else []),
     ]
     kept = {"given_names": names, **{key: previous.get(key) for key in keys}}

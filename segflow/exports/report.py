@@ -48,7 +48,7 @@ def write_report(path: Path, material: Material, look: Look, tell: Tell) -> None
 
 def _rows(material: Material, look: Look) -> Iterator[tuple[int, str, list[dict[str, Any]]]]:
     """Those of `stats.csv`, with the areas and centroids that the masks now have."""
-    frames = material.frames
+    frames, names = material.frames, material.names(look)
     for position in range(len(frames)):
         measured = {
             region.object: region.measures() for region in find_regions(material.mask(position, look))
@@ -58,7 +58,7 @@ def _rows(material: Material, look: Look) -> Iterator[tuple[int, str, list[dict[
             noted.get(i, {"object": i, "solve_ms": 0.0, "doubtful": 0})
             | measured.get(i, {"object_pixels": 0})
             for i in sorted({*noted, *measured})
-            if not look.objects or i in look.objects
+            if i in names
         ]
         yield frames.number(position), frames.name(position), rows
 

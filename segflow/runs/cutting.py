@@ -17,6 +17,7 @@ from segflow.engine.pipeline import next_frames, samples_of, warm_up
 from segflow.engine.route import Route
 from segflow.engine.store import STEP, checksum
 from segflow.engine.walker import Inputs, Step, Walker
+from segflow.errors import NothingFound, SegflowError
 from segflow.media.frames.plate import SourceFrame
 from segflow.runs import results
 from segflow.runs.clip import Clip, spans
@@ -44,7 +45,10 @@ def cut_frames(clip: Clip, observer: Observer) -> int:
     while not clip.finished().all():
         written.update(_write(clip, _stored(clip), observer))
         if not clip.finished().all():
-            written.update(_write(clip, _walk(clip), observer))
+            try:
+                written.update(_write(clip, _walk(clip), observer))
+            except NothingFound as error:
+                raise SegflowError(f"{clip.job.frames}: {error}") from None
     observer.progress("frames", len(clip.frames), len(clip.frames))
     return len(written)
 

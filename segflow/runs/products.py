@@ -142,7 +142,7 @@ class Products:
     def _draw(self, stale: dict[str, list[int]]) -> None:
         material = self.material(())
         for kind, positions in stale.items():
-            look, tell = self._look(kind), self._teller(kind, len(positions))
+            look, tell = material.with_descendants(self._look(kind)), self._teller(kind, len(positions))
             pairs = (pair for span in spans(positions) for pair in material.pairs(look, lambda _: None, span))
             for done, (position, (source, labels)) in enumerate(zip(positions, pairs, strict=True), 1):
                 with self._folder.ledger.writing(self._folder.picture(kind, self._names[position])) as path:

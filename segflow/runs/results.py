@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from segflow.engine.walker import Step
@@ -24,6 +25,8 @@ def write_frame(clip: Clip, step: Step, source: SourceFrame) -> list[dict[str, A
     for kind in clip.folder.picture_folders:
         with clip.folder.ledger.writing(clip.folder.picture(kind, clip.frames.name(step.position))) as path:
             look = clip.looks.get(kind, Look())
+            kin = (stats.object for stats in objects if {stats.parent, stats.root} & {*look.objects})
+            look = replace(look, objects=(*look.objects, *kin))
             path.write_bytes(encode_picture(kind, source, labels, regions, look, clip.colors))
     measures = {region.object: region.measures() for region in regions}
     return [_columns(stats) | measures.get(stats.object, {"object_pixels": 0}) for stats in objects]

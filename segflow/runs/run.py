@@ -18,7 +18,7 @@ from segflow.runs.summary import lineage_of, summarize
 from segflow.trackers import create_model
 from segflow.trackers.deep.loading import revisions
 
-_OF_THE_CUT = ("format", "version", "earlier_versions", "revisions", "inputs", "finished", "cut", "parents")
+_OF_THE_CUT = ("format", "version", "earlier_versions", "revisions", "inputs", "finished", "cut")
 
 
 def run_job(job: Job, observer: Observer, patience: float = LOCK_SECONDS) -> Summary:

@@ -93,6 +93,7 @@ def test_options_overrule_the_file_also_in_labels_and_are_remembered(out):
         ("0.25", "mm", 140),
         ("0.5", "mm", 140),
     ]
+    assert {row["object"] for row in rows_of(out)} == {"4", "5", "6"}
     with tifffile.TiffFile(out / "labels.tif") as file:
         assert file.imagej_metadata["finterval"] == 0.25 and file.pages.first.resolution == (0.5, 0.5)
     assert "such as 0.65um" in invoke("export", out, "--write", "tracks", "--pixel-size", "0.65").stderr
@@ -226,6 +227,19 @@ def test_a_stopped_run_ends_as_the_api_does(tmp_path, monkeypatch, find):
     expected = [result.labels for result in segflow.segment(frames, find=find)]
     assert np.array_equal([pixels(path) for path in sorted((tmp_path / "out/masks").iterdir())], expected)
     assert "--count was not given" in refusal(*words, "--resume", "--count", 2)
+
+
+def test_a_finished_run_is_left_as_it_is(cut, out):
+    words = "--find", "cells", "--channel", 1, "--write", "masks,tracks,ctc,labels,coco", "--out", out
+    result = succeed("run", cut[0] / "cells.tif", *words, "--resume")
+    assert "Already cut" in result.stdout and "Drawn" not in result.stderr
+    assert record(out)["parents"] == {"5": 4, "6": 4}
+
+
+def test_an_empty_clip_is_named(tmp_path):
+    frame = save(tmp_path / "empty.png", discs()[0])
+    line = refusal("run", frame, "--find", "cells", "--quiet", "--out", tmp_path / "out")
+    assert f"{frame}: --find cells: no compact" in line
 
 
 def stop_at(steps):

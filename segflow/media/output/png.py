@@ -20,7 +20,7 @@ _FILTER_UP = 2
 _LEVEL = 2  # of ISA-L's 0 to 3: as fast as the lower ones, and the smallest on footage
 
 # How far a picture shrinks tells its kind. Textured footage shrinks by less than the first factor, and
-# drawings, which the thorough search also encodes quickly, by more than the second. Between them a sample decides.
+# drawings, which are quick either way, by more than the second. Between them a sample decides.
 _TEXTURED, _DRAWN = 5, 20
 _TOLERANCE = 1.38  # times the thorough size on the sample, which keeps below 1.5 times Pillow's
 _STRIPS, _STRIP_SHARE, _MIN_STRIP = 4, 1 / 128, 16  # the sample: upright strips, as a share of the width

@@ -109,7 +109,7 @@ class Bodies(NamedTuple):
         return self._replace(turns=self.turns + angles, axes=self.axes * spin**2, tails=self.tails * spin)
 
     def updated(self, now: "Bodies", which: Mask, renewed: Mask) -> "Bodies":
-        """Those in `which` take the place and shape that they have `now`, and the `renewed` a new template."""
+        """Those in `which` take the place and shape that they have `now`, and the `renewed` its template."""
         rates, turns = (
             np.maximum(UPDATE_RATE, 1 / (self.alone + 1)),
             np.angle(now.axes * self.axes.conj()) / 2,

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from segflow.arrays import BACKGROUND, Frame, Labels, unknown_in
-from segflow.errors import SegflowError
+from segflow.errors import NothingFound
 from segflow.prompts.prompt import Prompt, Samples
 from segflow.trackers.base import Options
 from segflow.trackers.crowd.background import survey_background
@@ -94,13 +94,13 @@ def found_crowd(frame: Frame, samples: Samples, options: Options) -> Crowd:
     """For `--find cells` or `moving`."""
     if options.find == "moving":
         if (background := survey_background(samples, options.count)) is None:
-            raise SegflowError(
+            raise NothingFound(
                 "--find moving: nothing moves against the background; mark the objects, or try --find cells"
             )
         kind = Kind(background.typical, 0.6 * background.contrast, False, True)
         return Crowd(kind, Bodies.none(), Light.of(frame), background=background)
     if (nuclei := survey_nuclei(samples())) is None:
-        raise SegflowError(
+        raise NothingFound(
             "--find cells: no compact bright or dark things are seen; mark a few, and use --find similar"
         )
     return Crowd(

@@ -98,7 +98,7 @@ def _nucleus_finder(frame: Frame, owners: Owners, typical: float) -> NucleusFind
 
 
 def _has_their_hue(frame: Frame, found: Owners, marked: Ints) -> Mask:
-    """For each value of `found`, whether it differs from the background as a `marked` one does, in any strength."""
+    """For each value of `found`, whether it has the stain of a `marked` one, in any strength."""
     sums = [np.bincount(found.ravel(), channel.ravel()) for channel in cv2.split(frame)]
     colours = np.column_stack(sums) / np.maximum(np.bincount(found.ravel()), 1)[:, None]
     hues = (colours - colours[0]) / (np.linalg.norm(colours - colours[0], axis=1, keepdims=True) + 1e-3)
