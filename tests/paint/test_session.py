@@ -17,8 +17,10 @@ from segflow.scoring.metrics import jaccard
 from segflow.seeding import FrameSeeds
 from segflow.trackers.base import Options
 from segflow.trackers.boundary import Boundary
+from tests.media.helpers import save
 from tests.paint.helpers import dot, open_session, track, truth
 from tests.runs.helpers import SHORT, SIZE, after_each_step, pixels, run_of, succeed
+from tests.trackers.crowds import dividing, dots
 
 
 @pytest.mark.parametrize("model", ["track", "boundary"])
@@ -158,3 +160,19 @@ def test_a_stroke_that_was_expected_gives_the_same_mask_from_fewer_new_windows(f
     assert masks[0].any()
     assert np.array_equal(*masks)
     assert built[0] > built[1] == 0
+
+
+def test_daughters_are_shown_as_the_marked_cell_and_exported_as_themselves(tmp_path):
+    frames, truths = dividing()
+    for number, frame in enumerate(frames):
+        save(tmp_path / f"frames/{number:05d}.png", frame)
+    session = open_session(tmp_path)
+    session.edit(0, FrameSeeds(np.where(truths[0] == 4, 240, truths[0])))
+    track(session)
+    session.edit(8, FrameSeeds(dots(truths[0].shape, (54, 70, 240), (25, 20, 0))))
+    track(session)
+    assert [session.results.mask(9)[y, x] for x, y in ((53, 70), (87, 70), (25, 20))] == [240, 240, 0]
+    succeed(
+        "run", tmp_path / "frames", "--seeds", session.store.folder, "--resume", "--out", tmp_path / "out"
+    )
+    assert sorted(pixels(tmp_path / "out/masks/00009.png")[70, [53, 87]]) == [301, 302]

@@ -206,3 +206,13 @@ def test_regions_hold_their_objects_and_never_meet():
             and covered[(abs((x + 1j * y)[..., None] - centres) < reaches).any(axis=2)].all()
         )
         assert covered.mean() < 0.8
+
+
+def test_an_animal_that_is_both_dark_and_bright_leaves_no_ghost_where_it_rested():
+    frames = []
+    for time in range(27):
+        left = 10 + 12 * max(time - 18, 0)
+        frames.append(np.random.default_rng(time).integers(120, 126, (60, 140), np.uint8))
+        frames[-1][20:30, left : left + 16], frames[-1][30:40, left : left + 16] = 20, 230
+    found = masks(frames, find="moving")
+    assert found[0][25, 18] == found[0][35, 18] == found[26][25, 114] == 1 and not found[26][:, :60].any()

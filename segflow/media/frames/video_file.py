@@ -254,6 +254,9 @@ class Video(Source):
                 yield from enumerate(self._decode(container, stream))
                 return
             if key_number:
+                # The first packet names the encoder, and some of those need their own way of decoding.
+                with suppress(self._av.InvalidDataError):
+                    next(container.demux(stream)).decode()
                 try:
                     container.seek(int(self._stamps[min(key_number, self._whole - 1)]), stream=stream)
                 except self._av.FFmpegError:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from segflow.arrays import Frame
 from segflow.prompts.prompt import Samples
-from segflow.trackers.crowd.bodies import Points, measure, radius_of
+from segflow.trackers.crowd.bodies import Points, look_up, measure, radius_of
 from segflow.trackers.crowd.evidence import Evidence, Region, smooth, square
 from segflow.vision.regions import FloatMap
 
@@ -21,6 +21,7 @@ THRESHOLD = 0.3  # of an animal's contrast; shadows, wings and ripples have less
 MIN_NOISES, MIN_LEVELS = 6.0, 8  # a change that is less than either is none
 THRESHOLD_LOGITS = 6.0  # for each threshold by which a pixel is beyond it
 MIN_GAIN = 0.3  # a sample that is this much darker or brighter shows nothing
+MAX_GHOST_EDGES = 0.8  # of those round a ghost, that the true ground has there
 MIN_ATTENDANCE = 0.8  # the share of the samples in which the rest of an animal lies beside its still part
 MEASURED_EVERY = 3  # of the samples
 
@@ -61,9 +62,12 @@ def gain_to(picture: Frame, frame: Frame) -> float:
 
 def survey_background(samples: Samples, count: int | None) -> BackgroundFinder | None:
     """None if nothing moves."""
-    finder, changes = _measured(
-        _without_ghosts(*_median_and_extremes(_evenly_lit(samples()))), samples, count
-    )
+    picture, *extremes = _median_and_extremes(_evenly_lit(samples()))
+    while extremes:
+        _remove_ghosts(picture, extremes.pop())
+    for frame in _measured_samples(picture, samples):  # for an animal that is both darker and brighter
+        _remove_ghosts(picture, frame)
+    finder, changes = _measured(picture, samples, count)
     if finder and (picture := _without_still_parts(finder, changes, count)) is not None:
         del changes
         finder = _measured(picture, samples, count)[0]
@@ -77,7 +81,9 @@ def _some(frame: Frame) -> Frame:
 
 def _difference(frame: Frame, picture: Frame, gain: float = 1) -> Levels:
     """In the channel that differs most."""
-    red, green, blue = cv2.split(cv2.absdiff(cv2.convertScaleAbs(frame, alpha=gain), picture))
+    red, green, blue = cv2.split(
+        cv2.absdiff(frame if gain == 1 else cv2.convertScaleAbs(frame, alpha=gain), picture)
+    )
     return np.asarray(cv2.max(cv2.max(red, green), blue), np.uint8)
 
 
@@ -115,23 +121,28 @@ def _noise_floor(difference: Levels) -> float:
     return max(MIN_NOISES * float(np.median(difference[::5, ::5])) / 1.5, MIN_LEVELS)
 
 
-def _without_ghosts(median: Frame, *extremes: Frame) -> Frame:
-    """Where an extreme differs from the median, the one with weaker edges there shows the ground."""
-    picture = median.copy()
-    for extreme in extremes:
-        difference = np.asarray(cv2.blur(_difference(extreme, median), (3, 3)), np.uint8)
-        differs = (difference > _noise_floor(difference) / 1.5).view(np.uint8)
-        count, places = cv2.connectedComponents(differs)
-        is_rim = cv2.erode(differs, square(2)) < differs
-        theirs, ours = (
-            np.bincount(
-                places[is_rim], cv2.morphologyEx(_grey(one), cv2.MORPH_GRADIENT, square(1))[is_rim], count
-            )
-            for one in (extreme, median)
+def _remove_ghosts(picture: Frame, other: Frame) -> None:
+    """Where the two differ, the one with weaker edges round that place shows the ground."""
+    difference = np.asarray(cv2.blur(_difference(other, picture), (3, 3)), np.uint8)
+    differs = (difference > _noise_floor(difference) / 1.5).view(np.uint8)
+    count, places = cv2.connectedComponents(differs)
+    rim = np.flatnonzero(cv2.erode(differs, square(2)) < differs)
+    theirs, ours = (
+        np.bincount(
+            places.flat[rim], cv2.morphologyEx(_grey(one), cv2.MORPH_GRADIENT, square(1)).flat[rim], count
         )
-        is_ghost = cv2.dilate((theirs < ours).take(np.asarray(places, np.int32)).view(np.uint8), square(1))
-        cv2.copyTo(extreme, is_ghost, picture)
-    return picture
+        for one in (other, picture)
+    )
+    is_ghost = np.zeros_like(differs)
+    look_up((theirs < MAX_GHOST_EDGES * ours)[1:], np.asarray(places, np.int32), is_ghost)
+    cv2.copyTo(other, cv2.dilate(is_ghost, square(1)), picture)
+
+
+def _measured_samples(picture: Frame, samples: Samples) -> Iterator[Frame]:
+    """In the light of the `picture`."""
+    for frame in islice(samples(), 0, None, MEASURED_EVERY):
+        if MIN_GAIN < (gain := gain_to(picture, frame)) < 1 / MIN_GAIN:
+            yield np.asarray(cv2.convertScaleAbs(frame, alpha=gain), np.uint8)
 
 
 def _grey(frame: Frame) -> Levels:
@@ -149,16 +160,12 @@ def _measured(
     picture: Frame, samples: Samples, count: int | None
 ) -> tuple[BackgroundFinder | None, list[_Change]]:
     changes, counts, floors = [], np.zeros(256), []
-    for frame in islice(samples(), 0, None, MEASURED_EVERY):
-        if MIN_GAIN < (gain := gain_to(picture, frame)) < 1 / MIN_GAIN:
-            difference = np.asarray(
-                cv2.GaussianBlur(_difference(frame, picture, gain), (3, 3), 0.7), np.uint8
-            )
-            floors.append(_noise_floor(difference))
-            differs = (difference > floors[-1]).view(np.uint8)
-            lift = gain * sum(cv2.mean(frame, differs)) - sum(cv2.mean(picture, differs))
-            changes.append(_Change(difference, lift))
-            counts += cv2.calcHist([difference], [0], differs, [256], [0, 256]).ravel()
+    for frame in _measured_samples(picture, samples):
+        difference = np.asarray(cv2.GaussianBlur(_difference(frame, picture), (3, 3), 0.7), np.uint8)
+        floors.append(_noise_floor(difference))
+        differs = (difference > floors[-1]).view(np.uint8)
+        changes.append(_Change(difference, sum(cv2.mean(frame, differs)) - sum(cv2.mean(picture, differs))))
+        counts += cv2.calcHist([difference], [0], differs, [256], [0, 256]).ravel()
     if not counts.any():
         return None, changes
     contrast = _weighted_quantile(np.arange(256), counts * np.arange(256) ** 2, 0.5)

@@ -13,7 +13,6 @@ from segflow.vision.regions import FloatMap, Mask, distance_to
 SURE_NECK, POSSIBLE_NECK = 0.45, 0.75
 MIN_CORE_RADII = 0.15  # a core that is less deep is no member of its own
 MIN_AREA_RATIO = 0.1  # of a typical member's area
-MIN_PART_AREA = 0.55  # likewise, for each of the animals in a clump
 MAX_HOLE_AREA = 0.05  # likewise, for a hole in a core to be a flaw
 DEPTH_LEVELS = 256  # to a typical member's radius
 
@@ -78,10 +77,13 @@ def _flood(depth: NDArray[np.float32], order: NDArray[np.intp], neck: float) -> 
     return basins
 
 
-def apportion(areas: FloatMap, typical: float, count: int) -> Ints:
-    """The number of animals in each detection. The largest get more, up to `count` in all."""
+def apportion(areas: FloatMap, typical: float, count: int, least: float) -> Ints:
+    """The number of animals in each detection. The largest get more, up to `count` in all.
+
+    Each animal in a clump needs at `least` that share of a typical area.
+    """
     shares = (areas > typical / 3).astype(np.int64)
-    while 0 < shares.sum() < count and (each := areas / (shares + 1)).max() > MIN_PART_AREA * typical:
+    while 0 < shares.sum() < count and (each := areas / (shares + 1)).max() > least * typical:
         shares[each.argmax()] += 1
     return shares
 

@@ -95,7 +95,7 @@ def follow(crowd: Crowd, frame: Frame, last: Cuts, options: Options, backwards: 
     regions = _regions(moved, expected, frame, gain, bool(options.find))
     views = [View.of(region, size, crowd.finder.see(frame, region, gain), kind) for region in regions]
     if is_first and (wanted := options.count or (crowd.background and crowd.background.most)):
-        views = list(with_clumps_divided(views, kind.typical, wanted))
+        views = list(with_clumps_divided(views, kind.typical, wanted, bool(options.count)))
     x, y = expected.centres.real.clip(0, size.real - 1), expected.centres.imag.clip(0, size.imag - 1)
     parts, is_away, cuts, count = [], before.labels > 0, Cuts(), 0
     for view in views:

@@ -24,7 +24,8 @@ MAX_OWN_RATIO = 1.6  # from this on, it holds something else too
 MIN_FILL = 0.68  # of all the cells in it together
 MIN_COVER = 0.3  # of the smaller of a posed template and a detection, for the one to lie in the other
 MIN_GAP = 0.6  # between the centres of two cells, as a share of their radii together
-MIN_NEW_AREA, MIN_NEW_LOGITS = 0.2, 1.0  # of a newcomer: as a share of a typical area, and on average
+MIN_NEW_AREA = {True: 0.2, False: 0.35}  # of a typical area, for a cell or an animal to be a newcomer
+MIN_NEW_LOGITS = 1.0  # and its mean log-odds
 MAX_NEW_COVER = 0.5  # a detection that lies more under a template is a part of that body
 MAX_SINGLE_AREA = 1.6  # of a typical area; a larger body may turn out to be two
 ARRIVAL_COST, EDGE_ARRIVAL_COST = 5.0, 1.0  # of a cell that comes from nowhere, or over the picture's edge
@@ -63,7 +64,7 @@ def match(bodies: Bodies, view: View, kind: Kind, divides: bool) -> Matches:
     for index in np.flatnonzero(claims & ~is_own).tolist():
         covered[list(covers[index])] += list(covers[index].values())
     is_new = ~np.isin(np.arange(len(mothers)), homes) & (covered <= MAX_NEW_COVER * view.seen.areas)
-    is_new &= view.seen.areas >= MIN_NEW_AREA * kind.typical
+    is_new &= view.seen.areas >= MIN_NEW_AREA[kind.are_cells] * kind.typical
     is_new &= measure(view.found, len(mothers), view.evidence.odds).lights >= MIN_NEW_LOGITS
     new = np.flatnonzero(is_new | (mothers >= 0))
     fresh = Bodies.of(view.found, view.seen, view.weights).only(new)._replace(serials=np.full(len(new), -1))

@@ -75,7 +75,7 @@ def as_nuclei(frame: Frame, marks: Labels, read: Labels) -> Labels:
     labels[np.isin(labels, ids[is_plain])] = 0
     table = np.zeros(found.max() + 1, read.dtype)
     table[under[is_plain]] = ids[is_plain]
-    return np.where(table[found] > 0, table[found], labels)
+    return np.select([marks != unknown_in(marks), table[found] > 0], [marks, table[found]], labels)
 
 
 def marked_crowd(frame: Frame, labels: Labels, options: Options) -> Crowd:

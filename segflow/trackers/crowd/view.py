@@ -12,6 +12,8 @@ from segflow.trackers.crowd.linking import Kind
 from segflow.vision.patch import Patch
 from segflow.vision.regions import FloatMap, Mask
 
+MIN_PART_AREA = {True: 0.55, False: 0.8}  # of a typical area, where the count is sure and where it is a guess
+
 
 class View(NamedTuple):
     corner: complex
@@ -49,9 +51,11 @@ class View(NamedTuple):
         return is_at_edge(centres + self.corner, reach, self.size)
 
 
-def with_clumps_divided(views: list[View], typical: float, count: int) -> Iterator[View]:
+def with_clumps_divided(views: list[View], typical: float, count: int, is_sure: bool) -> Iterator[View]:
     """As far as it takes to have `count` animals in all."""
-    shares = apportion(np.concatenate([[], *(view.seen.areas for view in views)]), typical, count)
+    shares = apportion(
+        np.concatenate([[], *(view.seen.areas for view in views)]), typical, count, MIN_PART_AREA[is_sure]
+    )
     for view in views:
         own, shares = np.split(shares, [len(view.seen.areas)])
         found, seen = part(view.found, own, view.evidence.light)

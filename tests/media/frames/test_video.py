@@ -1,10 +1,12 @@
 """Every frame of a video, upright, in any order."""
 
+import re
 import struct
 import sys
 from fractions import Fraction
 
 import av
+import cv2
 import numpy as np
 import pytest
 
@@ -205,3 +207,16 @@ def test_a_transport_stream_that_ends_between_its_packets_but_within_a_picture_i
     with pytest.raises(SegflowError, match="truncated or damaged here"):
         read.extend(frames.read(range(len(frames))))
     assert len(whole) == COUNT and len(read) > 10 and np.array_equal(read, whole[: len(read)])
+
+
+def test_the_encoders_name_in_the_first_packet_counts_after_a_seek_too(tmp_path):
+    """x264 before version 151 wrote 4:4:4 otherwise. Decoded as that, a newer stream is garbled."""
+    noise = np.random.default_rng(0).integers(0, 256, (6, 8, 3), np.uint8)
+    pictures = [
+        np.roll(cv2.resize(noise, (256, 192), interpolation=cv2.INTER_CUBIC), 3 * n, 1) for n in range(8)
+    ]
+    path = tmp_path / "clip.mp4"
+    write_video(path, pictures, pixels="yuv444p", options={"g": "4", "crf": "25", "preset": "medium"})
+    assert error_between(read_all(path, select=slice(7, 8))[0], pictures[7]) < 6
+    path.write_bytes(re.sub(rb"x264 - core \d{3}", b"x264 - core 148", path.read_bytes()))
+    assert error_between(read_all(path, select=slice(7, 8))[0], pictures[7]) > 10
