@@ -68,9 +68,9 @@ def survey_background(samples: Samples, count: int | None) -> BackgroundFinder |
     for frame in _measured_samples(picture, samples):  # for an animal that is both darker and brighter
         _remove_ghosts(picture, frame)
     finder, changes = _measured(picture, samples, count)
-    if finder and (picture := _without_still_parts(finder, changes, count)) is not None:
+    if finder and (cleared := _without_still_parts(finder, changes, count)) is not None:
         del changes
-        finder = _measured(picture, samples, count)[0]
+        finder = _measured(cleared, samples, count)[0]
     return finder
 
 
@@ -127,12 +127,7 @@ def _remove_ghosts(picture: Frame, other: Frame) -> None:
     differs = (difference > _noise_floor(difference) / 1.5).view(np.uint8)
     count, places = cv2.connectedComponents(differs)
     rim = np.flatnonzero(cv2.erode(differs, square(2)) < differs)
-    theirs, ours = (
-        np.bincount(
-            places.flat[rim], cv2.morphologyEx(_grey(one), cv2.MORPH_GRADIENT, square(1)).flat[rim], count
-        )
-        for one in (other, picture)
-    )
+    theirs, ours = (np.bincount(places.flat[rim], _slopes(one, rim), count) for one in (other, picture))
     is_ghost = np.zeros_like(differs)
     look_up((theirs < MAX_GHOST_EDGES * ours)[1:], np.asarray(places, np.int32), is_ghost)
     cv2.copyTo(other, cv2.dilate(is_ghost, square(1)), picture)
@@ -145,8 +140,13 @@ def _measured_samples(picture: Frame, samples: Samples) -> Iterator[Frame]:
             yield np.asarray(cv2.convertScaleAbs(frame, alpha=gain), np.uint8)
 
 
-def _grey(frame: Frame) -> Levels:
-    return np.asarray(cv2.transform(frame, np.full((1, 3), 1 / 3)), np.uint8)
+def _slopes(frame: Frame, places: NDArray[np.intp]) -> FloatMap:
+    """At these flat indices, summed over the channels."""
+    pixels, width = frame.reshape(-1, 3), frame.shape[1]
+    pairs = (
+        (pixels.take(places + way * step, axis=0, mode="clip") for way in (1, -1)) for step in (1, width)
+    )
+    return np.sum([abs(after.astype(np.int16) - before).sum(axis=1) for after, before in pairs], axis=0)
 
 
 class _Change(NamedTuple):
