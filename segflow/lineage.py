@@ -16,6 +16,10 @@ class Lineage:
         if parent:
             self._claimed.setdefault(label, parent)
 
+    def set_parent(self, label: int, parent: int) -> None:
+        """Whatever was said of it so far."""
+        self._claimed[label] = parent
+
     def parent(self, label: int) -> int:
         """0 if it has none."""
         parent = self._claimed.get(label, 0)

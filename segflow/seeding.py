@@ -55,6 +55,14 @@ class FrameSeeds:
     def objects(self) -> list[int]:
         return sorted({*object_ids(self.labels), *self.boxes})
 
+    def compact(self) -> "FrameSeeds":
+        """In bytes, unless an id of the marks or of their mask is too high for that."""
+        highest = max([*self.objects(), 0 if self.drawn_on is None else int(self.drawn_on.max())])
+        labels = widened(self.labels) if highest > MAX_OBJECTS else self.labels.astype(np.uint8, copy=False)
+        return FrameSeeds(
+            labels, self.boxes, None if self.drawn_on is None else self.drawn_on.astype(labels.dtype)
+        )
+
     def not_drawn_on(self, objects: Collection[int]) -> "FrameSeeds":
         """The same marks, without these objects in their mask."""
         if self.drawn_on is None or not objects:
@@ -75,6 +83,7 @@ class ObjectInfo(NamedTuple):
     seed_label: int | None = None  # its value in the seed file, where that is not its id
     color: tuple[int, int, int] | None = None  # of its outline, if it was given one
     class_number: int | None = None  # as a YOLO or COCO file has it
+    parent: int | None = None  # as a person has set it; 0 for none, whatever the track says
 
 
 class ClipSeeds(Mapping[int, Labels]):
@@ -89,7 +98,7 @@ class ClipSeeds(Mapping[int, Labels]):
 
     @property
     def is_wide(self) -> bool:
-        """Whether the labels are uint16. That is the same on every frame."""
+        """Whether the labels are uint16 on every frame. The painter's are so only where they need to be."""
         return False
 
     def info(self) -> Mapping[int, ObjectInfo]:

@@ -16,7 +16,7 @@ from examples.animals import render_fish
 from segflow.media.frames import open_frames
 
 REACH = 3  # pixels
-SIZE, FISH, FRAMES, SEEDS = (520, 340), 10, 200, range(3)  # of the rendered clips
+SIZE, FISH, FRAMES, SEEDS = (520, 340), 10, 200, range(10, 14)  # of the rendered clips
 
 
 def near(mask, x, y):

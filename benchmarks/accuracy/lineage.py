@@ -108,7 +108,7 @@ def contestants(film, culture):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--cultures", nargs="+", choices=ALL, default=ALL)
-    parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1])
+    parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2])
     parser.add_argument("--only", default="", help="a part of the contestants' names")
     arguments, runs, folders = parser.parse_args(), [], []
     with tempfile.TemporaryDirectory() as root:

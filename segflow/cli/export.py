@@ -20,11 +20,9 @@ from segflow.cli.options import (
     val_option,
 )
 from segflow.cli.stopping import stop_at_once
-from segflow.exports.kinds import DATASET, KINDS, Look, place_of
+from segflow.exports.kinds import DATASET, KINDS, MAX_EDGE_PIXELS, Look, place_of
 from segflow.exports.naming import Naming
 from segflow.exports.units import Units
-
-MAX_PIXELS = 200  # for --feather and --grow
 
 
 def _parse_objects(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[int, ...]:
@@ -63,14 +61,14 @@ def _parse_background(ctx: click.Context, param: click.Parameter, text: str | No
 @click.option(
     "--feather",
     metavar="PX",
-    type=Number(0, MAX_PIXELS),
+    type=Number(0, MAX_EDGE_PIXELS),
     default=0,
     help="Soften the edge this far to each side.",
 )
 @click.option(
     "--grow",
     metavar="PX",
-    type=click.IntRange(-MAX_PIXELS, MAX_PIXELS),
+    type=click.IntRange(-MAX_EDGE_PIXELS, MAX_EDGE_PIXELS),
     default=0,
     help="Move the edge outwards, or inwards if negative.",
 )

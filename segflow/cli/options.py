@@ -212,6 +212,12 @@ _count_option = click.option(
     help="With --find: how many animals there are.",
 )
 
+
+def find_options(command: Command) -> Command:
+    """They join the `model_options`, which must come after."""
+    return _find_option(_count_option(command))
+
+
 every_option = click.option(
     "--every", metavar="N", type=click.IntRange(1), help="dataset: take every Nth frame. By default all."
 )
@@ -277,4 +283,4 @@ def run_options(command: Command) -> Command:
         return command(settings=settings, **values)
 
     bundled = naming_options(units_options(_output_options(every_option(val_option(quiet_option(checked))))))
-    return _find_option(_count_option(model_options(reading_options(bundled))))
+    return find_options(model_options(reading_options(bundled)))

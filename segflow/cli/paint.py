@@ -3,13 +3,21 @@
 import threading
 import time
 import webbrowser
+from dataclasses import replace
 from pathlib import Path
 
 import click
 from click.core import ParameterSource
 
 from segflow.cli.console import Console, announce_compiling, command_line
-from segflow.cli.options import PATH, FramesCommand, forward_only_option, model_options, reading_options
+from segflow.cli.options import (
+    PATH,
+    FramesCommand,
+    find_options,
+    forward_only_option,
+    model_options,
+    reading_options,
+)
 from segflow.errors import import_extra
 from segflow.runs.job import Reading
 from segflow.trackers.base import Options
@@ -29,10 +37,11 @@ from segflow.trackers.base import Options
     metavar="N",
     default=0,
     show_default=False,
-    help="By default, a free one.",
+    help="By default, a free one, and the same each time.",
 )
 @click.option("--no-browser", is_flag=True, help="Only print the page's address.")
 @forward_only_option
+@find_options
 @model_options
 @reading_options
 def paint(
@@ -52,6 +61,7 @@ def paint(
     from segflow.media.seeds.placing import painted_folder
     from segflow.paint.export_command import ExportCommand
     from segflow.paint.folders import further_seed_folders
+    from segflow.paint.preferences import CHOICES, Preferences
     from segflow.paint.server import listen
     from segflow.paint.session import Session
     from segflow.paint.store import SeedStore
@@ -61,8 +71,14 @@ def paint(
     further = further_seed_folders() if is_default else []
     frames = read_frames(source, reading, [seeds, painted_folder(seeds), *further])
     store = SeedStore(None if is_default else seeds, frames, reading)
+    chosen, source_of = (
+        Preferences(store, frames).get("options"),
+        click.get_current_context().get_parameter_source,
+    )
+    if isinstance(chosen, dict) and all(source_of(key) is ParameterSource.DEFAULT for key in CHOICES):
+        options = replace(options, **{key: chosen[key] for key in CHOICES if key in chosen})
     session = Session(frames, store, options, forward_only)
-    export_command = ExportCommand(source, frames, store, options, reading, forward_only)
+    export_command = ExportCommand(source, session)
     server, address = listen(session, export_command, command_line, port)
     with Console(quiet=False) as console, announce_compiling(console):
         console.notice(f"Frames: {frames.description}")
@@ -80,6 +96,6 @@ def paint(
             while True:
                 time.sleep(3600)
         except KeyboardInterrupt:
-            if store.objects():
+            if session.can_track:
                 console.notice(f"To write the masks:\n  {command_line(export_command.words())}")
             raise

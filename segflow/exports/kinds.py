@@ -22,6 +22,7 @@ KINDS = (*FOLDER_KINDS, *CLIP_KINDS)
 CLASS_KINDS = ("yolo", DATASET, "coco")  # those that number the classes
 COLORED_KINDS = ("overlays", "video", "report")  # those that show each object's colour
 
+MAX_EDGE_PIXELS = 200  # of feather and grow
 DEFAULT_FPS = 24.0  # for frames that bring no rate of their own
 
 

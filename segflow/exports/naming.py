@@ -66,11 +66,11 @@ def root_of(record: Record, label: int) -> int:
 
 
 def _found_name(record: Record) -> str | None:
-    """What `--find` finds is of one class: that of the marked objects, if they share one."""
+    """What `--find` finds is of one class: for `similar` that of the marked objects, if they share one."""
     if not (find := record.get("options", {}).get("find")):
         return None
-    said = {fields.get("name") for fields in record.get("objects", {}).values()}
-    return (said.pop() if len(said) == 1 else None) or _FOUND_NAMES[find]
+    said = {fields.get("name") for fields in record.get("objects", {}).values()} - {None}
+    return str(said.pop()) if len(said) == 1 and find == "similar" else _FOUND_NAMES[find]
 
 
 def given_names(record: Record, objects: Iterable[int]) -> dict[int, str]:

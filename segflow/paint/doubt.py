@@ -10,6 +10,7 @@ SMOOTHING = 2  # frames to each side: an error lasts, whereas a dip on one frame
 SEEDED_REACH = 5  # frames within which the marks of a seeded frame have already done their part
 MIN_SPACING = 10  # frames; one stroke mends at least so many to each side
 MAX_PLACES = 50
+SURE_ABSENCE = 0.8  # the confidence of an empty mask whose object has plainly left
 
 
 def bars(confidences: NDArray[np.float32]) -> list[int | None]:
@@ -17,6 +18,21 @@ def bars(confidences: NDArray[np.float32]) -> list[int | None]:
     count = min(len(confidences), BARS)
     lowest = np.fmin.reduceat(confidences, np.arange(count) * len(confidences) // count)
     return [None if np.isnan(value) else round(100 * value) for value in lowest.tolist()]
+
+
+def worth_a_look(
+    confidences: NDArray[np.float32], is_empty: NDArray[np.bool_], seeded: Collection[int], span: range
+) -> NDArray[np.float32]:
+    """With NaN outside the range, and where the object has rightly gone.
+
+    A stretch of empty masks counts with its first frame, unless the track is sure or a person has said so.
+    """
+    edges, wanted = np.flatnonzero(np.diff(is_empty, prepend=False, append=False)), np.zeros_like(is_empty)
+    wanted[span.start : span.stop] = True
+    for start, stop in edges.reshape(-1, 2).tolist():
+        is_right = confidences[start] > SURE_ABSENCE or any(start <= position < stop for position in seeded)
+        wanted[start + (not is_right) : stop] = False
+    return np.where(wanted, confidences, np.float32("nan"))
 
 
 def places_to_correct(confidences: NDArray[np.float32], seeded: Collection[int]) -> list[int]:

@@ -11,10 +11,9 @@ from pathlib import Path
 
 from segflow import __version__
 from segflow.errors import SegflowError
-from segflow.exports.kinds import FRAME_KINDS
 from segflow.media.frames import Frames
 from segflow.paint.folders import named_after
-from segflow.paint.store import SeedStore
+from segflow.paint.session import Session
 from segflow.runs.folder import RunFolder
 from segflow.runs.job import Job, Reading, Settings
 from segflow.trackers.base import Options
@@ -23,53 +22,44 @@ DEFAULT_OUT = Path("segflow-out")
 
 
 class ExportCommand:
-    def __init__(
-        self,
-        source: Path,
-        frames: Frames,
-        store: SeedStore,
-        options: Options,
-        reading: Reading,
-        forward_only: bool = False,
-    ) -> None:
-        self._source, self._frames, self._store = source, frames, store
-        self._options, self._reading, self._forward_only = options, reading, forward_only
-        self._program = _program()
-        self._verdicts: dict[object, tuple[object, bool]] = {}  # listing a long run's folder is slow
+    def __init__(self, source: Path, session: Session) -> None:
+        self._source, self._session, self._program = source, session, _program()
+        self._frames, self._store = session.frames, session.store
+        self._verdicts: dict[object, tuple[object, bool]] = {}  # a long run's record is slow to read
 
     def words(self) -> list[str]:
         """The command for the seeds and the folders as they now are."""
-        out = self.job(Settings.write, range(len(self._frames))).out
+        job = self.job(Settings.write, range(len(self._frames)))
         return [
-            *(*self._program, "run", _as_argument(self._source), "--seeds", _as_argument(self._store.path)),
-            *([] if out == DEFAULT_OUT else ["--out", str(out)]),
-            *(["--forward-only"] if self._forward_only else []),
-            *_flags(self._options),
-            *_flags(replace(self._reading, seed_frame=self._store.seed_frame)),
+            *(*self._program, "run", _as_argument(self._source)),
+            *(["--seeds", _as_argument(job.seeds)] if job.seeds else []),
+            *([] if job.out == DEFAULT_OUT else ["--out", str(job.out)]),
+            *(["--forward-only"] if job.settings.forward_only else []),
+            *_flags(job.settings.options),
+            *_flags(job.settings.reading),
             "--resume",
         ]
 
     def job(self, kinds: tuple[str, ...], span: range) -> Job:
         """For the frames at `span`. It goes to a folder that is free, or that holds this very run."""
-        reading = replace(self._reading, seed_frame=self._store.seed_frame)
+        reading = replace(self._store.reading, seed_frame=self._store.seed_frame)
         if len(span) < len(self._frames):
             numbers = self._frames.numbers[span.start : span.stop]
             step = f":{numbers.step}" * (numbers.step != 1)
             reading = replace(reading, frames=f"{numbers[0]}:{numbers[-1] + 1}{step}", seed_frame=None)
-        settings = Settings(
-            options=self._options, reading=reading, forward_only=self._forward_only, resume=True
-        )
+        settings = replace(self._session.settings, reading=reading, resume=True)
         outs = chain([DEFAULT_OUT], named_after(DEFAULT_OUT, self._frames))
         out = next(out for out in outs if self._is_usable(out, settings, len(span)))
         # If frames were changed since that run, it has to start again.
-        return Job(self._source, self._store.path, out, replace(settings, write=kinds, overwrite=True))
+        seeds = self._store.path if settings.options.needs_seeds or os.path.exists(self._store.path) else None
+        return Job(self._source, seeds, out, replace(settings, write=kinds, overwrite=True))
 
     def _is_usable(self, out: Path, settings: Settings, count: int) -> bool:
         if any(
             path.resolve().is_relative_to(out.resolve()) for path in (self._store.path, self._store.folder)
         ):
             return False
-        marks = [_modified(path) for path in (out, *(out / kind for kind in FRAME_KINDS))]
+        marks = _modified(out)
         key = out, settings
         if key not in self._verdicts or self._verdicts[key][0] != marks:
             self._verdicts[key] = marks, _takes_run(out, self._frames, settings, count)
@@ -77,7 +67,7 @@ class ExportCommand:
 
 
 def _takes_run(out: Path, frames: Frames, settings: Settings, count: int) -> bool:
-    """Whether `out` is new, empty or holds just a run that this one resumes with the painter's own masks."""
+    """Whether `out` is new, empty or holds a run that this one resumes with the painter's own masks."""
     if not os.path.isdir(out):
         return not os.path.lexists(out)
     with suppress(SegflowError, OSError):
@@ -91,12 +81,7 @@ def _takes_run(out: Path, frames: Frames, settings: Settings, count: int) -> boo
             if key not in ("write", "seed_frame")
         )
         is_current = previous["version"] == __version__ and not previous.get("earlier_versions")
-        if is_alike and is_current and (known["path"], known["count"]) == (frames.identity["path"], count):
-            folder = RunFolder(out, previous["options"]["write"])
-            return (
-                folder.first_stranger(set(folder.read_names() or map(frames.name, range(len(frames)))))
-                is None
-            )
+        return is_alike and is_current and (known["path"], known["count"]) == (frames.identity["path"], count)
     return False
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from segflow.errors import SegflowError
 from segflow.media.frames import Frames
 from segflow.media.seeds import find_seeds
-from segflow.media.seeds.owner import OWNER_FILE, other_clip, read_owner
+from segflow.media.seeds.owner import OWNER_FILE, other_clip, part_of, read_owner
 from segflow.media.seeds.painted import is_painted_file
 from segflow.media.seeds.placing import (
     SEED_SUFFIXES,
@@ -37,7 +37,7 @@ def folder_for(given: Path, frames: Frames) -> Path:
 
 def taken_by(folder: Path, frames: Frames) -> str | None:
     """The other clip that `folder` holds strokes for. Once they are all gone, it is anyone's."""
-    other = other_clip(folder, frames.source)
+    other = other_clip(folder, frames)
     return other if other and list_seed_files(folder, frames) else None
 
 
@@ -50,9 +50,14 @@ def default_seeds(frames: Frames) -> Path:
     """The folder that has this clip's strokes; else the default one, if it is free; else a new one."""
     for folder in (DEFAULT_SEEDS, *further_seed_folders()):
         owner = read_owner(folder)
-        if owner and owner.is_clip(frames.source) and list_seed_files(folder, frames):
+        is_ours = owner and owner.is_clip(frames) and (owner.part or {}) == part_of(frames)
+        if is_ours and list_seed_files(folder, frames):
             return folder
-    if not taken_by(folder_for(DEFAULT_SEEDS, frames), frames) and not _is_misfit(DEFAULT_SEEDS, frames):
+    is_taken = taken_by(folder_for(DEFAULT_SEEDS, frames), frames) or _is_misfit(DEFAULT_SEEDS, frames)
+    # Strokes that do not say which part they are for pass for those of the first.
+    if not is_taken and not (
+        part_of(frames) and read_owner(DEFAULT_SEEDS) and list_seed_files(DEFAULT_SEEDS, frames)
+    ):
         return DEFAULT_SEEDS
     return next(
         folder
@@ -84,5 +89,6 @@ def named_after(folder: Path, frames: Frames) -> Iterator[Path]:
     else:
         name = file.parent.parent.name if file.parent.name == "frames" else file.parent.name
     name = re.sub(r"\W+", "-", name)[:_NAME_LENGTH].strip("-") or "clip"
+    name += "".join(f"-{kind}-{index}" for kind, index in part_of(frames).items())
     yield Path(f"{folder}-{name}")
     yield from (Path(f"{folder}-{name}-{number}") for number in itertools.count(2))

@@ -1,13 +1,18 @@
 """The painter's routes, and the guards in front of them. They serve its own page and are no public interface.
 
-Labels travel as one byte for each pixel, row by row. Boxes travel beside them, as JSON in a header.
+Labels travel as one or two bytes for each pixel, row by row. Boxes travel beside them, as JSON in a header.
 """
 
+import hashlib
 import json
 import os
+import re
 import secrets
 import socket
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import cv2
@@ -16,24 +21,27 @@ from flask import Flask, Response, abort, request
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 from werkzeug.serving import BaseWSGIServer, WSGIRequestHandler, make_server
 
-from segflow.arrays import MAX_OBJECTS
+from segflow.arrays import MAX_WIDE_OBJECTS, unknown_in
 from segflow.errors import SegflowError
+from segflow.media.frames import Frames
 from segflow.media.limits import MAX_DOCUMENT_BYTES
-from segflow.media.seeds.objects import parse_object, parse_rgb
+from segflow.media.seeds.objects import fields_of, parse_object, parse_rgb
 from segflow.media.seeds.painted import STROKE_COLORS, parse_boxes
 from segflow.paint import doubt
-from segflow.paint.export import Export
+from segflow.paint.export import Export, destination
 from segflow.paint.export_command import ExportCommand
+from segflow.paint.preferences import CHOICES
 from segflow.paint.session import Cut, Session
 from segflow.paint.store import Conflict
 from segflow.paint.viewer import Viewer
 from segflow.runs.failures import explain
-from segflow.seeding import FrameSeeds
+from segflow.seeding import FrameSeeds, widened
 
 Spell = Callable[[list[str]], str]
 """Makes words into a line for this system's shell."""
 
 HOST = "127.0.0.1"
+USUAL_PORTS = range(20_000, 32_000)  # below those that systems hand out
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
@@ -64,11 +72,22 @@ def create_app(session: Session, export_command: ExportCommand, spell: Spell, to
     @route("GET", "clip")
     def clip() -> dict[str, Any]:
         session.refresh()
-        facts = {"count": len(frames), "width": width, "height": height, "fps": frames.fps}
+        facts: dict[str, Any] = {"count": len(frames), "width": width, "height": height, "fps": frames.fps}
+        identity = os.fsencode(store.folder.resolve()) + repr([frames.identity, frames.part]).encode()
+        facts |= {
+            "numbers": _numbers(frames),
+            "page": session.preferences.get("page") or {},
+            "id": hashlib.sha256(identity).hexdigest(),
+        }
         return {**facts, "title": str(frames.source.path), "colors": STROKE_COLORS}
 
     @route("GET", "status")
     def status() -> dict[str, Any]:
+        """`from` and `to` are the part of the clip that the timeline shows."""
+        everything = range(len(frames))
+        window = (
+            everything[request.args.get("from", 0, int) : request.args.get("to", None, int)] or everything
+        )
         return {
             "ready": session.ready,
             "tracking": session.tracking,  # before the runs, which are then complete if it is false
@@ -76,26 +95,31 @@ def create_app(session: Session, export_command: ExportCommand, spell: Spell, to
             "progress": session.progress,
             "error": session.error,
             "runs": results.runs(),
-            "confidence": doubt.bars(results.confidences()),
+            "confidence": doubt.bars(results.confidences()[window.start : window.stop]),
+            "window": [window.start, window.stop],
+            "cuts": sorted(results.cuts),
+            "options": {key: getattr(session.settings.options, key) for key in CHOICES},
+            "canTrack": session.can_track,
+            "highest": results.highest,
             "seeded": list(store),
             "objects": store.objects(),
             "folder": str(store.folder),
             "command": spell(export_command.words()),
-            "described": {
-                label: {"name": one.name, "color": one.color} for label, one in store.described().items()
-            },
+            "described": {label: fields_of(one) for label, one in store.described().items()},
             "span": [session.span.start, session.span.stop],
-            "export": export and export.news,
+            "export": export.news if export and not export.is_outdated else None,
             "trouble": session.autosave.trouble,
         }
 
     @route("GET", "doubts")
     def doubts() -> dict[str, Any]:
-        return {"places": doubt.places_to_correct(results.confidences(), list(store))}
+        confidences = doubt.worth_a_look(results.confidences(), results.is_empty, list(store), session.span)
+        return {"places": doubt.places_to_correct(confidences, list(store))}
 
     @route("GET", f"frames/{position_rule}")
     def frame(position: int) -> Response:
-        return Response(viewer.jpeg(position), mimetype="image/jpeg")
+        levels = np.nan_to_num([request.args.get(name, 0.0, float) for name in ("brightness", "contrast")])
+        return Response(viewer.jpeg(position, *levels.clip(0, 1)), mimetype="image/jpeg")
 
     @route("GET", f"results/{position_rule}")
     def result(position: int) -> Response:
@@ -113,40 +137,61 @@ def create_app(session: Session, export_command: ExportCommand, spell: Spell, to
         status = int(results.statuses[position])
         version = store.version(position)  # first, so that it is never newer than the seeds
         mask, marked = results.mask(position), store.find(position)
-        is_echo = marked is not None and sent is not None and np.array_equal(marked.labels, sent.labels)
-        seeds = marked.labels if marked and not is_echo else None
+        is_echo = (
+            marked is not None
+            and sent is not None
+            and np.array_equal(widened(marked.labels), widened(sent.labels))
+        )
+        seeds, record = marked.labels if marked and not is_echo else None, results.record(position)
+        planes = [plane for plane in (mask, seeds) if plane is not None]
+        if is_wide := any(plane.itemsize > 1 for plane in planes):
+            planes = [widened(plane).astype("<u2", copy=False) for plane in planes]
         facts = {
             "name": frames.name(position),
             "maskStatus": status,
             "version": version,
             "mask": mask is not None,
-            "extent": None if mask is None else cv2.boundingRect(mask),
+            "extent": None if mask is None else cv2.boundingRect((mask > 0).view(np.uint8)),
+            "wide": is_wide,
+            "parents": {one.object: one.parent for one in (record.objects if record else ()) if one.parent},
             "seeds": seeds is not None,
             "echo": is_echo,
             "boxes": marked.boxes if marked else {},
             "cut": cut and cut._asdict(),
         }
-        body = b"".join(plane.tobytes() for plane in (mask, seeds) if plane is not None)
+        body = b"".join(plane.tobytes() for plane in planes)
         return Response(body, mimetype="application/octet-stream", headers={"X-Facts": json.dumps(facts)})
 
     @route("PUT", f"labels/{position_rule}")
     def edit(position: int) -> Response:
-        seeds = np.frombuffer(request.get_data(), np.uint8).copy()
-        if seeds.size != width * height:
-            abort(400, f"expected {width}×{height} bytes of seeds, not {seeds.size}")
+        content, pixels = request.get_data(), width * height
+        if len(content) not in (pixels, 2 * pixels):
+            abort(400, f"expected {width}×{height} pixels of seeds, not {len(content)} bytes")
         nonlocal export
-        boxes = parse_boxes(_parse(request.headers.get("X-Boxes", "{}"), "the boxes are"), frames.size)
-        marked, export = FrameSeeds(seeds.reshape(height, width), boxes), None
+        seeds = np.frombuffer(content, f"<u{len(content) // pixels}").reshape(height, width).copy()
+        boxes = _parse(request.headers.get("X-Boxes", "{}"), "the boxes are")
+        marked, export = FrameSeeds(seeds, parse_boxes(boxes, frames.size, unknown_in(seeds) - 1)), None
         cut = session.edit(position, marked, request.args.get("was"), cut="uncut" not in request.args)
         return labels(position, cut, marked)
 
-    @route("PUT", f"objects/<int(min=1, max={MAX_OBJECTS}):label>")
+    @route("PUT", f"objects/<int(min=1, max={MAX_WIDE_OBJECTS}):label>")
     def describe(label: int) -> dict[str, Any]:
-        nonlocal export
         fields = _fields()
         store.describe(label, parse_object(fields.get("was")), parse_object(fields.get("now")))
-        export = export if session.tracking else None
         return status()
+
+    @route("PUT", "options")
+    def change_options() -> dict[str, Any]:
+        nonlocal export
+        fields, export = _fields(), None
+        chosen: dict[str, Any] = {key: fields.get(key) for key in CHOICES}
+        session.change_options(replace(session.settings.options, **chosen))
+        return status()
+
+    @route("PUT", "page")
+    def remember_page() -> dict[str, Any]:
+        session.preferences.update(page=_fields())
+        return {}
 
     @route("PUT", f"span/{position_rule}/<int(max={len(frames)}):stop>")
     def set_span(position: int, stop: int) -> dict[str, Any]:
@@ -164,7 +209,7 @@ def create_app(session: Session, export_command: ExportCommand, spell: Spell, to
 
     disc_rule = f"<int(max={width}):x>/<int(max={height}):y>/<int(max={width}):radius>"
 
-    @route("POST", f"touch/{position_rule}/<int(max={MAX_OBJECTS}):label>/{disc_rule}")
+    @route("POST", f"touch/{position_rule}/<int(max={MAX_WIDE_OBJECTS}):label>/{disc_rule}")
     def touch(position: int, label: int, x: int, y: int, radius: int) -> dict[str, Any]:
         session.expect_stroke(position, label, x, y, radius)
         return {}
@@ -176,13 +221,17 @@ def create_app(session: Session, export_command: ExportCommand, spell: Spell, to
         session.start_tracking()
         return status()
 
+    @route("GET", "export")
+    def plan_export() -> dict[str, Any]:
+        return destination(session, export_command)
+
     @route("PUT", "export")
     def start_export() -> dict[str, Any]:
         nonlocal export
         fields = _fields()
-        if not store.objects():
+        if not session.can_track:
             abort(400, "mark an object first")
-        new = Export(session, export_command, fields.get("kinds"), fields.get("background"))
+        new = Export(session, export_command, fields)
         session.stop_tracking()
         export = new
         session.start_tracking(new.write)
@@ -194,6 +243,15 @@ def create_app(session: Session, export_command: ExportCommand, spell: Spell, to
         return status()
 
     return app
+
+
+def _numbers(frames: Frames) -> list[int]:
+    """The last number in the frames' names that tells them apart; and else their own."""
+    found = [re.findall(r"[0-9]{1,15}", frames.name(position)) for position in range(len(frames))]
+    for place in range(-1, -1 - min(map(len, found)), -1):
+        if len({*(numbers := [int(one[place]) for one in found])}) == len(frames):
+            return numbers
+    return list(frames.numbers)
 
 
 def _parse(text: str | bytes, subject: str) -> Any:
@@ -255,9 +313,17 @@ class _Handler(WSGIRequestHandler):
 def listen(
     session: Session, export_command: ExportCommand, spell: Spell, port: int
 ) -> tuple[BaseWSGIServer, str]:
-    """Bind a server on loopback, to a free port if `port` is 0. Give it and the page's address."""
+    """Bind a server on loopback, and give it and the page's address.
+
+    With `port` 0, a seed folder gets the same one each time if that is free. A browser keeps strokes that
+    it could not save by port, so the next page finds them.
+    """
     try:
-        listener = socket.create_server((HOST, port))
+        listener = None
+        with suppress(OSError):
+            usual = USUAL_PORTS[zlib.crc32(os.fsencode(session.store.folder.resolve())) % len(USUAL_PORTS)]
+            listener = socket.create_server((HOST, port or usual))
+        listener = listener or socket.create_server((HOST, port))
     except OSError as error:
         raise SegflowError(
             f"--port {port}: {os.strerror(error.errno or 0)}; leave it out to get a free one"

@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,12 +17,12 @@ from segflow.media.listing import PICTURE_SUFFIXES, is_listed
 from segflow.media.output.files import blame, whole_file
 from segflow.media.seeds import find_seeds
 from segflow.media.seeds.objects import read_objects, write_class_list, write_objects
-from segflow.media.seeds.owner import OWNER_FILE, other_clip, write_owner
+from segflow.media.seeds.owner import OWNER_FILE, other_clip, read_owner, write_owner
 from segflow.media.seeds.painted import encode_painted, is_painted_file, read_note, read_own
 from segflow.media.seeds.placing import holds_frames, list_seed_files
 from segflow.paint.folders import DEFAULT_SEEDS, default_seeds, folder_for, taken_by
 from segflow.runs.job import Reading
-from segflow.seeding import ClipSeeds, FrameSeeds, ObjectInfo
+from segflow.seeding import ClipSeeds, FrameSeeds, ObjectInfo, widened
 
 ORIGINALS = "originals"  # the subfolder that takes in each file that the painter replaces but did not write
 
@@ -37,10 +38,11 @@ class _Summary(NamedTuple):
 
     @classmethod
     def of(cls, seeds: FrameSeeds) -> "_Summary":
-        fingerprint = seeds.fingerprint()
-        if seeds.drawn_on is None:
-            return cls(Marked.of(seeds), fingerprint, fingerprint)
-        return cls(Marked.of(seeds), fingerprint, FrameSeeds(seeds.labels, seeds.boxes).fingerprint())
+        return cls(Marked.of(seeds), seeds.fingerprint(), version_of(seeds))
+
+
+def version_of(seeds: FrameSeeds) -> str:
+    return FrameSeeds(seeds.labels, seeds.boxes).compact().fingerprint()
 
 
 class SeedStore(ClipSeeds):
@@ -64,7 +66,10 @@ class SeedStore(ClipSeeds):
         self.path = self.folder if has_strokes else given
         self.seed_frame = None if self.path != given else self.reading.seed_frame
         self._claimed: tuple[int, int] | None = None  # the mark of the owner file, once this has written it
-        self._is_inherited = other_clip(self.folder, self._frames.source) is not None  # with no strokes left
+        self._is_inherited = other_clip(self.folder, self._frames) is not None  # with no strokes left
+        owner, part = read_owner(self.folder), self._frames.part
+        # Its files may be of another position or slice, so none is replaced without a copy.
+        self._is_unsure = bool(owner and owner.part is None and (part.position, part.slice) != (None, None))
         self._load()
 
     def _keep_to_own_folder(self) -> bool:
@@ -86,8 +91,6 @@ class SeedStore(ClipSeeds):
         found = find_seeds(
             self.path, self._frames, reading.seed_format, reading.object_color, self.seed_frame
         )
-        if found.is_wide:
-            raise SegflowError(f"{self.path}: has more than 254 objects, which only `segflow run` can follow")
         summaries = {position: _Summary.of(found.read(position)) for position in found}
         self._found, self._summaries = found, summaries
         self._files, self._given_info = dict(found.files), dict(found.info())
@@ -140,8 +143,7 @@ class SeedStore(ClipSeeds):
             return {**self._given_info, **({} if self._is_inherited else read_objects(self.folder))}
 
     def info(self) -> dict[int, ObjectInfo]:
-        objects = self.objects()
-        return {label: one for label, one in self.described().items() if label in objects}
+        return self.described()
 
     def classes(self) -> ClassList:
         return self._classes
@@ -167,11 +169,14 @@ class SeedStore(ClipSeeds):
                 if objects & {*(one.marked.drawn_on or ())}
             ]
 
-    def plan(self, added: Mapping[int, FrameSeeds] = {}, *, looks_back: bool) -> Plan:
-        """That of these seeds, with those `added` in place of their frames'."""
+    def plan(self, added: Mapping[int, FrameSeeds] = {}, *, looks_back: bool, finds: bool = False) -> Plan:
+        """That of these seeds, with those `added` in place of their frames'. One that `finds` starts at 0."""
         with self._lock:
             summaries = self._summaries | {position: _Summary.of(seeds) for position, seeds in added.items()}
-        root = choose_root(((at, summaries[at].marked) for at in sorted(summaries)), looks_back=looks_back)
+        if finds and 0 not in summaries:
+            summaries[0] = _Summary.of(self._in_own_type(FrameSeeds.blank(self._frames.size)))
+        marked = ((at, summaries[at].marked) for at in sorted(summaries))
+        root = 0 if finds else choose_root(marked, looks_back=looks_back)
         fingerprints = {position: summary.fingerprint for position, summary in summaries.items()}
         return Plan(len(self._frames), fingerprints, root, looks_back=looks_back)
 
@@ -201,7 +206,15 @@ class SeedStore(ClipSeeds):
     def save(self, position: int, seeds: FrameSeeds) -> None:
         """Make `seeds` those of this frame. With nothing marked, it has no file."""
         with self._editing(position):
-            self._write(position, seeds)
+            self._write(position, self._in_own_type(seeds))
+
+    @property
+    def is_wide(self) -> bool:
+        return self._found.is_wide
+
+    def _in_own_type(self, seeds: FrameSeeds) -> FrameSeeds:
+        seeds = seeds.compact()
+        return replace(seeds, labels=widened(seeds.labels)) if self.is_wide else seeds
 
     @contextmanager
     def _editing(self, position: int | None = None) -> Iterator[None]:
@@ -216,7 +229,7 @@ class SeedStore(ClipSeeds):
                     write_class_list(self.folder, self._classes)
                 self._is_inherited, self._given_info = False, {}
             if not self._is_claimed():
-                write_owner(self.folder, self._frames.source)
+                write_owner(self.folder, self._frames)
                 self._claimed = _mark(self.folder / OWNER_FILE)
             for other in self._dependent() - {position}:
                 self._write(other, self._found.read(other))
@@ -265,7 +278,8 @@ class SeedStore(ClipSeeds):
     def _set_aside(self, file: Path) -> None:
         """Move a file to `ORIGINALS`, unless the painter wrote it and has seen what is in it."""
         seen = self._marks.pop(file, None)
-        if seen is None or seen != _mark(file) or not _is_own(file):
+        is_unsure = self._is_unsure and file not in map(self._files.get, self._rewritten)
+        if seen is None or seen != _mark(file) or is_unsure or not _is_own(file):
             self._keep_original(file)
 
     def _keep_original(self, file: Path) -> None:

@@ -12,6 +12,7 @@ from segflow.media.frames import Frames
 from segflow.media.output.matte import Matter, blurred_background
 
 _JPEG = [cv2.IMWRITE_JPEG_QUALITY, 94, cv2.IMWRITE_JPEG_SAMPLING_FACTOR, cv2.IMWRITE_JPEG_SAMPLING_FACTOR_444]
+MAX_CLIPPED, MAX_LIFT = 0.05, 0.75  # the share of the pixels that turn white, and the fall in gamma
 _SKIP = 4  # frames; for a longer jump, seeking is quicker than reading on
 
 
@@ -25,8 +26,15 @@ class Viewer:
         self._next: int | None = None
         self._last: tuple[int, Frame] | None = None
 
-    def jpeg(self, position: int) -> bytes:
-        return _encode(self._frame(position))
+    def jpeg(self, position: int, brightness: float = 0, contrast: float = 0) -> bytes:
+        """Both go from 0 to 1. Contrast stretches the frame's own range, and brightness lifts the shadows."""
+        frame = self._frame(position)
+        if brightness or contrast:
+            darkest, brightest = np.quantile(frame[::4, ::4], [0.01, 1 - MAX_CLIPPED * contrast**2])
+            low, high = np.array([0, 255]) + min(2 * contrast, 1) * np.array([darkest, brightest - 255])
+            levels = ((np.arange(256) - low) / max(high - low, 1)).clip(0, 1) ** (1 - MAX_LIFT * brightness)
+            frame = np.rint(255 * levels).astype(np.uint8).take(frame)
+        return _encode(frame)
 
     def result(self, position: int, labels: Labels | None, background: Sequence[int] | str | None) -> bytes:
         """The objects over a colour or over the blurred frame. Without a `background`, their matte."""

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from segflow.arrays import MAX_OBJECTS, MAX_WIDE_OBJECTS, unknown_in
+from segflow.arrays import MAX_OBJECTS, MAX_WIDE_OBJECTS, Labels, unknown_in
 from segflow.prompts.corrections import mend
 from segflow.prompts.graph_network import Hints
 from segflow.prompts.keyframe import Keyframe, KeyObject
@@ -38,9 +38,7 @@ def resolve_crowd(prompt: Prompt, crowd: Tracked, reader: Reader) -> Keyframe:
     tracked, owners_of, _ = crowd
     before, stroked = tracked, marking.stroked
     if (shown := marking.prompt.drawn_on) is not None:
-        touched = [
-            label for label in {*shown[stroked].tolist(), *marking.objects} if label in tracked and label
-        ]
+        touched = np.intersect1d([*np.unique(shown[stroked]), *marking.objects], tracked[tracked > 0])
         before = np.where(np.isin(shown, touched), shown, np.where(np.isin(tracked, touched), 0, tracked))
     labels = _correct(before, owners_of(before), marking, reader)
     changed = np.union1d(tracked[tracked != labels], labels[tracked != labels])
@@ -50,8 +48,17 @@ def resolve_crowd(prompt: Prompt, crowd: Tracked, reader: Reader) -> Keyframe:
     return Keyframe(pinned if is_wide else pinned.astype(np.uint8), dict.fromkeys(named, KeyObject()), [])
 
 
+def corrected_mask(prompt: Prompt, reader: Reader) -> Labels:
+    """The crowd that the marks were drawn on, with what they change, on a frame that no track has come to."""
+    assert prompt.drawn_on is not None
+    shown = prompt.drawn_on.astype(np.int32)
+    return _correct(shown, shown, Marking.of(prompt, reader.scene.picture), reader).astype(
+        prompt.labels.dtype
+    )
+
+
 def _for_descendants(prompt: Prompt, crowd: Tracked) -> Prompt:
-    """The id of a cell that has divided means her descendant under the mark, as the painter shows them."""
+    """The id of a cell that has divided means her descendant under the mark."""
     marks, shown = (
         widened(prompt.labels).copy(),
         None if prompt.drawn_on is None else prompt.drawn_on.astype(np.uint16),
@@ -76,7 +83,7 @@ def _for_descendants(prompt: Prompt, crowd: Tracked) -> Prompt:
 def _correct(tracked: Ids, owners: Ids, marking: Marking, reader: Reader) -> Ids:
     """A mark in the middle of a body says whose it is. Any other moves an outline, or starts an object."""
     labels, stroked = tracked.copy(), marking.stroked
-    for body in np.setdiff1d(owners[stroked], [0]):
+    for body in np.setdiff1d(owners[stroked & (marking.labels != tracked)], [0]):
         region = owners == body
         depth = distance_to(~region)
         said = np.unique(marking.labels[stroked & (depth >= CORE_DEPTH * depth.max())])
@@ -84,8 +91,10 @@ def _correct(tracked: Ids, owners: Ids, marking: Marking, reader: Reader) -> Ids
         if len(said) == 1 and not is_affirmed:
             _give(labels, int(said[0]), region, marking)
     disputed = stroked & (marking.labels != labels)
-    for label in sorted({*labels[disputed].tolist(), *marking.objects} - {0}):
-        marks, enclosure, held = marking.marks(label), marking.enclosure(label), labels == label
+    enclosed = {*marking.loops, *(label for label in marking.prompt.boxes if not marking.is_box_read(label))}
+    for label in sorted({*labels[disputed].tolist(), *marking.labels[disputed].tolist(), *enclosed} - {0}):
+        marks, held = marking.marks(label), labels == label
+        enclosure = marking.enclosure(label) if label in enclosed else None
         if enclosure is not None or (marks.own.any() and _is_elsewhere(marks.own, held)):
             found = reader.find(Hints(*marks, enclosure)).logits.patch.whole(held.shape) > 0
             labels[held] = 0

@@ -33,11 +33,11 @@ class Keyframe(NamedTuple):
         return cls(mask, dict.fromkeys(sorted(shown if shown - known else known), KeyObject()), sorted(known))
 
     @classmethod
-    def of_examples(cls, mask: Labels) -> "Keyframe":
-        """It leaves the background open, for further objects to be found there."""
-        return cls.of_mask(mask)._replace(
-            labels=np.where(mask > 0, mask, unknown_in(mask)).astype(mask.dtype)
-        )
+    def of_examples(cls, mask: Labels, marks: Labels) -> "Keyframe":
+        """It leaves the background open for further objects, except where strokes call it background."""
+        unknown = unknown_in(mask)
+        labels = np.where((mask > 0) | ((marks == 0) & has_unknown(marks)), mask, unknown)
+        return cls.of_mask(mask)._replace(labels=labels.astype(mask.dtype))
 
     @property
     def object_labels(self) -> Labels:

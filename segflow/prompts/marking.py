@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from segflow.arrays import Labels, unknown_in
@@ -9,6 +10,9 @@ from segflow.prompts.loops import find_loops
 from segflow.prompts.prompt import Marks, Prompt
 from segflow.vision.regions import Mask, object_ids
 from segflow.vision.window import Picture
+
+# A mask is the reading of a box if it spans this share of each side, and this share of it lies inside.
+MIN_BOX_SPAN, MIN_BOXED_SHARE = 0.4, 0.7
 
 
 class Marking(NamedTuple):
@@ -18,9 +22,10 @@ class Marking(NamedTuple):
 
     @classmethod
     def of(cls, prompt: Prompt, picture: Picture) -> "Marking":
+        """A loop lies beside its object, so only strokes that leave the mask under them can be one."""
         unknown = unknown_in(prompt.labels)
         labels, loops = prompt.labels.copy(), {}
-        for label in object_ids(labels):
+        for label in object_ids(labels if prompt.drawn_on is None else labels * (labels != prompt.drawn_on)):
             if found := find_loops(picture, prompt.labels == label):
                 labels[found.lines], loops[label] = unknown, found.insides
         return cls(prompt, labels, loops)
@@ -37,12 +42,22 @@ class Marking(NamedTuple):
         own = self.labels == label
         return Marks(own, ~own & self.stroked)
 
-    def corrected(self, label: int) -> Mask | None:
-        """The object as the person saw it, if that is known and the marks speak of it."""
+    def corrected(self, label: int, tracked: Mask) -> Mask | None:
+        """The object as the person saw it, if that is known and the marks speak of it or of its track."""
         if self.prompt.drawn_on is None:
             return None
         marks, shown = self.marks(label), self.prompt.drawn_on == label
-        return shown if marks.own.any() or marks.contradict(shown) else None
+        is_meant = marks.own.any() or marks.contradict(shown) or marks.contradict(tracked)
+        return shown if is_meant or self.is_box_read(label) else None
+
+    def is_box_read(self, label: int) -> bool:
+        """Whether the mask under the marks already is what the object's box selects."""
+        if self.prompt.drawn_on is None or label not in self.prompt.boxes:
+            return False
+        (left, top, right, bottom), shown = self.prompt.boxes[label], self.prompt.drawn_on == label
+        _, _, width, height = cv2.boundingRect(inside := shown[top:bottom, left:right].astype(np.uint8))
+        fills = min(width / (right - left), height / (bottom - top)) > MIN_BOX_SPAN
+        return bool(fills and inside.sum() > MIN_BOXED_SHARE * np.count_nonzero(shown))
 
     def enclosure(self, label: int) -> Mask | None:
         """The inside of the object's box and loops."""

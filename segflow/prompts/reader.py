@@ -44,6 +44,7 @@ class Reader:
     def __init__(self, scene: Scene, weights: Weights = shipped) -> None:
         self.scene, self._weights = scene, weights
         self._recent: dict[Window, FeatureCache] = {}  # the last used last
+        self.readings: dict[bytes, Logits] = {}  # kept for the caller, by a digest of their marks
         self._plain = Reader(scene.undescribed(), weights) if scene.describer else None
 
     @property

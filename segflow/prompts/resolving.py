@@ -1,10 +1,12 @@
 """From a frame's marks, and the masks under them, to a keyframe."""
 
+import hashlib
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from segflow.arrays import BACKGROUND, Labels
 from segflow.prompts.corrections import NO_ADVICE, Advice, Settle, find_and_mend, mend, turned_by
 from segflow.prompts.keyframe import Keyframe, KeyObject
 from segflow.prompts.marking import Marking
@@ -42,20 +44,44 @@ def resolve(
         track = tracks.get(label, Tracked())
         if found := _resolve_object(marking, label, track, reader, settle):
             objects[label] = found._replace(affirmed=_affirmed(found, marking.labels == label, track.advice))
-    return Keyframe(marking.labels, objects, sorted(tracks))
+    return Keyframe(_with_inner_objects(marking, objects), objects, sorted(tracks))
+
+
+def _with_inner_objects(marking: Marking, objects: Mapping[int, KeyObject]) -> Labels:
+    """The marks, and as beyond doubt all that a box selects within another object, such as a rider."""
+    labels, boxes, shown = marking.labels.copy(), marking.prompt.boxes, marking.prompt.drawn_on
+    for label, (left, top, right, bottom) in boxes.items():
+        if label in objects and (logits := objects[label].logits) and not marking.is_box_read(label):
+            outer = (a <= left and b <= top and c >= right and d >= bottom for a, b, c, d in boxes.values())
+            within = sum(outer) > 1 or (shown is not None and (shown != BACKGROUND) & (shown != label))
+            labels[(logits.patch.whole(labels.shape, -MAX_LOGITS) > 0) & within & ~marking.stroked] = label
+    return labels
+
+
+def _earlier_reading(reader: Reader, marks: Marks, box: Mask | None, settle: Settle) -> Logits:
+    """Kept, so that a click on one object does not cost a reading of all the others."""
+    key = hashlib.sha256(np.packbits([*marks, *([] if box is None else [box])]).tobytes()).digest()
+    if key not in reader.readings:
+        reader.readings[key] = find_and_mend(reader, marks, box, settle).logits
+    return reader.readings[key]
 
 
 def _resolve_object(
     marking: Marking, label: int, track: Tracked, reader: Reader, settle: Settle
 ) -> KeyObject | None:
     """None if the marks neither point at the object nor contradict it."""
-    marks, enclosure, shown = marking.marks(label), marking.enclosure(label), marking.corrected(label)
+    marks, enclosure = marking.marks(label), marking.enclosure(label)
     logits, expected = track.logits, track.confidence
     odds = settle(logits) if logits else np.full(marks.own.shape, -MAX_LOGITS, np.float32)
+    shown, box = marking.corrected(label, odds > 0), None
+    if marking.is_box_read(label):
+        box, enclosure = enclosure, None
     if shown is not None:
-        if enclosure is None and (marks.own & shown).any() and overlap(odds > 0, shown) < MIN_SAME_IOU:
+        is_marked = box is not None or (enclosure is None and (marks.own & shown).any())
+        if is_marked and overlap(odds > 0, shown) < MIN_SAME_IOU:
             # No track gave that mask, so earlier marks did: their reading says how sure each pixel is.
-            odds = settle(find_and_mend(reader, marks, None, settle).logits)
+            earlier = Marks(marks.own & shown, (marking.labels == BACKGROUND) & ~shown)
+            odds = settle(_earlier_reading(reader, earlier, box, settle))
         odds = np.where(
             (odds > 0) == shown, odds, np.float32(DRAWN_ON_LOGITS) * (2 * shown.view(np.int8) - 1)
         )
@@ -65,7 +91,7 @@ def _resolve_object(
             logits = Logits(window, window.shrink(odds[window.slices]))
             expected = expected if track.logits else UNTRACKED_CONFIDENCE
     held, pointed = odds > 0, marks.own if enclosure is None else marks.own | enclosure
-    if pointed.any() and ((elsewhere := _lies_apart(pointed, held)) or enclosure is not None):
+    if box is None and pointed.any() and ((elsewhere := _lies_apart(pointed, held)) or enclosure is not None):
         afresh, overrun = _read_afresh(marks, enclosure, track, reader, settle)
         assert afresh.logits
         found = afresh.logits.patch.whole(held.shape) > 0
@@ -77,7 +103,7 @@ def _resolve_object(
             marks = Marks(marks.own | (depth > CORE_DEPTH * depth.max()), marks.other)
     confidence = 1 - (1 - CORRECTED_ERROR_SHARE) * (1 - expected)
     if not marks.contradict(held):
-        return KeyObject(logits, confidence) if pointed.any() else None
+        return KeyObject(logits, confidence) if pointed.any() or shown is not None else None
     logits = mend(reader.plain, odds, marks, track.advice)
     mended = (logits.odds > 0) != (logits.window.shrink(odds[logits.window.slices]) > 0)
     if track.logits and agreement(track.logits, logits) > MIN_SAME_IOU:

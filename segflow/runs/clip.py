@@ -51,6 +51,7 @@ class Clip:
     journal: Journal  # this and the store are there once `open_results` has been called
     store: Store
     tracking: Store | None = None  # a painter's, in place of the one in the seed folder
+    heeds_edits = True  # of the masks in the run folder; the painter writes its own in their place
 
     def __init__(self, job: Job) -> None:
         self.job = job
@@ -72,7 +73,7 @@ class Clip:
 
     def open_tracking(self) -> Store | None:
         """What the painter has found for these seeds, if the run is to resume."""
-        if self.tracking or not (self.settings.resume and self.job.seeds) or self.settings.options.find:
+        if self.tracking or not (self.settings.resume and self.job.seeds):
             return self.tracking
         for folder in filter(os.path.isdir, (self.job.seeds, painted_folder(self.job.seeds))):
             if (found := Store(TrackingFolder(folder, self.frames, self.settings).files)).is_empty():

@@ -8,8 +8,8 @@ from typing import Any
 from segflow.errors import SegflowError
 from segflow.media.frames import Frames, open_frames, parse_selection
 from segflow.media.frames.parts import Part
-from segflow.media.seeds import Seeds, open_seeds
-from segflow.media.seeds.placing import describe_selection
+from segflow.media.seeds import Seeds, find_seeds, open_seeds
+from segflow.media.seeds.placing import describe_selection, list_seed_files
 from segflow.runs.job import Job, Reading
 from segflow.seeding import Place, WithPlaces
 
@@ -27,7 +27,10 @@ class SeedInputs:
         self._read = None if job.seeds is None else _open_files(job, job.seeds, frames)
         self.files = self._read.all_files if self._read else []
         self.seeds = WithPlaces(
-            self._read or {}, self._places, frames.size, not job.settings.options.needs_seeds
+            {} if self._read is None else self._read,
+            self._places,
+            frames.size,
+            not job.settings.options.needs_seeds,
         )
 
     def notices(self) -> list[str]:
@@ -66,6 +69,8 @@ def _places(job: Job, frames: Frames) -> list[Place]:
 
 def _open_files(job: Job, path: Path, frames: Frames) -> Seeds:
     reading = job.settings.reading
+    if not job.settings.options.needs_seeds and os.path.isdir(path) and not list_seed_files(path, frames):
+        return find_seeds(path, frames, None, None, None)  # it may hold names for what is found
     # In a folder the names tell the frames, so that --seed-frame can only be meant for the boxes and points.
     is_for_places = job.places and os.path.isdir(path)
     return open_seeds(

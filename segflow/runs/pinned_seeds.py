@@ -17,13 +17,13 @@ class PinnedSeeds(ClipSeeds):
     def __init__(self, seeds: ClipSeeds) -> None:
         self.fingerprints: dict[int, str] = {}
         self._files, self._marked = TemporaryFiles(), dict[int, Marked]()
-        self._frames: dict[int, tuple[tuple[int, ...], Boxes]] = {}  # the shape of the planes, and the boxes
+        self._frames: dict[int, tuple[tuple[int, ...], str, Boxes]] = {}  # the planes' shape and type
         for position in sorted(seeds):
             one = seeds.read(position)
             self.fingerprints[position], self._marked[position] = one.fingerprint(), Marked.of(one)
             planes = np.array([one.labels] if one.drawn_on is None else [one.labels, one.drawn_on])
             self._files.write(str(position), isal_zlib.compress(planes.tobytes()))
-            self._frames[position] = planes.shape, one.boxes
+            self._frames[position] = planes.shape, planes.dtype.str, one.boxes
         self.objects = sorted({label for one in self._marked.values() for label in one.objects})
         self._is_wide, self._info, self._classes = seeds.is_wide, dict(seeds.info()), seeds.classes()
 
@@ -32,8 +32,7 @@ class PinnedSeeds(ClipSeeds):
         return Plan(count, self.fingerprints, root, looks_back=looks_back)
 
     def read(self, position: int) -> FrameSeeds:
-        (shape, boxes), packed = self._frames[position], self._files.read(str(position)) or b""
-        dtype = "uint16" if self._is_wide else "uint8"
+        (shape, dtype, boxes), packed = self._frames[position], self._files.read(str(position)) or b""
         labels, *drawn_on = np.frombuffer(isal_zlib.decompress(packed), dtype).reshape(shape).copy()
         return FrameSeeds(labels, boxes, *drawn_on)
 

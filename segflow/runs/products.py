@@ -41,7 +41,7 @@ from segflow.runs.ledger import Ledger
 from segflow.runs.masks import StoredMasks
 from segflow.runs.stats import write_stats
 
-_NAMED = (*CLASS_KINDS, "report", "tracks", STATS)
+_NAMED = (*CLASS_KINDS, "report", "tracks", CTC, STATS)
 # The results that each key of `run.json` shapes.
 _SHAPED_BY = {
     **dict.fromkeys(("objects", "given_names", "given_classes", "parents"), _NAMED),

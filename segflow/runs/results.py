@@ -59,7 +59,7 @@ def write_partial_stats(clip: Clip, record: Record, observer: Observer) -> None:
 
 def notice_vanishing(clip: Clip, observer: Observer) -> None:
     """Tell of the first object that is gone on the frame after its seeds."""
-    mothers = set(lineage_of(clip.entries()).parents().values())
+    mothers = set(lineage_of(clip).parents().values())
     for position in clip.seeds:
         if position + 1 < len(clip.frames) and position + 1 not in clip.seeds:
             seeded, following = (

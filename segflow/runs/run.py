@@ -77,7 +77,7 @@ def _new_record(clip: Clip, resumed: Record | None) -> Record:
 
 def _update(clip: Clip, previous: Record, record: Record, observer: Observer) -> None:
     """With no frame left to cut, write only what is missing or no longer true."""
-    record = {**record, **{key: previous.get(key) for key in _OF_THE_CUT}}
+    record = {**record, **{key: previous.get(key) for key in _OF_THE_CUT}, "parents": _parents(clip)}
     record["options"] = {**previous["options"], "write": record["options"]["write"]}
     if record.get("outdated"):
         record["inputs"] = clip.inputs()  # the frames may have moved
@@ -85,6 +85,10 @@ def _update(clip: Clip, previous: Record, record: Record, observer: Observer) ->
     products = Products(clip.folder, clip.frames, clip.journal, record, observer)
     if written := products.update(previous, restore=True):
         observer.notice(f"Drawn from the masks: {', '.join(map(place_of, written))}")
+
+
+def _parents(clip: Clip) -> dict[str, int]:
+    return {str(label): parent for label, parent in lineage_of(clip).parents().items()}
 
 
 def _prepare_folders(clip: Clip, previous: Record) -> None:
@@ -123,9 +127,8 @@ def _complete(clip: Clip, previous: Record | None, record: Record, observer: Obs
     results.notice_vanishing(clip, observer)
     clip.route().prune()
     clip.commit_results()
-    parents = {str(label): parent for label, parent in lineage_of(clip.entries()).parents().items()}
     record_now = with_outdated(
-        record, {**_with_versions(clip, previous, record), "parents": parents}, [STATS]
+        record, {**_with_versions(clip, previous, record), "parents": _parents(clip)}, [STATS]
     )
     Products(folder, clip.frames, clip.journal, record_now, observer).update(record, restore=False)
     return written

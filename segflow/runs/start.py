@@ -9,7 +9,7 @@ from segflow.exports.kinds import in_order
 from segflow.runs.clip import Clip, changed_pixels, keep_intensity_range, spans
 from segflow.runs.folder import Record, RunFolder
 from segflow.runs.job import Observer
-from segflow.runs.ledger import REPLACED
+from segflow.runs.ledger import REPLACED, digest
 
 
 class _OtherRun(Exception):
@@ -106,7 +106,8 @@ def _forget_lost(clip: Clip, earlier: RunFolder) -> None:
 
     def is_lost(name: str) -> bool:
         if earlier.has_picture("masks", name):
-            return False
+            path = earlier.picture("masks", name)
+            return not (clip.heeds_edits or folder.ledger.is_ours(path, digest(path)))
         return bool(needs_masks) or not all(folder.has_picture(kind, name) for kind in folder.kinds)
 
     clip.journal.forget([entry.position for entry in clip.journal.entries() if is_lost(entry.name)])

@@ -5,18 +5,21 @@ from collections.abc import Iterable
 from segflow.lineage import Lineage
 from segflow.runs.clip import Clip, spans
 from segflow.runs.job import Summary
-from segflow.runs.journal import Entry
 from segflow.runs.scenes import with_cuts
 
 LOST_CONFIDENCE = 0.5  # below this, a mask is more likely wrong or missing than just rough
 
 
-def lineage_of(entries: Iterable[Entry]) -> Lineage:
+def lineage_of(clip: Clip) -> Lineage:
+    """A parent that the seeds give overrules the track."""
     lineage = Lineage()
-    for entry in entries:
+    for entry in clip.entries():
         for row in entry.objects:
             if row["object_pixels"]:
                 lineage.add(row["object"], entry.position, row.get("parent", 0), row.get("daughters", ()))
+    for label, one in clip.seeds.info().items():
+        if one.parent is not None:
+            lineage.set_parent(label, one.parent)
     return lineage
 
 
@@ -43,7 +46,7 @@ def summarize(clip: Clip, new_frames: int) -> Summary:
         objects=len(objects),
         first_count=counts[0],
         last_count=counts[-1],
-        divisions=len(set(lineage_of(clip.entries()).parents().values())),
+        divisions=len(set(lineage_of(clip).parents().values())),
         seconds=seconds,
         doubtful_frames=len(doubtful),
         doubtful_ranges=ranges(doubtful),

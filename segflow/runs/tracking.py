@@ -44,7 +44,8 @@ class TrackingFolder:
     def _key(self, describe: Callable[[Path], object]) -> str:
         """Every release must arrive at the same key, so it is made of named values only."""
         frames, options, reading = self._frames, self._settings.options, self._settings.reading
-        tuning = options.model, options.sigma, options.weights, options.sam
+        finding = (options.find, options.count) if options.find else ()
+        tuning = options.model, options.sigma, options.weights, options.sam, *finding
         files = dict.fromkeys(map(frames.source.file, frames.numbers))
         names = list(map(frames.name, range(len(frames))))
         described = [tuning, reading.channel, reading.slice, reading.position, names, *map(describe, files)]

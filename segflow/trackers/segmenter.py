@@ -5,10 +5,10 @@ from dataclasses import replace
 from functools import partial
 from time import perf_counter
 
-from segflow.arrays import Frame
+from segflow.arrays import Frame, Labels
 from segflow.nn.weights import Weights, shipped
 from segflow.prompts.corrections import main_strokes, prepare_mending
-from segflow.prompts.crowd import resolve_crowd
+from segflow.prompts.crowd import corrected_mask, resolve_crowd
 from segflow.prompts.graph_network import Hints
 from segflow.prompts.keyframe import Keyframe
 from segflow.prompts.marking import Marking
@@ -17,12 +17,20 @@ from segflow.prompts.reader import Reader
 from segflow.prompts.resolving import resolve
 from segflow.prompts.scene import Describer, Scene
 from segflow.trackers.base import Options, Seeds, Segmentation, State
-from segflow.trackers.crowd.starting import MIN_CROWD, as_animals, as_nuclei, found_crowd, is_crowd
+from segflow.trackers.crowd.starting import (
+    MIN_CROWD,
+    SURE_CROWD,
+    as_animals,
+    as_nuclei,
+    found_crowd,
+    is_crowd,
+)
 from segflow.trackers.crowd.tracker import CrowdTracker
 from segflow.trackers.track.evidence import settle
 from segflow.trackers.track.follower import Follower
 from segflow.trackers.track.tracker import Tracker
 from segflow.vision.logits import MAX_LOGITS
+from segflow.vision.regions import object_ids
 from segflow.vision.window import Picture
 
 PREPARED_OBJECTS = 3  # objects whose surroundings get their features before a stroke comes
@@ -54,8 +62,8 @@ class Segmenter:
         in_crowd = self._chosen is self._crowd or not options.needs_seeds
         if earlier and (earlier.is_whole_mask or in_crowd or options.find):
             return earlier
-        if options.find and is_first and prompt.is_whole_mask:
-            return Keyframe.of_examples(prompt.labels)
+        if is_first and (mask := self._first_crowd(frame, prompt)) is not None:
+            return Keyframe.of_examples(mask, prompt.labels) if options.find else Keyframe.of_mask(mask)
         if in_crowd:
             if prompt.is_whole_mask:
                 return Keyframe.of_mask(prompt.labels, self._crowd.objects)
@@ -64,8 +72,6 @@ class Segmenter:
             return resolve_crowd(
                 prompt, self._crowd.look(frame), self._reader_of(Picture(frame), prompt.next_frames)
             )
-        if is_first and not prompt.is_whole_mask and (animals := as_animals(frame, prompt)) is not None:
-            return Keyframe.of_examples(animals) if options.find else Keyframe.of_mask(animals)
         picture, tracks = self.separate.look(frame)
         if prompt.is_whole_mask:
             return Keyframe.of_mask(prompt.labels, tracks)
@@ -77,7 +83,7 @@ class Segmenter:
         if is_first and (options.find or len(keyframe.objects) >= MIN_CROWD):
             labels = self.separate.preview(frame, keyframe).labels
             if options.find:
-                return Keyframe.of_examples(as_nuclei(frame, prompt.labels, labels))
+                return Keyframe.of_examples(as_nuclei(frame, prompt.labels, labels), prompt.labels)
             return Keyframe.of_mask(labels) if self.is_crowd(frame, labels) else keyframe
         return keyframe
 
@@ -121,13 +127,29 @@ class Segmenter:
 
     is_crowd = staticmethod(is_crowd)
 
+    def _first_crowd(self, frame: Frame, prompt: Prompt) -> Labels | None:
+        """The mask, where the first marks are on a crowd and need no reading of each."""
+        options, shown = self._options, prompt.drawn_on
+        if prompt.is_whole_mask:
+            return prompt.labels if options.find else None
+        is_many = shown is not None and len(object_ids(shown)) >= SURE_CROWD
+        if options.needs_seeds and not is_many and (animals := as_animals(frame, prompt)) is not None:
+            return animals
+        if shown is not None and shown.any() and (options.find or self.is_crowd(frame, shown)):
+            return corrected_mask(prompt, self._reader_of(Picture(frame), prompt.next_frames))
+        return None
+
     def _choose(self, frame: Frame, seeds: Seeds) -> tuple[Tracker | CrowdTracker, Keyframe | None]:
         keyframe = self.read(frame, seeds) if isinstance(seeds, Prompt) else seeds
-        if self._options.find or (
-            self._chosen is None
-            and keyframe
-            and keyframe.is_whole_mask
-            and self.is_crowd(frame, keyframe.labels)
+        if (
+            not self._options.needs_seeds
+            or (self._options.find and keyframe and keyframe.object_labels.any() and not self._chosen)
+            or (
+                self._chosen is None
+                and keyframe
+                and keyframe.is_whole_mask
+                and self.is_crowd(frame, keyframe.labels)
+            )
         ):
             return self._crowd, keyframe
         return self._chosen or self.separate, keyframe

@@ -16,7 +16,7 @@ from segflow.paint.session import Session
 from segflow.paint.store import SeedStore
 from segflow.runs.job import Reading
 from segflow.trackers.base import Options
-from tests.runs.helpers import PATIENCE, SHORT, SIZE, pixels, started, wait_until
+from tests.runs.helpers import SHORT, SIZE, pixels, started, wait_until
 
 LAPTOP = {"width": 1366, "height": 768}
 
@@ -56,9 +56,8 @@ def truth(clip, position):
     return pixels(clip / "truth" / f"{position:05d}.png").astype(np.uint8)
 
 
-def export_command_for(session, model="boundary"):
-    frames, store = session.frames, session.store
-    return ExportCommand(frames.source.path, frames, store, Options(model=model), store.reading)
+def export_command_for(session):
+    return ExportCommand(session.frames.source.path, session)
 
 
 class Painter:
@@ -156,17 +155,39 @@ class Painter:
 
 @contextmanager
 def painting(browser, folder, *arguments, **page_options):
-    """Start `segflow paint` in `folder`, and open its page. A script error or a foreign request fails."""
+    """Start `segflow paint` in `folder`, and open its page. A script error or a foreign request fails.
+
+    `browser` may be one of its contexts, which keeps its storage from page to page.
+    """
     with started("paint", *arguments, "--no-browser", cwd=folder) as process:
         address = process.stdout.readline().strip()
         assert address, process.stderr.read()
-        page, faults = browser.new_page(**{"viewport": LAPTOP, **page_options}), []
-        page.set_default_timeout(1000 * PATIENCE)
+        page, faults = (
+            browser.new_page(**{"viewport": LAPTOP, **page_options} if hasattr(browser, "contexts") else {}),
+            [],
+        )
+        page.set_default_timeout(25000)
         page.on("pageerror", faults.append)
         page.on("request", lambda request: request.url.startswith(address) or faults.append(request.url))
         try:
             page.goto(address)
-            yield Painter(page)
+            painter = Painter(page)
+            painter.process = process
+            yield painter
         finally:
             page.close()
         assert not faults
+
+
+def export(painter, *names):
+    painter.press("x")
+    for name in names:
+        painter.page.get_by_role("checkbox", name=name).check()
+    painter.click("Write")
+    painter.page.wait_for_selector("#hint:has-text('Exported to')")
+    painter.settle()
+
+
+def rename(painter, name):
+    painter.page.get_by_label("Name of the object").fill(name)
+    painter.press("Enter")

@@ -9,24 +9,10 @@ import numpy as np
 from segflow.arrays import UNKNOWN
 from segflow.scoring.metrics import jaccard
 from tests.media.helpers import write_video
-from tests.paint.helpers import along_the_fish, every_mask, painting
+from tests.paint.helpers import along_the_fish, every_mask, export, painting, rename
 from tests.runs.helpers import SHORT, pixels
 
 NAME = '<img src=x onerror="throw 1"> nemo'
-
-
-def export(painter, *names):
-    painter.press("x")
-    for name in names:
-        painter.page.get_by_role("checkbox", name=name).check()
-    painter.click("Write")
-    painter.page.wait_for_selector("#hint:has-text('Exported to')")
-    painter.settle()
-
-
-def rename(painter, name):
-    painter.page.get_by_label("Name of the object").fill(name)
-    painter.press("Enter")
 
 
 def test_from_a_video_to_the_files(browser, fish):
@@ -36,7 +22,7 @@ def test_from_a_video_to_the_files(browser, fish):
         assert painter.page.is_disabled("#export")
         painter.press("r")
         painter.stroke((columns.min() - 3, rows.min() - 3), (columns.max() + 3, rows.max() + 3))
-        painter.press("r", "t")
+        painter.press("t")
         assert painter.text("hint").startswith(("All frames are tracked", "The track is doubtful"))
         painter.scrub(5)
         painter.stroke((140, 10), (150, 14))
@@ -86,7 +72,7 @@ def test_a_range_is_tracked_and_exported_alone(browser, fish):
         painter.stroke(*along_the_fish(fish, 0))
         painter.scrub(2)
         painter.press("i", "ArrowRight", "ArrowRight", "o")
-        assert painter.text("span").startswith("3 to 5")
+        assert painter.text("span").startswith("2 to 4")
         export(painter, "Mattes")
         painter.press("End")
         assert not painter.mask().any()

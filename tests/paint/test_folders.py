@@ -1,19 +1,23 @@
 """A seed folder knows its clip, and the offered command finds a folder for its results."""
 
+import json
 import shutil
 import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 
 from segflow.errors import SegflowError
 from segflow.media.frames import open_frames
+from segflow.media.frames.parts import Part
 from segflow.media.seeds import open_seeds
 from segflow.media.seeds.owner import OWNER_FILE
 from segflow.media.seeds.painted import STROKE_COLORS
 from segflow.paint.export_command import ExportCommand
+from segflow.paint.session import Session
 from segflow.paint.store import SeedStore
 from segflow.runs.job import Reading
 from segflow.seeding import FrameSeeds
@@ -139,7 +143,7 @@ def test_strokes_of_the_first_release_that_cannot_be_this_clips_are_left_alone(n
 
 
 def export_command_for(clip, store):
-    return ExportCommand(Path(clip), open_frames(clip), store, Options(model="boundary"), Reading())
+    return ExportCommand(Path(clip), Session(open_frames(clip), store, Options(model="boundary")))
 
 
 def run(export_command):
@@ -158,7 +162,8 @@ def test_the_offered_command_works_beside_another_run_and_after_further_strokes(
         assert pixels("segflow-out-b/masks/00000.png")[labels == 1].all()
     Path("segflow-out-b/masks/notes.txt").write_text("mine")
     run(export_command)
-    assert files(Path("segflow-out-b-2")) and files(Path("segflow-out")) == other_run
+    assert Path("segflow-out-b/masks/notes.txt").exists() and not Path("segflow-out-b-2").exists()
+    assert files(Path("segflow-out")) == other_run
 
 
 def test_the_offered_program_need_not_be_on_the_path(monkeypatch):
@@ -167,7 +172,39 @@ def test_the_offered_program_need_not_be_on_the_path(monkeypatch):
     assert b"segflow" in subprocess.check_output([*words[: words.index("run")], "--version"])
 
 
-def test_more_objects_than_the_painter_holds_are_refused():
-    np.save("many.npy", np.arange(FIRST.size).reshape(FIRST.shape) // 40)
-    with pytest.raises(SegflowError, match="more than 254 objects"):
-        store_of("a.mp4", "many.npy")
+def test_ids_past_254_are_kept_beside_files_in_bytes():
+    np.save("many.npy", many := np.arange(FIRST.size).reshape(FIRST.shape) // 40)
+    store = paint("a.mp4", FIRST, 2, seeds="many.npy")
+    wide = np.where(SECOND == 255, 65_535, 300 * SECOND.astype(np.uint16)).astype(np.uint16)
+    store.save(3, FrameSeeds(wide, {700: (1, 2, 30, 40)}, many.astype(np.uint16)))
+    again = open_seeds(store.folder, open_frames("a.mp4"))
+    assert np.array_equal(again[0], many) and np.array_equal(again[3], wide)
+    assert again.read(3).boxes == {700: (1, 2, 30, 40)} and np.array_equal(again.read(3).drawn_on, many)
+    assert [again.read(at).fingerprint() for at in again] == [store.read(at).fingerprint() for at in store]
+    assert paint("b.mp4", np.where(wide == 300, 3, wide))[0].dtype == np.uint8
+
+
+@pytest.mark.parametrize("axis", ["position", "slice"])
+def test_each_position_and_slice_has_its_own_seeds(axis):
+    stack = np.array([scene(number)[..., 0] for number in range(6)]).reshape(3, 2, *FIRST.shape)
+    tifffile.imwrite(
+        "stack.tif", stack, photometric="minisblack", metadata={"axes": "TZYX" if axis == "slice" else "TQYX"}
+    )
+
+    def store_at(index, seeds=None):
+        return SeedStore(seeds, open_frames("stack.tif", part=Part(**{axis: index})), Reading())
+
+    store_at(0).save(0, FrameSeeds(FIRST))
+    assert not store_at(1)
+    store_at(1).save(0, FrameSeeds(SECOND))
+    assert store_at(1).folder == Path(f"seeds-stack-{axis}-1")
+    assert np.array_equal([store_at(0)[0], store_at(1)[0]], [FIRST, SECOND])
+    with pytest.raises(SegflowError, match=f"stack.tif, {axis} 0"):
+        store_at(1, Path("seeds"))
+
+    owner = json.loads(Path("seeds", OWNER_FILE).read_text())  # as release 0.2.0 left it
+    Path("seeds", OWNER_FILE).write_text(json.dumps({key: owner[key] for key in ("path", "digests")}))
+    shutil.rmtree(f"seeds-stack-{axis}-1")
+    assert not store_at(1) and np.array_equal(store_at(0)[0], FIRST)
+    store_at(1, Path("seeds")).save(0, FrameSeeds(SECOND))
+    assert np.array_equal(pixels("seeds/originals/00000.png"), FIRST)

@@ -63,7 +63,7 @@ def afresh(fish, *options):
 
 
 def export(session, *kinds, background="blur"):
-    job = Export(session, export_command_for(session, "track"), list(kinds), background)
+    job = Export(session, export_command_for(session), {"kinds": list(kinds), "background": background})
     track(session, job.write)
     return Path(job.news["folder"])
 
@@ -130,7 +130,7 @@ def test_export_cuts_nothing_and_follows_later_changes(fish, session, steps):
     out = export(session, "overlays", "masks", "composite")
     assert not steps and np.array_equal(masks(out), shown(session))
     assert record(out)["looks"]["composite"]["background"] == "blur"
-    assert "Already cut" in succeed(*export_command_for(session, "track").words()[-5:]).output and not steps
+    assert "Already cut" in succeed(*export_command_for(session).words()[-5:]).output and not steps
 
     session.store.describe(1, ObjectInfo(), ObjectInfo("=cod", color=(1, 2, 3)))
     assert export(session, "masks") == out and not steps
@@ -155,7 +155,10 @@ def test_a_range_without_seeds_is_exported_beside_the_whole(fish, session):
 
 
 def test_a_stopped_export_is_finished_by_the_next(fish, session):
-    job, asked = Export(session, export_command_for(session, "track"), ["masks"], "blur"), iter(range(99))
+    job, asked = (
+        Export(session, export_command_for(session), {"kinds": ["masks"], "background": "blur"}),
+        iter(range(99)),
+    )
     job.write(lambda: next(asked) > 3)
     assert job.news["folder"] is None and 0 < len(masks("segflow-out")) < SHORT
     assert np.array_equal(masks(export(session, "masks")), shown(session))
@@ -227,3 +230,11 @@ def test_another_versions_masks_stay_until_their_seeds_change(long_fish, tmp_pat
 
 def dented(labels):
     return np.where(labels.cumsum().reshape(labels.shape) <= 3, 0, labels).astype(np.uint8)
+
+
+def test_a_rename_during_an_export_is_written(fish, session):
+    job = Export(session, export_command_for(session), {"kinds": ["coco"], "background": "blur"})
+    renames = [ObjectInfo("cod")]
+    job.write(lambda: bool(renames and session.store.describe(1, ObjectInfo(), renames.pop())))
+    assert json.loads(Path("segflow-out/coco.json").read_text())["categories"][0]["name"] == "cod"
+    assert job.news["folder"] and not job.is_outdated

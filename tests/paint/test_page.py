@@ -146,8 +146,10 @@ def test_boxes_and_clicks(browser, fish, monkeypatch):
         assert painter.boxes() == first and (painter.seeds() == UNKNOWN).all()
         assert painter.mask()[40, 40] == 1 and not painter.mask()[:, 71:].any()
 
+        assert painter.page.get_attribute("#brush", "aria-pressed") == "true"
+        painter.press("r")
         painter.stroke((20, 30), (60, 70))
-        painter.press("n")
+        painter.press("n", "r")
         painter.stroke((120, 50), (161, 91))
         both = {1: (20, 30, 61, 71), 2: (120, 50, 160, 90)}
         assert painter.boxes() == both
@@ -187,7 +189,7 @@ def test_stop_and_play(browser, long_fish, tmp_path):
         painter.scrub(LONG - 5)
         assert painter.text("hint").startswith("This frame has no outline yet")
         painter.page.click("#play")
-        painter.page.wait_for_selector(f"#place:text-is('{LONG} of {LONG}')")
+        painter.page.wait_for_function(f"() => number.value == {LONG - 1}")
         painter.page.wait_for_selector("#play:text-is('Play')")
 
 

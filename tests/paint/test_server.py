@@ -143,3 +143,11 @@ def test_seeds_that_were_just_sent_do_not_travel_back(ask):
     answer = ask("PUT", "/secret/labels/0", data=SEEDS)
     facts = json.loads(answer.headers["X-Facts"])
     assert facts["echo"] and not facts["seeds"] and len(answer.data) == len(SEEDS)
+
+
+def test_the_page_is_told_how_to_install_deep(ask, session, monkeypatch):
+    for name in "torch", "transformers":
+        monkeypatch.setitem(sys.modules, name, None)
+    refused = ask("PUT", "/secret/options", json={"model": "deep"})
+    assert refused.status_code == 400 and "deep" in refused.text and "install" in refused.text
+    assert session.settings.options.model == "boundary"

@@ -162,17 +162,21 @@ def test_a_stroke_that_was_expected_gives_the_same_mask_from_fewer_new_windows(f
     assert built[0] > built[1] == 0
 
 
-def test_daughters_are_shown_as_the_marked_cell_and_exported_as_themselves(tmp_path):
+def test_daughters_with_ids_past_254_are_corrected_and_a_run_takes_them(tmp_path):
     frames, truths = dividing()
     for number, frame in enumerate(frames):
         save(tmp_path / f"frames/{number:05d}.png", frame)
     session = open_session(tmp_path)
     session.edit(0, FrameSeeds(np.where(truths[0] == 4, 240, truths[0])))
     track(session)
-    session.edit(8, FrameSeeds(dots(truths[0].shape, (54, 70, 240), (25, 20, 0))))
+    session.edit(8, FrameSeeds(dots(truths[0].shape, (25, 20, 0))))
     track(session)
-    assert [session.results.mask(9)[y, x] for x, y in ((53, 70), (87, 70), (25, 20))] == [240, 240, 0]
-    succeed(
+    assert [session.results.mask(9)[y, x] for x, y in ((53, 70), (87, 70), (25, 20))] in (
+        [301, 302, 0],
+        [302, 301, 0],
+    )
+    result = succeed(
         "run", tmp_path / "frames", "--seeds", session.store.folder, "--resume", "--out", tmp_path / "out"
     )
+    assert "Taking 10 of 10" in result.stderr
     assert sorted(pixels(tmp_path / "out/masks/00009.png")[70, [53, 87]]) == [301, 302]

@@ -33,9 +33,7 @@ def saved(fish):
     frames = open_frames(fish / "frames")
     underlays = Underlays(SeedStore(fish / "seeds", frames, Reading()))
 
-    def save(position, seeds, shown, tracked=False):
-        if tracked:
-            underlays.settle()
+    def save(position, seeds, shown):
         underlays.save(position, seeds, shown)
         store = SeedStore(fish / "seeds", frames, Reading())
         return {position: store.read(position).drawn_on for position in store}
@@ -44,33 +42,32 @@ def saved(fish):
     return save
 
 
-def test_first_marks_get_no_mask_from_their_own_answer(saved):
-    assert saved(0, marks((5, 5, 1), (60, 5, 2), (5, 30, 1)), mask(a=0, b=50))[0] is None
-
-
 def test_a_whole_mask_needs_none(saved):
     assert saved(3, FrameSeeds(mask(a=0)), mask(a=10))[3] is None
 
 
-def test_an_object_keeps_the_mask_from_before_its_first_mark(saved):
-    saved(3, marks((5, 5, 0)), mask(a=0, b=50))
-    assert np.array_equal(saved(3, marks((5, 5, 0), (85, 5, 0)), mask(a=10, b=80))[3], mask(a=0, b=80))
-    assert np.array_equal(saved(3, marks((85, 5, 0)), mask(a=10, b=90))[3], mask(a=0, b=80))
-
-
 @pytest.mark.parametrize("position", [0, 3])
-def test_marks_after_tracking_are_drawn_together_on_what_the_older_ones_gave(saved, position):
+def test_each_further_mark_is_drawn_on_what_the_older_ones_gave(saved, position):
     older = (5, 5, 1), (60, 5, 2)
     saved(position, marks(*older), mask(a=30))
-    masks = saved(position, marks(*older, (25, 5, 1)), mask(a=0, b=50), tracked=True)
-    assert np.array_equal(masks[position], mask(a=0, b=50))
+    assert np.array_equal(
+        saved(position, marks(*older, (25, 5, 1)), mask(a=0, b=50))[position], mask(a=0, b=50)
+    )
     masks = saved(position, marks(*older, (25, 5, 1), (2, 30, 0)), mask(a=5, b=50))
-    assert np.array_equal(masks[position], mask(a=0, b=50))
+    assert np.array_equal(masks[position], mask(a=5, b=50))
 
 
-def test_a_stroke_after_an_undo_is_still_the_first_since_tracking(saved):
+def test_a_new_box_is_not_drawn_on_its_objects_mask(saved):
+    box = {1: (0, 0, 25, 40)}
+    assert np.array_equal(saved(3, FrameSeeds(dot(5, 5, 1), box), mask(a=0, b=50))[3], mask(b=50))
+    assert np.array_equal(
+        saved(3, FrameSeeds(marks((5, 5, 1), (9, 20, 0)).labels, box), mask(a=2))[3], mask(a=2)
+    )
+
+
+def test_an_undo_brings_back_the_mask_that_the_marks_had(saved):
     older = (5, 5, 1), (60, 5, 2)
-    saved(0, marks(*older, (25, 5, 1)), mask(a=0, b=50), tracked=True)
+    saved(0, marks(*older, (25, 5, 1)), mask(a=0, b=50))
     assert saved(0, marks(*older), mask(a=5, b=50))[0] is None
     assert np.array_equal(saved(0, marks(*older, (2, 30, 0)), mask(a=0, b=50))[0], mask(a=0, b=50))
 
@@ -78,20 +75,20 @@ def test_a_stroke_after_an_undo_is_still_the_first_since_tracking(saved):
 @pytest.mark.parametrize("older", [(5, 30, 1), (40, 30, 0)])
 def test_erasing_an_older_stroke_drops_the_mask_that_it_shaped(saved, older):
     saved(3, marks((5, 5, 1), older), mask(a=30))
-    saved(3, marks((5, 5, 1), older, (25, 5, 1)), mask(a=0), tracked=True)
+    saved(3, marks((5, 5, 1), older, (25, 5, 1)), mask(a=0))
     assert saved(3, marks((5, 5, 1), (25, 5, 1)), mask(a=5))[3] is None
 
 
 def test_removing_a_box_drops_the_mask_that_it_shaped(saved):
     box = {1: (0, 0, 25, 40)}
     saved(3, FrameSeeds(dot(5, 5, 1), box), mask(a=30))
-    saved(3, FrameSeeds(marks((5, 5, 1), (9, 20, 0)).labels, box), mask(a=0), tracked=True)
+    saved(3, FrameSeeds(marks((5, 5, 1), (9, 20, 0)).labels, box), mask(a=0))
     assert saved(3, marks((5, 5, 1), (9, 20, 0)), mask(a=0))[3] is None
 
 
-def test_shortening_a_correction_keeps_its_mask_also_after_tracking(saved):
+def test_shortening_a_correction_keeps_its_mask(saved):
     saved(3, marks((14, 5, 1), (18, 5, 1)), mask(a=0))
-    assert np.array_equal(saved(3, marks((18, 5, 1)), mask(a=5), tracked=True)[3], mask(a=0))
+    assert np.array_equal(saved(3, marks((18, 5, 1)), mask(a=5))[3], mask(a=0))
 
 
 def test_a_cleared_frame_starts_from_what_is_shown_unless_the_clearing_is_undone(saved):

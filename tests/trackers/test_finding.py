@@ -101,7 +101,7 @@ def test_seeds_correct_what_is_found():
     assert [mask[70, 40 + 2 * time] for time, mask in enumerate(found)] == [taken] * 8
     assert {(mask[20, 60], mask[20, 95]) for mask in found} == {(kept, 5)}
     first = masks(frames, dots(truths[0].shape, (25, 20, 0), (40, 70, 7)), find="cells")
-    assert [first[7][y, x] for x, y in ((25, 20), (54, 70))] == [0, 7] and first[7][20, 60] > 100
+    assert [first[7][y, x] for x, y in ((25, 20), (54, 70))] == [0, 7] and first[7][20, 60] in (1, 2)
 
 
 @pytest.mark.parametrize("way", ["moving", "counted", "clicks"])

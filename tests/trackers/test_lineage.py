@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import segflow
+from benchmarks.accuracy.crowds import by_root
 from segflow.lineage import Lineage
-from segflow.paint.results import _as_marked
 from tests.trackers.crowds import clip, discs, dividing, dots
 
 
@@ -37,7 +37,7 @@ def test_daughters_get_new_ids_with_their_parent_and_root():
         (101, 4),
         (102, 4),
     ]
-    assert np.array_equal(_as_marked(results[-1].labels, results[-1].objects) == 4, results[-1].labels > 100)
+    assert np.array_equal(by_root(results[-1]) == 4, results[-1].labels > 100)
 
 
 def test_a_cell_that_pinches_in_two_divides_once():
@@ -92,7 +92,7 @@ def test_a_later_mask_renames_the_daughters_back_to_their_birth():
 def test_the_mothers_id_on_a_daughter_means_that_daughter():
     frames, truths = dividing()
     plain, seeds = run(frames, truths[0]), {0: truths[0], 8: dots(truths[0].shape, (54, 70, 4))}
-    for drawn_on in None, {8: _as_marked(plain[8].labels, plain[8].objects)}:
+    for drawn_on in None, {8: by_root(plain[8])}:
         results = run(frames, seeds, drawn_on=drawn_on)
         assert families(results) == {4: [101, 102]}
         assert at(results, (8, 54), (8, 86)) == at(plain, (8, 54), (8, 86))

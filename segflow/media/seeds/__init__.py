@@ -84,9 +84,8 @@ class Seeds(ClipSeeds):
             if isinstance(key, Number) and key.value != label:
                 found[label] = found.get(label, ObjectInfo())._replace(seed_label=key.value)
         for label, own in read_objects(self._path).items():
-            if label in self._ids.objects:
-                said = found.get(label, ObjectInfo())
-                found[label] = said._replace(name=own.name or said.name, color=own.color)
+            said = found.get(label, ObjectInfo())
+            found[label] = said._replace(name=own.name or said.name, color=own.color, parent=own.parent)
         return found
 
     def classes(self) -> ClassList:
@@ -132,7 +131,7 @@ class Seeds(ClipSeeds):
         """Read the files, so that their faults show before any work."""
         with self._lock:
             self._survey()
-        if needs_object and not self._ids.objects:
+        if needs_object and not self._ids.objects and not any(self.read(one).boxes for one in self):
             colors = sorted({color_name(key) for key in self._ids.meanings if isinstance(key, tuple)})
             found = f"only background ({', '.join(colors)})" if colors else "only background"
             advice = "--object-color names none of these" if self._object_color else "paint the object red"
@@ -167,6 +166,9 @@ class Seeds(ClipSeeds):
         boxes = {self._ids.label(key): scale_box(box, *sizes) for key, box in marks.boxes.items()}
         drawn_on = None if marks.drawn_on is None else fit_to(marks.drawn_on, self._frames.size)
         seeds = FrameSeeds(fit_to(labels, self._frames.size), boxes, drawn_on)
+        if marks.wide and sizes[0] != sizes[1]:
+            raise SegflowError(f"{self.files[position]}: has ids past 254, and so must have the frames' size")
+        seeds = marks.wide or seeds
         if self._unread and self._unread[-1] == position:
             self._unread.pop()
             self._kinds[marks.kind] = None
@@ -282,6 +284,6 @@ def open_seeds(
         raise SegflowError(f"{path}: {cause}; `segflow paint` makes seeds")
     seeds.check(needs_object=needs_object)
     first = seeds.files[min(seeds)]
-    if (os.path.isdir(path) or is_painted_file(first)) and (other := other_clip(first.parent, frames.source)):
+    if (os.path.isdir(path) or is_painted_file(first)) and (other := other_clip(first.parent, frames)):
         seeds.notices.append(f"{path}: was painted on another clip ({other}), and may not fit this one")
     return seeds

@@ -12,6 +12,7 @@ from segflow.arrays import BACKGROUND, MAX_WIDE_OBJECTS, UNKNOWN, Labels, Rectan
 from segflow.classes import ClassList
 from segflow.errors import SegflowError
 from segflow.media.seeds.colors import Color
+from segflow.seeding import FrameSeeds
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +46,7 @@ class Marks:
     classes: ClassList = field(default_factory=ClassList)
     by_order: bool = False  # some objects are told apart only by their order in the file
     drawn_on: Labels | None = None  # by id, at any size
+    wide: FrameSeeds | None = None  # what a painter's file with ids past 254 holds in place of all the above
 
     def with_notice(self, notice: str) -> "Marks":
         return replace(self, notices=(*self.notices, notice))

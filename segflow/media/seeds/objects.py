@@ -1,6 +1,6 @@
-"""The names and colours that the painter's objects were given, in a file beside their strokes.
+"""The names, colours and parents that the painter's objects were given, in a file beside their strokes.
 
-{"1": {"name": "dog", "color": [255, 128, 0]}}
+{"1": {"name": "dog", "color": [255, 128, 0]}, "7": {"name": null, "color": null, "parent": 3}}
 
 If the strokes began as YOLO's or COCO's, a second file keeps their list of classes.
 """
@@ -37,7 +37,7 @@ def read_objects(folder: Path) -> dict[int, ObjectInfo]:
 
 
 def write_objects(folder: Path, objects: Mapping[int, ObjectInfo]) -> None:
-    document = {label: {"name": one.name, "color": one.color} for label, one in sorted(objects.items())}
+    document = {label: fields_of(one) for label, one in sorted(objects.items()) if one != ObjectInfo()}
     with whole_file(folder / OBJECTS_FILE) as temporary:
         temporary.write_text(json.dumps(document) + "\n", encoding="ascii")
 
@@ -57,13 +57,19 @@ def write_class_list(folder: Path, classes: ClassList) -> None:
         temporary.write_text(json.dumps(classes.recorded()) + "\n", encoding="ascii")
 
 
+def fields_of(one: ObjectInfo) -> dict[str, object]:
+    return {"name": one.name, "color": one.color, **({} if one.parent is None else {"parent": one.parent})}
+
+
 def parse_object(fields: object) -> ObjectInfo:
     if not isinstance(fields, dict):
         raise SegflowError("an object is not given by its name and colour")
     name, color = fields.get("name"), fields.get("color")
     if not isinstance(name, str | None) or "Cs" in map(unicodedata.category, name or ""):
         raise SegflowError("an object's name is not text")
-    return ObjectInfo(name or None, color=None if color is None else parse_rgb(color))
+    if (parent := fields.get("parent")) is not None and (type(parent) is not int or parent < 0):
+        raise SegflowError("an object's parent is no id")
+    return ObjectInfo(name or None, color=None if color is None else parse_rgb(color), parent=parent)
 
 
 def parse_rgb(color: object) -> tuple[int, int, int]:

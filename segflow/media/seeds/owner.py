@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from segflow.errors import SegflowError
+from segflow.media.frames import Frames
 from segflow.media.frames.source import Source
 from segflow.media.output.files import whole_file
 
@@ -26,15 +27,17 @@ class Owner(NamedTuple):
 
     path: str  # where it was then, for messages
     digests: dict[str, str]  # by the frame's name
+    part: dict[str, int] | None = None  # its stage position and slice, unless 0. Release 0.2.0 did not say.
 
-    def is_clip(self, source: Source) -> bool:
-        files = _files(source)
+    def is_clip(self, frames: Frames) -> bool:
+        """It may be of any part, if it does not say."""
+        files = _files(frames.source)
         verdicts = [
             found == digest
             for name, digest in self.digests.items()
             if name in files and (found := _digest(files[name]))
         ]
-        return 2 * sum(verdicts) > len(verdicts)
+        return 2 * sum(verdicts) > len(verdicts) and self.part in (None, part_of(frames))
 
 
 def read_owner(folder: Path) -> Owner | None:
@@ -44,24 +47,36 @@ def read_owner(folder: Path) -> Owner | None:
         return None
     try:
         document = json.loads(file.read_bytes())
-        return Owner(" ".join(document["path"].splitlines()), dict(document["digests"].items()))
+        return Owner(
+            " ".join(document["path"].splitlines()),
+            dict(document["digests"].items()),
+            document.get("part") and dict(document["part"]),
+        )
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise SegflowError(f"{file}: is damaged; delete it, which loses no stroke") from error
 
 
-def other_clip(folder: Path, source: Source) -> str | None:
-    """The path of the clip that `folder` was painted on, if that is known and is not `source`."""
+def part_of(frames: Frames) -> dict[str, int]:
+    """Channels show the same things, and so share their seeds."""
+    return {name: index for name in ("position", "slice") if (index := getattr(frames.part, name))}
+
+
+def other_clip(folder: Path, frames: Frames) -> str | None:
+    """The path of the clip that `folder` was painted on, if that is known and is not this one."""
     owner = read_owner(folder)
-    return None if owner is None or owner.is_clip(source) else owner.path
+    if owner is None or owner.is_clip(frames):
+        return None
+    part = {**dict.fromkeys(part_of(frames), 0), **(owner.part or {})}
+    return ", ".join([owner.path, *(f"{name} {index}" for name, index in part.items())])
 
 
-def write_owner(folder: Path, source: Source) -> None:
-    files = _files(source)
+def write_owner(folder: Path, frames: Frames) -> None:
+    files = _files(frames.source)
     names = list(files)
     chosen = dict.fromkeys(names[index * (len(names) - 1) // (_FILES - 1)] for index in range(_FILES))
     digests = {name: digest for name in chosen if (digest := _digest(files[name]))}
     with whole_file(folder / OWNER_FILE) as temporary:
-        owner = Owner(os.path.abspath(source.path), digests)
+        owner = Owner(os.path.abspath(frames.source.path), digests, part_of(frames))
         temporary.write_text(json.dumps(owner._asdict(), indent=2) + "\n", encoding="ascii")
 
 

@@ -1,7 +1,7 @@
 // The painter's server. Addresses are relative, so they carry the token.
 
 export const BACKGROUND = 0;
-export const UNKNOWN = 255;
+export const UNKNOWN = 65535;
 export const MaskStatus = { NONE: 0, DRAFT: 1, FINAL: 2, DOUBTFUL: 3 };
 
 async function ask(method, path, request) {
@@ -9,43 +9,51 @@ async function ask(method, path, request) {
   try {
     response = await fetch(path, { method, ...request });
   } catch {
-    throw new Error("segflow paint does not answer. Is it still running?");
+    throw new Error("segflow paint does not answer. Start it again: its new page takes over what is not saved here.");
   }
   if (!response.ok) throw Object.assign(new Error(await response.text()), { isConflict: response.status === 409 });
   return response;
 }
 
 async function askJson(method, path, fields) {
-  return (await ask(method, path, { body: JSON.stringify(fields) })).json();
+  const [from, to] = api.window;
+  return (await ask(method, to ? `${path}?from=${from}&to=${to}` : path, { body: JSON.stringify(fields) })).json();
 }
 
-// The frame itself, or with a `view` what will come out: { over } a colour or "blur", or {} for the matte.
-async function askPicture(position, view) {
-  const path = view ? `results/${position}?over=${encodeURIComponent(JSON.stringify(view.over ?? null))}` : `frames/${position}`;
+// A `view` has { levels } for the frame itself, or { over } a colour or "blur", or neither for the matte.
+async function askPicture(position, { levels, over }) {
+  const query = new URLSearchParams(levels ?? { over: JSON.stringify(over ?? null) });
+  const path = `${levels ? "frames" : "results"}/${position}?${query}`;
   return createImageBitmap(await (await ask("GET", path)).blob());
 }
 
-// A frame's name, mask status, version and last cut, with `mask.labels` and `seeds` as one byte a pixel, or null,
+// A frame's name, mask status, version and last cut, with `mask.labels` and `seeds` as 16 bits a pixel, or null,
 // `mask.extent` as [left, top, width, height], and `boxes` as [left, top, right, bottom] by object.
 async function askLabels(method, path, request, sent) {
   const response = await ask(method, path, request);
   const facts = JSON.parse(response.headers.get("X-Facts"));
-  const bytes = new Uint8Array(await response.arrayBuffer());
-  const plane = bytes.length / (facts.mask + facts.seeds);
+  const content = await response.arrayBuffer();
+  const values = new Uint16Array(facts.wide ? content : new Uint8Array(content));
+  const plane = values.length / (facts.mask + facts.seeds);
+  if (facts.seeds && !facts.wide) for (let i = values.length - plane; i < values.length; i++) if (values[i] === 255) values[i] = UNKNOWN;
   return {
     ...facts,
-    mask: facts.mask ? { labels: bytes.subarray(0, plane), extent: facts.extent } : null,
-    seeds: facts.echo ? sent : facts.seeds ? bytes.subarray(-plane) : null,
+    mask: facts.mask ? { labels: values.subarray(0, plane), extent: facts.extent } : null,
+    seeds: facts.echo ? sent : facts.seeds ? values.subarray(-plane) : null,
   };
 }
 
 export const api = {
+  window: [], // the frames whose confidences a status is to have; by default all
   clip: () => askJson("GET", "clip"),
   status: () => askJson("GET", "status"),
   doubts: async () => (await askJson("GET", "doubts")).places,
   startTracking: () => askJson("PUT", "tracking"),
   stopTracking: () => askJson("DELETE", "tracking"),
-  startExport: (kinds, background) => askJson("PUT", "export", { kinds, background }),
+  planExport: () => askJson("GET", "export"),
+  startExport: (fields) => askJson("PUT", "export", fields),
+  setOptions: (options) => askJson("PUT", "options", options),
+  rememberPage: (facts) => ask("PUT", "page", { body: JSON.stringify(facts), keepalive: true }),
   describe: (label, was, now) => askJson("PUT", `objects/${label}`, { was, now }),
   setSpan: (start, stop) => askJson("PUT", `span/${start}/${stop}`),
   picture: askPicture,

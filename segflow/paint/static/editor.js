@@ -1,11 +1,12 @@
 // The frame on show and its seeds: moving through the clip, strokes, history, and keeping the server in step.
 //
-// Events: "change" after anything that the controls show, "stroke" as one begins, "saved" with the times of
+// Events: "change" after anything that the controls show, "stroke" as one begins, "boxed" after a box,
+// "saved" with the times of
 // the live cut, "focus" once the model is ready for this frame, and "failure" with an error.
 
-import { api, BACKGROUND, MaskStatus, UNKNOWN } from "./api.js";
+import { api, MaskStatus, UNKNOWN } from "./api.js";
 import { boxBetween, eraseBoxes } from "./boxes.js";
-import { History } from "./history.js";
+import { asPlainData, History } from "./history.js";
 import { areEqual, compress, drawSegment, expand } from "./labels.js";
 
 const CLICK = 4; // screen pixels that a pointer may slip in a click
@@ -14,10 +15,12 @@ const FOCUS_DELAY = 150; // milliseconds on a frame before the model gets ready 
 
 export class Editor extends EventTarget {
   wanted = 0; // the position asked for last
-  shown = null; // { position, name, maskStatus, seeds, boxes }
+  shown = null; // { position, name, maskStatus, mask, parents, seeds, boxes }
   history = new History();
-  view = null; // as for `api.picture`
+  view = { levels: {} }; // as for `api.picture`
   unsaved = new Map(); // { seeds, boxes, since, isUncut } by position, oldest first
+  unsavedObjects = new Map(); // { was, now } by label
+  savedObjects = {}; // the descriptions that the server has, by label
   isRoaming = () => false; // whether the person is playing or scrubbing, and so not about to paint
   #stroke = null;
   #ahead = null;
@@ -36,6 +39,16 @@ export class Editor extends EventTarget {
 
   get isBusy() {
     return Boolean(this.#loading || this.#saving);
+  }
+
+  get hasUnsaved() {
+    return this.unsaved.size + this.unsavedObjects.size > 0;
+  }
+
+  // Each object's { name, color, parent }, by label.
+  get described() {
+    const all = { ...this.savedObjects, ...Object.fromEntries([...this.unsavedObjects].map(([label, { now }]) => [label, now])) };
+    return Object.fromEntries(Object.entries(all).filter(([, one]) => Object.values(one).some((value) => value !== null)));
   }
 
   // Whether what is on show may still change by itself.
@@ -76,7 +89,7 @@ export class Editor extends EventTarget {
         position = null;
         continue;
       }
-      if (position === this.shown?.position + 1 && !view) this.#fetchAhead(position + 1);
+      if (position === this.shown?.position + 1 && view.levels) this.#fetchAhead(position + 1);
       this.#pictures++;
       this.stage.showPicture(picture.value);
       this.#show(position, labels.value);
@@ -85,13 +98,13 @@ export class Editor extends EventTarget {
 
   // While frames come in order, the next picture loads as this one is drawn.
   #fetchAhead(position) {
-    if (position < this.count) this.#ahead = { position, picture: api.picture(position).catch(() => null) };
+    if (position < this.count) this.#ahead = { position, view: this.view, picture: api.picture(position, this.view).catch(() => null) };
   }
 
   async #picture(position) {
     const ahead = this.#ahead;
     this.#ahead = null;
-    return (ahead?.position === position && !this.view && (await ahead.picture)) || api.picture(position, this.view);
+    return (ahead?.position === position && ahead.view === this.view && (await ahead.picture)) || api.picture(position, this.view);
   }
 
   // Draw the picture again, since the view or the mask in it has changed.
@@ -115,11 +128,11 @@ export class Editor extends EventTarget {
     this.#tell("change");
   }
 
-  #show(position, { name, maskStatus, mask, version, ...saved }) {
+  #show(position, { name, maskStatus, mask, parents, version, ...saved }) {
     if (!this.#stroke && !this.unsaved.has(position)) this.history.seen(position, version);
     const { seeds, boxes } = this.#stroke ? this.shown : (this.unsaved.get(position) ?? saved);
     const isDrawn = seeds === this.shown?.seeds;
-    this.shown = { position, name, maskStatus, seeds, boxes };
+    this.shown = { position, name, maskStatus, mask, parents, seeds, boxes };
     this.stage.showBoxes(boxes);
     this.stage.showMask(mask, maskStatus === MaskStatus.DRAFT);
     if (isDrawn) this.stage.fadeStrokes(seeds);
@@ -137,12 +150,12 @@ export class Editor extends EventTarget {
       if (edits !== this.#edits || position !== this.shown.position) return;
       const isNew = labels.maskStatus !== this.shown.maskStatus;
       this.#show(position, labels);
-      if (isNew && this.view) this.repaint();
+      if (isNew && !this.view.levels) this.repaint();
     });
   }
 
   #blank() {
-    return new Uint8Array(this.stage.width * this.stage.height).fill(UNKNOWN);
+    return new Uint16Array(this.stage.width * this.stage.height).fill(UNKNOWN);
   }
 
   // A stroke paints with a brush of `size`, or with `asBox` drags the box round the object `label`.
@@ -210,6 +223,7 @@ export class Editor extends EventTarget {
     if (asBox && !dragged) this.#paint(last); // a click is a mark with either tool
     this.#stroke = null;
     this.#record(before, this.#marks(), since, memory);
+    if (asBox && dragged) this.#tell("boxed");
   }
 
   clear() {
@@ -231,31 +245,52 @@ export class Editor extends EventTarget {
     this.#tell("change");
   }
 
-  // Take an object's strokes and boxes off these frames, as one edit. In a whole mask it becomes background.
-  remove(label, positions) {
+  // `was` is what the person saw. With `goesOn`, as in typing, it is one edit with the last.
+  describe(label, now, was = this.described[label] ?? {}, goesOn = false) {
+    const last = this.history.undoable.at(-1);
+    if (!(goesOn && last?.length === 1 && last[0].label === label)) this.history.add([{ label, description: was }]);
+    this.#setDescription(label, now, was);
+  }
+
+  // One edit of several frames. `change` takes a position and its { seeds, boxes, mask }, and gives new marks or null.
+  changeFrames(positions, change, descriptions = []) {
     return this.#meanwhile(async () => {
       const edits = [];
-      for (const [position, { seeds, boxes }] of await this.#fetchMarks(positions)) {
-        if (!seeds.includes(label) && !boxes[label]) continue;
-        const fill = seeds.includes(UNKNOWN) ? UNKNOWN : BACKGROUND;
-        const { [label]: _, ...others } = boxes;
-        const after = { seeds: seeds.map((one) => (one === label ? fill : one)), boxes: others };
-        edits.push([position, after, this.#remember({ seeds, boxes }, position)]);
+      for (const [position, before] of await this.#fetchMarks(positions)) {
+        const after = change(position, before);
+        if (after) edits.push([position, after, this.#remember(before, position)]);
       }
-      if (!edits.length) return;
+      const objects = descriptions.map(([label]) => ({ label, description: this.described[label] ?? {} }));
+      if (!edits.length && !objects.length) return;
+      this.history.add([...edits.map(([, , memory]) => memory), ...objects]);
       for (const [position, after] of edits) this.#set(position, after);
-      this.history.add(edits.map(([, , memory]) => memory));
+      for (const [label, now] of descriptions) this.#setDescription(label, now);
       await this.#saving;
     });
+  }
+
+  // What could not be saved, as plain data, for a later page to `recover`.
+  get backlog() {
+    const frames = [...this.unsaved].map(([position, marks]) => ({ ...asPlainData(this.#remember(marks, position)), version: this.history.version(position) }));
+    return { frames, objects: [...this.unsavedObjects] };
+  }
+
+  recover({ frames, objects }) {
+    for (const { position, runs, boxes, version } of frames) {
+      this.history.saved(position, version);
+      this.unsaved.set(position, { seeds: expand(runs), boxes, since: performance.now() });
+    }
+    this.unsavedObjects = new Map(objects);
+    return this.save();
   }
 
   async #fetchMarks(positions) {
     const found = new Map();
     for (const position of positions) {
       await this.#saving;
-      const { seeds, boxes, version } = this.unsaved.get(position) ?? (await api.labels(position));
+      const { seeds, boxes, mask, version } = this.unsaved.get(position) ?? (await api.labels(position));
       if (version !== undefined) this.history.seen(position, version);
-      found.set(position, { seeds: seeds ?? this.#blank(), boxes });
+      found.set(position, { seeds: seeds ?? this.#blank(), boxes, mask });
     }
     return found;
   }
@@ -277,16 +312,26 @@ export class Editor extends EventTarget {
   async #step(from, to) {
     const entry = this.history[from].at(-1);
     if (!entry) return;
-    const positions = entry.map((frame) => frame.position);
-    if (!positions.includes(this.shown.position)) await this.goTo(positions[0]);
+    const [frames, objects] = [entry.filter((one) => one.runs), entry.filter((one) => one.label)];
+    const positions = frames.map((frame) => frame.position);
+    if (positions.length && !positions.includes(this.shown.position)) await this.goTo(positions[0]);
     const present = await this.#fetchMarks(positions.filter((position) => position !== this.shown.position));
     present.set(this.shown.position, this.#marks());
     if (!this.history[from].includes(entry))
       throw new Error("That frame was changed elsewhere, so its earlier edits cannot be undone.");
     if (this.#stroke || this.history[from].at(-1) !== entry || !positions.every((one) => present.has(one))) return;
     this.history[from].pop();
-    this.history[to].push(positions.map((position) => this.#remember(present.get(position), position)));
-    for (const { position, runs, boxes } of entry) this.#set(position, { seeds: expand(runs), boxes });
+    this.history[to].push([
+      ...positions.map((position) => this.#remember(present.get(position), position)),
+      ...objects.map(({ label }) => ({ label, description: this.described[label] ?? {} })),
+    ]);
+    for (const { position, runs, boxes } of frames) this.#set(position, { seeds: expand(runs), boxes });
+    for (const { label, description } of objects) this.#setDescription(label, description);
+  }
+
+  #setDescription(label, now, was = this.described[label] ?? {}) {
+    this.unsavedObjects.set(label, { was: this.unsavedObjects.get(label)?.was ?? was, now });
+    this.save();
   }
 
   #set(position, { seeds, boxes }, since) {
@@ -313,8 +358,23 @@ export class Editor extends EventTarget {
     return this.#saving;
   }
 
+  async #sendDescription(label, edit) {
+    const status = await api.describe(label, edit.was, edit.now).catch((error) => {
+      if (error.isConflict) this.unsavedObjects.delete(label);
+      throw error;
+    });
+    this.savedObjects = status.described;
+    if (this.unsavedObjects.get(label) === edit) this.unsavedObjects.delete(label);
+    else this.unsavedObjects.get(label).was = edit.now;
+    this.#tell("saved");
+  }
+
   async #sendAll() {
-    while (this.unsaved.size) {
+    while (this.hasUnsaved) {
+      if (!this.unsaved.size) {
+        await this.#sendDescription(...this.unsavedObjects.entries().next().value);
+        continue;
+      }
       const [[position, edit]] = this.unsaved;
       const labels = await api.save(position, edit, this.history.version(position)).catch((error) => {
         if (error.isConflict) {
@@ -329,7 +389,7 @@ export class Editor extends EventTarget {
       if (this.unsaved.get(position) === edit) this.unsaved.delete(position);
       if (position === this.shown.position) {
         this.#show(position, labels);
-        if (this.view) this.repaint();
+        if (!this.view.levels) this.repaint();
       } else if (!this.#loading) this.goTo(this.wanted);
       this.#tell("saved", labels.cut && { ...labels.cut, since: edit.since });
     }

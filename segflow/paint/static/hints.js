@@ -17,19 +17,37 @@ export function isTracked(status) {
 export function progress(status, count) {
   const length = status.span[1] - status.span[0];
   const done = length < count ? countFrames(status, MaskStatus.FINAL, MaskStatus.DOUBTFUL) : status.progress;
-  return Math.floor((100 * done) / length);
+  return (100 * done) / length;
 }
 
-export function hint(status, count, shown, isBoxing) {
+// Says how long the work in hand will take, from its pace so far.
+export class Clock {
+  #start = null;
+
+  timeLeft(stage, percent) {
+    const now = performance.now();
+    if (stage !== this.#start?.stage || percent < this.#start.percent) this.#start = { stage, percent, time: now };
+    const [done, seconds] = [percent - this.#start.percent, (now - this.#start.time) / 1000];
+    if (!done || seconds < 0.5) return "";
+    const left = ((100 - percent) * seconds) / done;
+    return `, about ${left < 90 ? `${Math.ceil(left)} s` : `${Math.round(left / 60)} min`} left`;
+  }
+}
+
+// `work` names a request that is taking a while.
+export function hint(status, count, shown, isBoxing, work, clock) {
   const { maskStatus, seeds } = shown ?? {};
   const { stage, percent, folder, places } = status.export ?? {};
+  const done = stage ? percent : progress(status, count);
+  const pace = `${Math.floor(done)}%${clock.timeLeft(status.tracking && (stage ?? "tracking"), done)}`;
+  if (work && !status.tracking) return `${work}…`;
   if (!status.ready) return "Getting the solver ready. The first time, it is compiled, which takes a while.";
   if (folder) return `Exported to ${folder}: ${places.join(", ")}`;
-  if (status.tracking && stage) return `Exporting ${stage}: ${percent}%`;
-  if (status.tracking) return `Tracking${status.export ? ", and then exporting" : ""}: ${progress(status, count)}%`;
+  if (status.tracking && stage) return `Exporting ${stage}: ${pace}`;
+  if (status.tracking) return `Tracking${status.export ? ", and then exporting" : ""}: ${pace}`;
   if (status.export) return "The export did not finish. Export goes on from where it stopped.";
-  if (!status.objects.length && isBoxing) return "Drag a box loosely round the object.";
-  if (!status.objects.length) return "Click the object, draw a stroke on it, or press R and drag a box round it.";
+  if (isBoxing) return "Drag a box loosely round the object.";
+  if (!status.canTrack) return "Click the object, draw a stroke on it, or press R and drag a box round it.";
   if (maskStatus === MaskStatus.DOUBTFUL)
     return "The track is doubtful here. If the outline is wrong, paint over the mistake; if not, Export.";
   if (isTracked(status)) {
@@ -40,6 +58,7 @@ export function hint(status, count, shown, isBoxing) {
   }
   if (maskStatus === MaskStatus.DRAFT && seeds) return "A draft. Add strokes until the outline is right, then Track.";
   if (maskStatus === MaskStatus.DRAFT) return "This outline is a draft. Track brings it up to date.";
+  if (status.options.find && maskStatus) return "Click what is missing, and right-click what is no object. Then Track.";
   if (maskStatus === MaskStatus.FINAL) return "Click what is missing, and right-click what is too much. Then Track.";
   return "This frame has no outline yet. Track follows the object through the clip.";
 }

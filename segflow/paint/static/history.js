@@ -1,6 +1,9 @@
-// What can be undone and redone. An entry lists frames, each as { position, runs, boxes }: its seeds before an edit.
+// What can be undone and redone. An entry lists how things were before an edit: frames as { position, runs, boxes },
+// and objects as { label, description }.
 
 const LONGEST = 500; // edits that can be undone
+
+export const asPlainData = (one) => (one.runs ? { ...one, runs: [...one.runs] } : one);
 
 export class History {
   undoable = [];
@@ -32,7 +35,7 @@ export class History {
   // As plain data, with at most the `limit` nearest entries each way.
   pack(limit = LONGEST) {
     const plain = (list) =>
-      list.slice(list.length - Math.min(limit, list.length)).map((entry) => entry.map((frame) => ({ ...frame, runs: [...frame.runs] })));
+      list.slice(list.length - Math.min(limit, list.length)).map((entry) => entry.map(asPlainData));
     return { undoable: plain(this.undoable), redoable: plain(this.redoable), versions: [...this.#versions] };
   }
 

@@ -36,7 +36,7 @@ export function compress(labels) {
 }
 
 export function expand(runs) {
-  const labels = new Uint8Array(runs.at(-1));
+  const labels = new Uint16Array(runs.at(-1));
   for (let i = 0; i < runs.length; i += 2) labels.fill(runs[i], i ? runs[i - 1] : 0, runs[i + 1]);
   return labels;
 }
@@ -59,4 +59,32 @@ export function outlines(labels, width, { left, top, right, bottom }) {
     }
   }
   return paths;
+}
+
+// The centre and the radius of each object, by id. All lie in the box.
+export function places(labels, width, { left, top, right, bottom }) {
+  const sums = new Map();
+  for (let y = top; y < bottom; y++) {
+    for (let x = left, i = y * width + left; x < right; ) {
+      const [label, start] = [labels[i], x];
+      for (; x < right && labels[i] === label; x++) i++;
+      if (!label) continue;
+      if (!sums.has(label)) sums.set(label, [0, 0, 0]);
+      const [own, length] = [sums.get(label), x - start];
+      [own[0], own[1], own[2]] = [own[0] + length, own[1] + (length * (start + x)) / 2, own[2] + length * (y + 0.5)];
+    }
+  }
+  return new Map([...sums].map(([label, [area, x, y]]) => [label, { x: x / area, y: y / area, radius: Math.sqrt(area / Math.PI) }]));
+}
+
+// The object under a point, or else the nearest within `reach`; 0 if there is none.
+export function objectNear(labels, width, point, reach) {
+  let [found, least] = [0, reach + 1];
+  for (let y = Math.max(0, Math.floor(point.y - reach)); y <= point.y + reach; y++) {
+    for (let x = Math.max(0, Math.floor(point.x - reach)); x <= Math.min(point.x + reach, width - 1); x++) {
+      const [label, gap] = [labels[y * width + x], Math.hypot(x + 0.5 - point.x, y + 0.5 - point.y)];
+      if (label && gap < least) [found, least] = [label, gap];
+    }
+  }
+  return found;
 }

@@ -1,4 +1,4 @@
-// What a tab keeps over a reload. The address holds a token, so another start of the painter begins afresh.
+// What the browser keeps: the history over a reload, and edits that could not be saved until the next start.
 
 const KEY = location.pathname;
 
@@ -18,5 +18,27 @@ export function remember(facts, history) {
     } catch {
       continue;
     }
+  }
+}
+
+let isKept = false; // by this page; another tab's backlog is not its to drop
+
+export function backlog(clip) {
+  try {
+    const found = JSON.parse(localStorage.getItem(clip));
+    localStorage.removeItem(clip);
+    return found;
+  } catch {
+    return null;
+  }
+}
+
+export function keepBacklog(clip, edits) {
+  try {
+    if (edits) localStorage.setItem(clip, JSON.stringify(edits));
+    else if (isKept) localStorage.removeItem(clip);
+    isKept = Boolean(edits);
+  } catch {
+    isKept = false; // the page still says "Not saved"
   }
 }

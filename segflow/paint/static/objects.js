@@ -2,28 +2,28 @@
 
 import { $, fromHex, make, toHex } from "./dom.js";
 
-const MAX_OBJECTS = 254;
-
 export class ObjectList {
-  #labels = new Set();
+  #added = new Set(); // chosen on this page, whether or not they have marks
+  #labels = [];
   #described = {};
   #chosen;
-  #editing = null; // { label, was }: the object whose field has the focus, as it then was
+  #drawn; // all that the rows show
+  #editing = null; // { label, was, goesOn }: the object whose field has the focus, as it then was
 
-  // `actions` has choose(label), describe(label, was, now) and remove(label).
-  constructor(palette, actions) {
-    Object.assign(this, { palette, actions });
+  // `actions` has choose(label), describe(label, now, was, goesOn) and remove(label).
+  constructor(colors, actions) {
+    Object.assign(this, { colors, actions });
     for (const [id, field, read] of [
       ["object-name", "name", (text) => text.trim() || null],
       ["object-color", "color", fromHex],
     ]) {
       $(id).addEventListener("focus", () => (this.#editing = this.#present()));
       $(id).addEventListener("blur", () => (this.#editing = null));
-      $(id).addEventListener("change", () => {
-        const { label, was } = this.#editing ?? this.#present();
+      $(id).addEventListener("input", () => {
+        const { label, was, goesOn } = this.#editing ?? this.#present();
         const now = { ...was, [field]: read($(id).value) };
-        this.#editing &&= { label, was: now };
-        actions.describe(label, was, now);
+        this.#editing &&= { label, was: now, goesOn: true };
+        actions.describe(label, now, was, goesOn);
       });
     }
     $("object-name").addEventListener("keydown", ({ key, target }) => key === "Enter" && target.blur());
@@ -31,50 +31,52 @@ export class ObjectList {
   }
 
   #present() {
-    return { label: this.#chosen, was: this.#described[this.#chosen] ?? { name: null, color: null } };
+    return { label: this.#chosen, was: this.#described[this.#chosen] ?? {} };
   }
 
-  get colors() {
-    return this.palette.map((color, label) => this.#described[label]?.color ?? color);
-  }
-
-  // A deleted object keeps its name in case of an undo, so its number is used last.
-  get free() {
-    const unused = Array.from({ length: MAX_OBJECTS }, (_, index) => index + 1).filter((one) => !this.#labels.has(one));
-    return unused.find((label) => !this.#described[label]) ?? unused[0];
+  // The lowest id past `taken` that no object has.
+  free(taken) {
+    const used = new Set(this.#labels);
+    let label = taken + 1;
+    while (used.has(label)) label++;
+    this.#added.add(label);
+    return label;
   }
 
   forget(label) {
-    this.#labels.delete(label);
+    this.#added.delete(label);
+    this.#labels = this.#labels.filter((one) => one !== label);
   }
 
-  get first() {
-    return this.#labels.size ? Math.min(...this.#labels) : undefined;
-  }
-
-  show({ objects, described }, chosen, isActive) {
+  // `present` are those that have marks, or a mask on this frame. `parents` are as the track has them.
+  show(present, described, parents, chosen) {
+    const isNew = chosen !== this.#chosen;
     [this.#described, this.#chosen] = [described, chosen];
-    for (const label of [...objects, chosen]) this.#labels.add(label);
-    const labels = [...this.#labels].sort((a, b) => a - b);
-    const shown = [...$("objects").children].map((button) => button.value);
-    if (String(shown) !== String(labels)) $("objects").replaceChildren(...labels.map((label) => this.#button(label)));
-    for (const button of $("objects").children) {
-      const [label, [swatch, name]] = [Number(button.value), button.children];
-      button.ariaPressed = isActive && label === chosen;
-      swatch.style.background = `rgb(${described[label]?.color ?? this.palette[label]})`;
-      name.textContent = described[label]?.name ?? `Object ${label}`;
+    this.#labels = [...new Set([...present, ...this.#added, ...Object.keys(described).map(Number), chosen])].sort((a, b) => a - b);
+    const rows = this.#labels.map((label) => [label, described[label]?.name, String(this.colors.of(label)), described[label]?.parent ?? parents[label]]);
+    if (this.#drawn !== (this.#drawn = JSON.stringify([rows, chosen]))) {
+      const list = $("objects");
+      if (String([...list.children].map((button) => button.value)) !== String(this.#labels))
+        list.replaceChildren(...this.#labels.map((label) => this.#button(label)));
+      rows.forEach(([label, name, color, parent], index) => {
+        const button = list.children[index];
+        button.ariaPressed = label === chosen;
+        button.children[0].style.background = `rgb(${color})`;
+        button.children[1].textContent = name ?? `Object ${label}`;
+        button.children[2].textContent = parent ? `from ${parent}` : "";
+      });
+      if (isNew || !list.matches(":hover")) list.querySelector("[aria-pressed=true]").scrollIntoView({ block: "nearest" });
     }
     if (this.#editing?.label !== chosen) {
       Object.assign($("object-name"), { value: described[chosen]?.name ?? "", placeholder: `Name object ${chosen}` });
-      $("object-color").value = toHex(this.colors[chosen]);
+      $("object-color").value = toHex(this.colors.of(chosen));
     }
-    $("add").disabled = !this.free;
-    $("delete").disabled = labels.length === 1 && !objects.length;
+    $("delete").disabled = this.#labels.length === 1 && !present.length && !described[chosen];
   }
 
   #button(label) {
     const button = make("button", { className: "row", value: label, onclick: () => this.actions.choose(label) });
-    button.append(make("i", { className: "swatch" }), make("span"), label < 10 ? make("kbd", { textContent: label }) : "");
+    button.append(make("i", { className: "swatch" }), make("span"), make("small"), make("kbd", { textContent: label }));
     return button;
   }
 }

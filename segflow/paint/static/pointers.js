@@ -4,21 +4,44 @@ import { BACKGROUND, UNKNOWN } from "./api.js";
 
 const Button = { MIDDLE: 1, RIGHT: 2, PEN_ERASER: 5 };
 
-// `brush` has the chosen `label`, which is null for moving the view, the `size`, and `asBox`.
-export function watchPointers(stage, editor, brush) {
+const CLICK = 4; // screen pixels that a pointer may slip in a click
+const DOUBLE_CLICK = 600; // milliseconds
+
+// A click may close what was clicked. The second of a double click must not land on what lay under that.
+export function guardDoubleClicks() {
+  let [last, isSwallowing] = [null, false];
+  const guard = (event) => {
+    if (event.type === "pointerdown") {
+      const isSecond = last && event.timeStamp - last.timeStamp < DOUBLE_CLICK;
+      const isThere = isSecond && Math.hypot(event.clientX - last.clientX, event.clientY - last.clientY) <= CLICK;
+      isSwallowing = isThere && last.target.isConnected && !last.target.checkVisibility();
+      if (!isSwallowing) last = event;
+    }
+    if (!isSwallowing || !event.pointerType) return;
+    event.stopImmediatePropagation();
+    event.preventDefault();
+  };
+  for (const type of ["pointerdown", "click"]) addEventListener(type, guard, true);
+}
+
+// `brush` has the `label` that it paints, which is null for choosing and moving, the `size`, and `asBox`.
+// `pick` takes a point of the picture that was clicked to choose an object.
+export function watchPointers(stage, editor, brush, pick) {
   const { element } = stage;
   const down = new Map(); // where each pressed pointer is, by id
   let painter = null; // the event that began the stroke in hand
+  let picker = null; // or the click that may choose an object
 
   element.addEventListener("pointerdown", (event) => {
     if (event.target !== element || (painter?.pointerType === "pen" && event.pointerType === "touch")) return;
     element.setPointerCapture(event.pointerId);
     const point = stage.locate(event);
     down.set(event.pointerId, point);
+    picker = down.size === 1 && !event.button && (brush.label === null || event.altKey) ? event : null;
     if (down.size > 1) {
       if (painter) editor.cancelStroke();
       painter = null;
-    } else if (event.button !== Button.MIDDLE && !event.shiftKey) {
+    } else if (event.button !== Button.MIDDLE && !event.shiftKey && !picker) {
       const label = { [Button.RIGHT]: BACKGROUND, [Button.PEN_ERASER]: UNKNOWN }[event.button] ?? brush.label;
       const asBox = brush.asBox && label === brush.label;
       if (label !== null && editor.beginStroke(stage.toPicture(point), label, brush.size, asBox))
@@ -48,6 +71,9 @@ export function watchPointers(stage, editor, brush) {
   for (const type of ["pointerup", "pointercancel"]) {
     element.addEventListener(type, (event) => {
       down.delete(event.pointerId);
+      const slip = picker ? Math.hypot(event.clientX - picker.clientX, event.clientY - picker.clientY) : Infinity;
+      picker = null;
+      if (slip <= CLICK) pick(stage.toPicture(stage.locate(event)));
       if (event.pointerId !== painter?.pointerId) return;
       painter = null;
       editor.endStroke(event.timeStamp);

@@ -1,33 +1,30 @@
 // The picture with its layers, and the zoom and pan that it is seen through.
 
 import { BACKGROUND, UNKNOWN } from "./api.js";
-import { outlines } from "./labels.js";
+import { make } from "./dom.js";
+import { outlines, places } from "./labels.js";
 
 const MARGIN = 12; // screen pixels round a fitted picture
 const MAX_SCALE = 40;
+const MIN_NUMBERED = 2; // objects, from which they show their ids
 
 export class Stage {
+  places = new Map(); // of the objects on show
+  #chosen = null;
   #fitted = true;
   #left = 0;
   #top = 0;
   scale = 1; // screen pixels for each of the picture's
 
-  constructor(element, { width, height, colors }) {
-    Object.assign(this, { element, width, height });
+  constructor(element, { width, height }, colors) {
+    Object.assign(this, { element, width, height, colors });
     const find = (id) => element.querySelector(`#${id}`);
-    [this.sheet, this.outline, this.boxes, this.cursor] = ["sheet", "outline", "boxes", "cursor"].map(find);
+    [this.sheet, this.outline, this.boxes, this.cursor, this.ids] = ["sheet", "outline", "boxes", "cursor", "ids"].map(find);
     [this.frame, this.mask, this.strokes] = ["frame", "mask", "strokes"].map((id) =>
       Object.assign(find(id), { width, height }).getContext("2d"),
     );
     for (const layer of [this.outline, this.boxes]) layer.setAttribute("viewBox", `0 0 ${width} ${height}`);
-    this.setColors(colors);
     new ResizeObserver(() => this.#fitted && this.fit()).observe(element);
-  }
-
-  // For whatever is drawn from now on.
-  setColors(colors) {
-    this.colors = colors;
-    this.pixels = new Uint32Array(Uint8Array.from(colors.flatMap((color) => [...color, 255])).buffer);
   }
 
   showPicture(bitmap) {
@@ -41,14 +38,29 @@ export class Stage {
     this.mask.clearRect(0, 0, this.width, this.height);
     const [left, top, width, height] = mask?.extent ?? [0, 0, 0, 0];
     const box = { left, top, right: left + width, bottom: top + height };
+    this.places = mask ? places(mask.labels, this.width, box) : new Map();
+    this.colors.keepApart(this.places);
     this.#fill(this.mask, mask?.labels, BACKGROUND, box);
     const paths = [...(mask ? outlines(mask.labels, this.width, box) : [])].map(([label, data]) => {
       const path = document.createElementNS(this.outline.namespaceURI, "path");
       path.setAttribute("d", data);
-      path.setAttribute("stroke", `rgb(${this.colors[label]})`);
+      path.setAttribute("stroke", `rgb(${this.colors.of(label)})`);
+      path.dataset.object = label;
       return path;
     });
     this.outline.replaceChildren(...paths);
+    const ids = [...(this.places.size < MIN_NUMBERED ? [] : this.places)].map(([label, { x, y }]) => {
+      const id = make("span", { textContent: label });
+      Object.assign(id.style, { left: `${(100 * x) / this.width}%`, top: `${(100 * y) / this.height}%` });
+      return id;
+    });
+    this.ids.replaceChildren(...ids);
+    this.highlight(this.#chosen);
+  }
+
+  highlight(label) {
+    this.#chosen = label;
+    for (const path of this.outline.children) path.classList.toggle("chosen", this.places.size > 1 && path.dataset.object === String(label));
   }
 
   // With a `box`, only that part has changed.
@@ -67,7 +79,7 @@ export class Stage {
   showBoxes(boxes) {
     const shapes = Object.entries(boxes).map(([label, [x, y, right, bottom]]) => {
       const shape = document.createElementNS(this.boxes.namespaceURI, "rect");
-      const facts = { x, y, width: right - x, height: bottom - y, stroke: `rgb(${this.colors[label]})` };
+      const facts = { x, y, width: right - x, height: bottom - y, stroke: `rgb(${this.colors.of(Number(label))})` };
       for (const [name, value] of Object.entries(facts)) shape.setAttribute(name, value);
       shape.dataset.object = label;
       return shape;
@@ -83,7 +95,7 @@ export class Stage {
     for (let y = top, i = 0; y < bottom; y++) {
       for (let x = left; x < right; x++, i++) {
         const label = labels[y * this.width + x];
-        if (label !== clear) out[i] = this.pixels[label];
+        if (label !== clear) out[i] = this.colors.pixels[label];
       }
     }
     context.putImageData(image, left, top);

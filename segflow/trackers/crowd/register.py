@@ -25,9 +25,9 @@ class Register(NamedTuple):
     first: int  # the first id that a track gives. Going backwards, it counts down from there.
 
     @classmethod
-    def of(cls, marked: Sequence[int], leaves_room: bool) -> "Register":
-        highest = max(marked, default=0)
-        first = -(-(highest + MIN_FREE_IDS) // ROUND) * ROUND if marked and leaves_room else highest
+    def of(cls, marked: Sequence[int]) -> "Register":
+        """It leaves room after those that are `marked`."""
+        first = -(-(max(marked) + MIN_FREE_IDS) // ROUND) * ROUND if marked else 0
         ages, parents, origins, lives = np.array([[NEVER], [0], [0], [NEVER]])
         return cls(ages, parents, origins, lives, first + 1)
 

@@ -1,5 +1,7 @@
 """Whether some objects are a crowd, and how a crowd begins: from a mask, or from nothing but the frames."""
 
+from weakref import WeakKeyDictionary
+
 import cv2
 import numpy as np
 
@@ -26,6 +28,8 @@ MAX_AREA_RATIO = 5.0  # the ratio of areas, between the upper and the lower quar
 MAX_LIMBED_SOLIDITY, MIN_TAIL = 0.87, 0.07  # the latter as `Measures.tails` has it
 MIN_PLAIN_SHARE = 0.8  # of an animal's pixels, that are darker than nearly all round it, or brighter
 MIN_AGREED_IOU, MIN_AGREED_SHARE = 0.6, 0.2  # marks are on nuclei if some readings are just a nucleus
+
+_surveyed: WeakKeyDictionary[Samples, dict[object, Crowd]] = WeakKeyDictionary()
 
 
 def is_crowd(frame: Frame, labels: Labels) -> bool:
@@ -91,7 +95,14 @@ def marked_crowd(frame: Frame, labels: Labels, options: Options) -> Crowd:
 
 
 def found_crowd(frame: Frame, samples: Samples, options: Options) -> Crowd:
-    """For `--find cells` or `moving`."""
+    """For `--find cells` or `moving`. The models of one clip share its `samples`, and so one survey."""
+    known, key = _surveyed.setdefault(samples, {}), (options.find, options.count)
+    if key not in known:
+        known[key] = _survey(frame, samples, options)
+    return known[key]._replace(light=Light.of(frame))
+
+
+def _survey(frame: Frame, samples: Samples, options: Options) -> Crowd:
     if options.find == "moving":
         if (background := survey_background(samples, options.count)) is None:
             raise NothingFound(

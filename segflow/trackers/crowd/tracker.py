@@ -75,6 +75,11 @@ class CrowdTracker:
         return Tracked(arrival.painted(), lambda labels: amend(arrival, frame, labels).owners, kin)
 
     def preview(self, frame: Frame, keyframe: Keyframe | None, opposite: State | None = None) -> Segmentation:
+        if self._memory is None and keyframe and keyframe.is_whole_mask:  # so there is nothing to learn yet
+            return Segmentation(
+                labels=keyframe.labels.copy(),
+                objects=tuple(replace(UNCUT, object=one, root=one) for one in keyframe.objects),
+            )
         return self._segment(frame, keyframe, opposite)[0]
 
     def step(self, frame: Frame, keyframe: Keyframe | None, opposite: State | None = None) -> Segmentation:
@@ -130,7 +135,10 @@ class CrowdTracker:
             assert keyframe
             if options.needs_seeds:
                 self.begin(frame, marked_crowd(frame, keyframe.object_labels, options))
-            arrival, register = self._arrive(frame), Register.of(list(keyframe.objects), not options.count)
+            arrival, register = (
+                self._arrive(frame),
+                Register.of(list(keyframe.objects) if options.needs_seeds and not options.count else []),
+            )
         if other:
             register = register.holding(len(other.ages) - 1)
             arrival = amend(arrival, frame, _fused(arrival.painted(), register.ages, other))

@@ -12,7 +12,10 @@ from segflow.trackers.crowd.linking import Kind
 from segflow.vision.patch import Patch
 from segflow.vision.regions import FloatMap, Mask
 
-MIN_PART_AREA = {True: 0.55, False: 0.8}  # of a typical area, where the count is sure and where it is a guess
+MIN_PART_AREA = {
+    True: 0.55,
+    False: 0.62,
+}  # of a typical area, where the count is sure and where it is a guess
 
 
 class View(NamedTuple):

@@ -135,7 +135,10 @@ class Tracker:
         for label in self.detections:
             seconds[label] += self._looking / len(self.detections)
         self._looking = 0.0
-        labels = np.zeros(picture.frame.shape[:2], keyframe.labels.dtype if keyframe else self._dtype)
+        labels = np.zeros(
+            picture.frame.shape[:2],
+            np.promote_types(keyframe.labels.dtype if keyframe else np.uint8, self._dtype),
+        )
         objects = []
         waiting = sorted(evidence, key=lambda label: evidence[label].rank)
         while waiting:
