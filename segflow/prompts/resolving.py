@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segflow.arrays import BACKGROUND, Labels
+from segflow.arrays import BACKGROUND
 from segflow.prompts.corrections import NO_ADVICE, Advice, Settle, find_and_mend, mend, turned_by
 from segflow.prompts.keyframe import Keyframe, KeyObject
 from segflow.prompts.marking import Marking
+from segflow.prompts.pinning import pinned
 from segflow.prompts.prompt import Marks
 from segflow.prompts.reader import Reader
 from segflow.prompts.recognition import Known, heed, recognise
@@ -44,18 +45,7 @@ def resolve(
         track = tracks.get(label, Tracked())
         if found := _resolve_object(marking, label, track, reader, settle):
             objects[label] = found._replace(affirmed=_affirmed(found, marking.labels == label, track.advice))
-    return Keyframe(_with_inner_objects(marking, objects), objects, sorted(tracks))
-
-
-def _with_inner_objects(marking: Marking, objects: Mapping[int, KeyObject]) -> Labels:
-    """The marks, and as beyond doubt all that a box selects within another object, such as a rider."""
-    labels, boxes, shown = marking.labels.copy(), marking.prompt.boxes, marking.prompt.drawn_on
-    for label, (left, top, right, bottom) in boxes.items():
-        if label in objects and (logits := objects[label].logits) and not marking.is_box_read(label):
-            outer = (a <= left and b <= top and c >= right and d >= bottom for a, b, c, d in boxes.values())
-            within = sum(outer) > 1 or (shown is not None and (shown != BACKGROUND) & (shown != label))
-            labels[(logits.patch.whole(labels.shape, -MAX_LOGITS) > 0) & within & ~marking.stroked] = label
-    return labels
+    return Keyframe(pinned(marking, objects), objects, sorted(tracks))
 
 
 def _earlier_reading(reader: Reader, marks: Marks, box: Mask | None, settle: Settle) -> Logits:
@@ -80,7 +70,7 @@ def _resolve_object(
         is_marked = box is not None or (enclosure is None and (marks.own & shown).any())
         if is_marked and overlap(odds > 0, shown) < MIN_SAME_IOU:
             # No track gave that mask, so earlier marks did: their reading says how sure each pixel is.
-            earlier = Marks(marks.own & shown, (marking.labels == BACKGROUND) & ~shown)
+            earlier = Marks(marks.own, (marking.labels == BACKGROUND) | (marks.other & shown))
             odds = settle(_earlier_reading(reader, earlier, box, settle))
         odds = np.where(
             (odds > 0) == shown, odds, np.float32(DRAWN_ON_LOGITS) * (2 * shown.view(np.int8) - 1)

@@ -16,7 +16,7 @@ from segflow.paint.session import Session
 from segflow.paint.store import SeedStore
 from segflow.runs.job import Reading
 from segflow.trackers.base import Options
-from tests.runs.helpers import SHORT, SIZE, pixels, started, wait_until
+from tests.runs.helpers import PATIENCE, SHORT, SIZE, pixels, started, wait_until
 
 LAPTOP = {"width": 1366, "height": 768}
 
@@ -166,7 +166,7 @@ def painting(browser, folder, *arguments, **page_options):
             browser.new_page(**{"viewport": LAPTOP, **page_options} if hasattr(browser, "contexts") else {}),
             [],
         )
-        page.set_default_timeout(25000)
+        page.set_default_timeout(1000 * PATIENCE)
         page.on("pageerror", faults.append)
         page.on("request", lambda request: request.url.startswith(address) or faults.append(request.url))
         try:

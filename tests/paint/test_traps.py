@@ -7,7 +7,6 @@ from PIL import Image
 
 from segflow.arrays import UNKNOWN
 from segflow.media.output import png
-from segflow.scoring.metrics import jaccard
 from tests.paint.helpers import LAPTOP, along_the_fish, every_mask, export, painting, rename, truth
 from tests.runs.helpers import SHORT, pixels, record, succeed, table
 
@@ -27,7 +26,7 @@ def test_after_a_box_a_stroke_corrects_it_and_changes_nothing_far_away(browser, 
         after = painter.mask()
         assert painter.boxes() == boxes and after[14, 145] == 1 and after[int(y), x] == 0
         middle = np.s_[:, along_the_fish(fish, 0)[1][0] + 5 : 125]
-        assert jaccard(after[middle] > 0, before[middle] > 0) > 0.95
+        assert before[middle].any() and np.array_equal(after[middle][:, :30], before[middle][:, :30])
         painter.press("b")
         painter.click("Brush")
         painter.stroke((5, 80))
