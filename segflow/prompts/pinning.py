@@ -14,10 +14,11 @@ from segflow.vision.regions import Mask, attached
 SLACK = 3  # window pixels by which the cut may move an outline
 
 
-def pinned(marking: Marking, objects: Mapping[int, KeyObject]) -> Labels:
+def pinned(marking: Marking, objects: Mapping[int, KeyObject], is_tracked: bool) -> Labels:
+    """Where a track holds the outline, it needs no pins, and they would keep its errors."""
     labels = marking.labels.copy()
     _pin_inner_objects(labels, marking, objects)
-    if marking.prompt.drawn_on is not None:
+    if marking.prompt.drawn_on is not None and not is_tracked:
         _pin_untouched(labels, marking, objects, marking.prompt.drawn_on)
     return labels
 

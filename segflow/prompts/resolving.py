@@ -45,7 +45,8 @@ def resolve(
         track = tracks.get(label, Tracked())
         if found := _resolve_object(marking, label, track, reader, settle):
             objects[label] = found._replace(affirmed=_affirmed(found, marking.labels == label, track.advice))
-    return Keyframe(pinned(marking, objects), objects, sorted(tracks))
+    is_tracked = bool(earlier.tracked if earlier else tracks)
+    return Keyframe(pinned(marking, objects, is_tracked), objects, sorted(tracks))
 
 
 def _earlier_reading(reader: Reader, marks: Marks, box: Mask | None, settle: Settle) -> Logits:
