@@ -27,7 +27,7 @@ def test_a_forest_votes_as_a_plain_walk_down_its_trees_and_learns_a_rule():
 
 def test_geodesic_distances_match_dijkstra():
     values = np.random.default_rng(0).random((2, 9, 11), np.float32)
-    index = np.arange(99).reshape(9, 11)
+    index = np.arange(99, dtype=np.int32).reshape(9, 11)
     tails = np.concatenate([index[:, 1:].ravel(), index[1:].ravel()])
     heads = np.concatenate([index[:, :-1].ravel(), index[:-1].ravel()])
     costs = np.abs(values.reshape(2, -1)[:, tails] - values.reshape(2, -1)[:, heads]).sum(axis=0) + 0.5

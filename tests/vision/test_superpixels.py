@@ -58,7 +58,7 @@ def test_cheapest_paths_are_dijkstras(seed):
         np.append(links, np.full(count, count)),
         np.append(np.arange(count).repeat(8), np.arange(count)),
     )
-    graph = coo_array((np.append(costs + tolls.T, starts), (tails, heads)), (count + 1, count + 1))
+    graph = coo_array((np.append(costs + tolls.T, starts), np.int32([tails, heads])), (count + 1, count + 1))
     distances, entries = superpixels.cheapest_paths(links, costs, starts, tolls)
     assert np.allclose(distances[0], dijkstra(graph, indices=count)[:count], atol=1e-4)
     assert np.array_equal(entries < 0, distances == starts.astype(np.float32))
