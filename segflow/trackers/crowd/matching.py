@@ -84,6 +84,8 @@ def sharers(homes: Ints) -> Ints:
 def _homes(bodies: Bodies, view: View, kind: Kind) -> tuple[Bodies, Ints, list[dict[int, int]]]:
     """Those that the assignment leaves open get their poses fitted, and come with what they then cover."""
     linked = link(bodies, view.seen, kind)
+    if not kind.are_cells:  # animals do not shrink, so a scrap does not tell where one has gone
+        linked[view.areas[linked] < MIN_NEW_AREA[False] * bodies.areas] = -1
     ratios, centres = view.areas[linked] / bodies.areas, np.append(view.seen.centres, 0)[linked]
     is_open = (ratios > MAX_STEADY_RATIO) | (ratios < 1 / MAX_STEADY_RATIO)
     for index in np.flatnonzero(linked < 0).tolist():  # it may be hidden in any detection that it touches
