@@ -22,6 +22,14 @@ def layered_network(rng: np.random.Generator, layers: int, width: int, degree: i
     return _with_terminals(rng, tails, heads, np.arange(width), np.arange(nodes - width, nodes), nodes)
 
 
+def fed_path(length: int) -> Network:
+    """A wide path to the sink, whose every node has a unit arc from the source. Wrong flow has far to go."""
+    nodes = np.arange(1, length + 1)
+    return Network(
+        np.r_[nodes, 0 * nodes], np.r_[nodes + 1, nodes], np.repeat([length, 1], length), 0, length + 1
+    )
+
+
 def random_network(rng: np.random.Generator, nodes: int, arcs: int, attached: int) -> Network:
     """Arcs between uniformly random nodes. Each terminal has arcs to `attached` nodes of its own."""
     tails, heads = rng.integers(nodes, size=(2, arcs))

@@ -20,7 +20,7 @@ import numpy as np
 from ortools.graph.python.max_flow import SimpleMaxFlow
 
 from benchmarks.processes import OUT, show_table
-from benchmarks.solver.families import layered_network, perturbed, random_network
+from benchmarks.solver.families import fed_path, layered_network, perturbed, random_network
 from benchmarks.solver.kinds import max_flow_listed
 from benchmarks.solver.paper_clips import find_clips
 from segflow.flow import Network, read_dimacs
@@ -85,6 +85,14 @@ def compare_solvers(folder: Path | None) -> None:
     show_table("networks-solve", header, rows)
 
 
+def compare_wrong_prediction() -> None:
+    network = fed_path(100_000)
+    wrong = np.random.default_rng(0).random(network.arcs) * network.capacities
+    cold, warm = (best_ms(lambda p: max_flow_listed(network, p), lambda p=p: p)[0] for p in (None, wrong))
+    row = ["A fed path", f"{cold:.1f}", f"{warm:.1f}", f"{warm / cold:.1f}"]
+    show_table("networks-wrong", ["Network", "Cold", "From a random flow", "In cold solves"], [row])
+
+
 def compare_readers() -> None:
     network = random_network(np.random.default_rng(0), 125_000, 1_000_000, 10)
     arcs = np.column_stack([network.tails + 1, network.heads + 1, network.capacities]).tolist()
@@ -108,6 +116,7 @@ def main() -> None:
     parser.add_argument("folder", nargs="?", type=Path)
     print("Times are in milliseconds.\n")
     compare_solvers(parser.parse_args().folder)
+    compare_wrong_prediction()
     compare_readers()
 
 

@@ -81,6 +81,8 @@ def drain_to_deficits(
         work.pushes += int(pushes)
         work.relabels += int(relabels)
         work.scans += int(searched + scans)
+        if flow._spend and floor >= 0:
+            flow._spend(int(cost + scans + pushes + _RELABEL_COST * relabels))
     out = labels.height == nodes
     out[target] = False
     return out

@@ -46,6 +46,7 @@ class PseudoFlow:
         self.network = network
         self.excess: Amounts = np.zeros(network.nodes, np.int64)
         self.source_side: Side | None = None
+        self._spend: Callable[[int], None] | None = None  # hears of Push-Relabel's work, and may raise
         self._adjacency = adjacency_of(network)
         # Per way. The two of an edge add up to the capacities of its arcs.
         self._residual: Residuals = np.zeros(len(self._adjacency.way), residual_type(network))

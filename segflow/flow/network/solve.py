@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from time import perf_counter
 from typing import Any, cast
 
 import numpy as np
@@ -11,7 +12,7 @@ from segflow.flow.network import phases
 from segflow.flow.network.bands import repair_near_cut
 from segflow.flow.network.detours import take_detours
 from segflow.flow.network.graph import MAX_AMOUNT, Amounts, Network, Side, exact_sum
-from segflow.flow.network.own_cut import has_many_terminal_arcs, solve_from_own_cut, suits_own_cut
+from segflow.flow.network.own_cut import has_many_terminal_arcs
 from segflow.flow.network.prediction import whole_flows
 from segflow.flow.network.pseudoflow import (
     FlowOverflowError,
@@ -21,6 +22,7 @@ from segflow.flow.network.pseudoflow import (
     residual_from,
     reversed_excess,
 )
+from segflow.flow.network.race import Overtaken, Race, solve_cold
 from segflow.flow.network.search import distances
 from segflow.flow.network.shortcuts import nearly_saturated_cut, shed_deficit, shed_excess
 from segflow.flow.network.spreading import spread_flow
@@ -140,29 +142,35 @@ def read_solution(flow: PseudoFlow, work: dict[str, Work]) -> Solution:
 def _cut(network: Network, prediction: Any, cut: ArrayLike | None) -> tuple[PseudoFlow, dict[str, Work]]:
     if cut is None and isinstance(prediction, Solution) and len(prediction.source_side) == network.nodes:
         cut = prediction.source_side
-    if cut is not None:
-        cut = phases.as_side(cut, network.nodes)
+    side = None if cut is None else phases.as_side(cut, network.nodes)
+    if prediction is None and side is None:
+        return solve_cold(network)
+    began, race = perf_counter(), Race(network)
+    try:
+        return _cut_warm(network, prediction, side, race)
+    except FlowOverflowError:  # an error beyond 64 bits predicts nothing, and must not change the answer
+        return solve_cold(network)
+    except Overtaken as cold:
+        lost = 1000 * (perf_counter() - began) - sum(work.ms for work in cold.work.values())
+        return cold.flow, {"abandoned": Work(scans=race.scans, ms=lost), **cold.work}
+
+
+def _cut_warm(
+    network: Network, prediction: Any, cut: Side | None, race: Race
+) -> tuple[PseudoFlow, dict[str, Work]]:
     work: dict[str, Work] = {}
-    if prediction is not None or cut is not None:
-        try:
-            with timed() as work["load"]:
-                flow = PseudoFlow(network, flows_of(prediction))
-            with timed() as work["saturate_cut"]:
-                if cut is None:
-                    cut = nearly_saturated_cut(flow, work["saturate_cut"])
-            work["saturate_cut"] += (
-                phases.saturate_cut(flow) if cut is None else phases.saturate_predicted_cut(flow, cut)
-            )
-            mending = _mend(flow)
-        except FlowOverflowError:
-            pass  # an error beyond 64 bits predicts nothing, and must not change the answer: start cold
-        else:
-            work["move_excess"] = mending + shed_deficit(flow) + phases.move_excess_to_source_side(flow)
-            work["move_deficit"] = shed_excess(flow) + phases.move_deficit_to_sink_side(flow)
-            return flow, work
     with timed() as work["load"]:
-        flow = PseudoFlow(network)
-    work["push_relabel"] = solve_from_own_cut(flow) if suits_own_cut(flow) else phases.push_relabel(flow)
+        flow = PseudoFlow(network, flows_of(prediction))
+    flow._spend = race
+    with timed() as work["saturate_cut"]:
+        if cut is None:
+            cut = nearly_saturated_cut(flow, work["saturate_cut"])
+    work["saturate_cut"] += (
+        phases.saturate_cut(flow) if cut is None else phases.saturate_predicted_cut(flow, cut)
+    )
+    work["move_excess"] = _mend(flow) + shed_deficit(flow) + phases.move_excess_to_source_side(flow)
+    work["move_deficit"] = shed_excess(flow) + phases.move_deficit_to_sink_side(flow)
+    flow._spend = None
     return flow, work
 
 
