@@ -28,6 +28,7 @@ class Capacities(NamedTuple):
     left: Integers
     down: Integers
     up: Integers
+    across: Integers  # both ways between a volume's slices, with zeros for the last; otherwise empty
     source: Integers
     sink: Integers
 
@@ -64,7 +65,7 @@ class Grid:
             if values is not None or name not in ("left", "up")
         }
         flat, surplus_limit = _narrow(arrays)
-        flat = {"left": flat["right"], "up": flat["down"]} | flat
+        flat = {"left": flat["right"], "up": flat["down"], "across": flat["right"][:0]} | flat
 
         self.shape: tuple[int, int] = (height, width)
         self.right, self.left, self.down, self.up, self.source, self.sink = (

@@ -8,17 +8,21 @@ from segflow.flow.grid.graph import Capacities
 from segflow.flow.grid.own_cut import by_pixel, by_square
 from segflow.flow.grid.state import (
     BACKWARD,
+    BEFORE,
     BLOCK_WORDS,
     DOWN,
     FORWARD,
     HEAD,
     LEFT,
     LIVE,
+    NEXT,
     RIGHT,
     UP,
     Array,
     State,
     corner_of,
+    count_ways,
+    is_volume,
     live_word,
 )
 from segflow.flow.lanes import (
@@ -45,6 +49,7 @@ class Guess(NamedTuple):
 
     right: Array
     down: Array
+    across: Array
     mask: Array
 
 
@@ -71,10 +76,12 @@ def start_from(state: State, grid: Capacities, guess: Guess) -> bool:
 def _start_cold(state: State, grid: Capacities, no_flow: Array) -> None:
     """Start from the first cut of our own that is better than none, or else from the one round the source."""
     for blurred in (False, True):
-        clip_flow(state, grid, Guess(no_flow, no_flow, by_square(grid) if blurred else by_pixel(grid)))
+        clip_flow(
+            state, grid, Guess(no_flow, no_flow, no_flow, by_square(grid) if blurred else by_pixel(grid))
+        )
         if not survey(state)[1]:
             return
-    clip_flow(state, grid, Guess(no_flow, no_flow, np.empty(0, np.uint8)))
+    clip_flow(state, grid, Guess(no_flow, no_flow, no_flow, np.empty(0, np.uint8)))
 
 
 @helper
@@ -127,7 +134,28 @@ def clip_flow(state: State, grid: Capacities, guess: Guess) -> bool:
             store(above, x, flow)
             state.bits[live_word(y, x, state.column)] = (tails & inside) ^ first_lanes(LANES)
             with_terminals += (positive(surplus) | negative(surplus)) != 0
+        if is_volume(state):
+            _clip_across(state, grid, guess, y)
     return 2 * with_terminals < state.blocks * LANES
+
+
+@helper
+def _clip_across(state: State, grid: Capacities, guess: Guess, y: int) -> None:
+    """The same for the arcs between slices, in a row that has all its other arcs."""
+    stride, residual, excess, step = state.stride, state.residual, state.excess, state.arcs[HEAD + NEXT]
+    for pixel in range(y * stride, (y + 1) * stride, LANES):
+        node, most = pixel + stride, load_padded(grid.across, pixel)
+        tails, heads = (
+            positive(load_padded(guess.mask, pixel)),
+            positive(load_padded(guess.mask, pixel + step)),
+        )
+        least = (most & 0) - most
+        flow = minimum(maximum(load_padded(guess.across, pixel), least), most)
+        flow = saturate_cut(flow, most, least, tails, heads)
+        store(residual, NEXT * excess.size + node, most - flow)
+        store(residual, BEFORE * excess.size + node + step, flow - least)
+        store(excess, node, load(excess, node) - flow)
+        store(excess, node + step, load(excess, node + step) + flow)
 
 
 @helper
@@ -135,16 +163,17 @@ def _reset(state: State) -> None:
     """Point the arcs forwards, and clear the rows at both ends of each plane."""
     arcs, residual, excess, stride = state.arcs, state.residual, state.excess, state.stride
     nodes, zero = excess.size, load(excess, 0) & 0
-    for way, step in enumerate((wide(1), wide(-1), stride, -stride)):
+    across = state.steps[-1] // state.column * LANES
+    for way, step in enumerate((wide(1), wide(-1), stride, -stride, across, -across)):
         arcs[FORWARD + way] = way * nodes
         arcs[BACKWARD + way] = (way ^ 1) * nodes + step
         arcs[HEAD + way] = step
     for x in range(0, stride, LANES):
         for row in (wide(0), stride, nodes - stride):
             store(excess, row + x, zero)
-            for way in range(4):
+            for way in range(count_ways(state)):
                 store(residual, way * nodes + row + x, zero)
-    store(residual, 4 * nodes, zero)
+    store(residual, count_ways(state) * nodes, zero)
 
 
 @helper

@@ -19,6 +19,7 @@ from segflow.flow.grid.search import (
 )
 from segflow.flow.grid.state import (
     BACKWARD,
+    BEFORE,
     BLOCK_WORDS,
     DOWN,
     EXCESS,
@@ -26,6 +27,7 @@ from segflow.flow.grid.state import (
     HEAD,
     LEFT,
     LIVE,
+    NEXT,
     PACKED,
     RIGHT,
     UNSEEN,
@@ -33,6 +35,8 @@ from segflow.flow.grid.state import (
     State,
     block_of,
     corner_of,
+    count_ways,
+    is_volume,
 )
 from segflow.flow.lanes import LANES, first_lanes, load, lowest_bit, positive, store
 from segflow.jit import helper, kernel, unsigned, wide
@@ -81,7 +85,7 @@ def push_relabel(state: State, reverse: bool, rounds: int) -> tuple[int, int]:
 def _reverse(state: State) -> None:
     """Turn every arc round, so that excess and deficit swap, and swap the live nodes with the others."""
     arcs = state.arcs
-    for way in range(4):
+    for way in range(count_ways(state)):
         arcs[FORWARD + way], arcs[BACKWARD + way] = arcs[BACKWARD + way], arcs[FORWARD + way]
     for node in range(state.excess.size):
         state.excess[node] = -state.excess[node]
@@ -119,7 +123,7 @@ def _rank(label: int, residual: int, direction: int) -> int:
 
     Taking the narrowest arc first keeps flow together, and spares a seventh of the pushes.
     """
-    return unsigned((wide(label) << 32) | ((min(wide(residual), 1 << 29) - 1) * 4 + direction))
+    return unsigned((wide(label) << 32) | ((min(wide(residual), 1 << 29) - 1) * 8 + direction))
 
 
 @helper
@@ -136,6 +140,7 @@ def _discharge(state: State, unpacked: int, active: int, search: Search) -> tupl
         arcs[FORWARD + DOWN],
         arcs[FORWARD + UP],
     )
+    onwards, backwards, across = arcs[FORWARD + NEXT], arcs[FORWARD + BEFORE], arcs[HEAD + NEXT]
     budget = _MIN_RELABELS + (search.steps + state.blocks) // _STEPS_PER_RELABEL
     budget += min((search.steps + active) // 2, _MAX_RELABELS_EACH * active)
     gap = population.size - 1  # no way to a deficit starts at or above this label
@@ -158,7 +163,13 @@ def _discharge(state: State, unpacked: int, active: int, search: Search) -> tupl
                     _rank(label[unsigned(node - stride)], residual[unsigned(node + up)], UP),
                 ),
             )
-            lowest, direction = wide(best >> unsigned(32)), wide(best & unsigned(3))
+            if is_volume(state):
+                best = min(
+                    best,
+                    _rank(label[unsigned(node + across)], residual[unsigned(node + onwards)], NEXT),
+                    _rank(label[unsigned(node - across)], residual[unsigned(node + backwards)], BEFORE),
+                )
+            lowest, direction = wide(best >> unsigned(32)), wide(best & unsigned(7))
             other = node + arcs[unsigned(HEAD + direction)]
             if lowest == PACKED:
                 state.listed[unpacked] = block_of(other, state.column, stride)

@@ -4,7 +4,7 @@ import numpy as np
 
 from segflow.flow.grid.graph import Capacities
 from segflow.flow.grid.search import define_heights, start_search
-from segflow.flow.grid.state import DOWN, RIGHT, Array, State, live_word
+from segflow.flow.grid.state import DOWN, NEXT, RIGHT, Array, State, live_word
 from segflow.flow.lanes import LANES, load, load_padded, store, where
 from segflow.jit import helper, kernel, wide
 
@@ -32,6 +32,12 @@ def read_cut(state: State, grid: Capacities) -> tuple[int, Array, Array, Array]:
     right = _read_flow(state, grid.right, wide(RIGHT), height, width - 1)
     down = _read_flow(state, grid.down, wide(DOWN), height - 1, width)
     return value, mask[:-LANES].view(np.bool_).reshape(height, width), right, down
+
+
+@kernel
+def read_flow_across(state: State, grid: Capacities) -> Array:
+    """A volume's flow to the next slice."""
+    return _read_flow(state, grid.across, wide(NEXT), grid.height, grid.width)
 
 
 @helper

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from segflow.flow.grid.state import (
+    BEFORE,
     BLOCK_WORDS,
     CUT_OFF,
     DEFICIT,
@@ -23,6 +24,7 @@ from segflow.flow.grid.state import (
     LABEL,
     LEFT,
     LIVE,
+    NEXT,
     OPEN,
     PACKED,
     RIGHT,
@@ -32,6 +34,8 @@ from segflow.flow.grid.state import (
     State,
     block_of,
     corner_of,
+    count_ways,
+    is_volume,
 )
 from segflow.flow.lanes import (
     LANES,
@@ -62,12 +66,16 @@ def pack(state: State, count: int) -> None:
     """Bring the bits of the first `count` listed blocks up to date."""
     bits, residual, arcs = state.bits, state.residual, state.arcs
     planes = (arcs[FORWARD + RIGHT], arcs[FORWARD + LEFT], arcs[FORWARD + DOWN], arcs[FORWARD + UP])
+    planes_across = (arcs[FORWARD + NEXT], arcs[FORWARD + BEFORE])
     for index in range(count):
         block = state.listed[index]
         node = corner_of(block, state.column, state.stride)
         for row in range(block * BLOCK_WORDS, block * BLOCK_WORDS + LANES):
             for way in range(4):
                 bits[unsigned(row + OPEN + way * LANES)] = positive(load(residual, node + planes[way]))
+            for way in range(NEXT, count_ways(state)):
+                plane = planes_across[way - NEXT]
+                bits[unsigned(row + OPEN + way * LANES)] = positive(load(residual, node + plane))
             excess = load(state.excess, node)
             bits[unsigned(row + DEFICIT)] = negative(excess)
             bits[unsigned(row + EXCESS)] = positive(excess)
@@ -117,14 +125,23 @@ def set_horizon(state: State, start: int, stop: int, margin: int) -> None:
         below = horizon[block + 1] if (block + 1) % column else 0
         beside = horizon[block + column] if block + column < blocks else 0
         horizon[block] = max(horizon[block], max(below, beside) - LANES)
+    if is_volume(state):
+        step = state.steps[-1]
+        for block in range(step, blocks):
+            horizon[block] = max(horizon[block], horizon[block - step] - 1)
+        for block in range(blocks - step - 1, -1, -1):
+            horizon[block] = max(horizon[block], horizon[block + step] - 1)
 
 
 @helper
 def _schedule(
-    due: Array, is_due: Array, half: int, end: int, place: int, column: int, reached: Vector
+    due: Array, is_due: Array, half: int, end: int, place: int, steps: tuple[int, ...], reached: Vector
 ) -> int:
     """List a block, and the neighbours that its newly reached pixels touch. Return the list's end."""
-    rows = positive(reached)
+    rows, column = positive(reached), steps[1]
+    if len(steps) == 3:
+        end = _append(due, is_due, half, end, place - steps[-1], wide(1))
+        end = _append(due, is_due, half, end, place + steps[-1], wide(1))
     end = _append(due, is_due, half, end, place, wide(1))
     end = _append(due, is_due, half, end, place - 1, rows & 1)
     end = _append(due, is_due, half, end, place + 1, rows >> _LAST)
@@ -142,7 +159,7 @@ def _append(due: Array, is_due: Array, half: int, end: int, place: int, wanted: 
 @helper
 def start_search(state: State) -> tuple[int, int]:
     """Give the live deficits label 1. List the blocks that hold active nodes. Count them and the due ones."""
-    bits, frontier, is_due, column = state.bits, state.frontier, state.is_due, state.column
+    bits, frontier, is_due, guard = state.bits, state.frontier, state.is_due, state.steps[-1]
     for index in range(is_due.size):
         is_due[index] = 0
     waiting = due = wide(0)
@@ -154,9 +171,9 @@ def start_search(state: State) -> tuple[int, int]:
         store(bits, base + LABEL, live)
         state.code[block] = state.written[block] = 1
         for half in (0, frontier.size // 2):
-            store(frontier, half + (column + block) * LANES, roots)
+            store(frontier, half + (guard + block) * LANES, roots)
         if positive(roots):
-            due = _schedule(state.due, is_due, wide(0), due, column + block, column, roots)
+            due = _schedule(state.due, is_due, wide(0), due, guard + block, state.steps, roots)
         if positive(live & load(bits, base + EXCESS)):
             state.listed[waiting] = block
             waiting += 1
@@ -204,16 +221,16 @@ def _advance(
     A block that does not advance keeps an older frontier, which is harmless: all that it opens is seen.
     """
     bits, frontier, column, due, is_due = state.bits, state.frontier, state.column, state.due, state.is_due
-    odd, code = label & 1, label ^ (label >> 1)
+    odd, code, guard = label & 1, label ^ (label >> 1), state.steps[-1]
     old, new = odd * (frontier.size // 2), (1 - odd) * (frontier.size // 2)
     now, later = odd * (due.size // 2), (1 - odd) * (due.size // 2)
     advanced = population = end = wide(0)
     for index in range(now, now + count):
-        block = due[unsigned(index)] - column
-        is_due[unsigned(now + column + block)] = 0
+        block = due[unsigned(index)] - guard
+        is_due[unsigned(now + guard + block)] = 0
         if unsigned(block) >= unsigned(state.blocks) or (bounded and state.horizon[unsigned(block)] < label):
             continue
-        base, place = block * BLOCK_WORDS, (column + block) * LANES
+        base, place = block * BLOCK_WORDS, (guard + block) * LANES
         here, unseen = load(frontier, old + place), load(bits, base + UNSEEN)
         right = (here >> 1) | (load(frontier, old + place + column * LANES) << _LAST)
         left = (here << 1) | (load(frontier, old + place - column * LANES) >> _LAST)
@@ -223,12 +240,17 @@ def _advance(
             | (load(frontier, old + place + 1) & load(bits, base + OPEN + DOWN * LANES))
             | (load(frontier, old + place - 1) & load(bits, base + OPEN + UP * LANES))
         )
+        if is_volume(state):
+            reached = reached | unseen & (
+                (load(frontier, old + place + guard * LANES) & load(bits, base + OPEN + NEXT * LANES))
+                | (load(frontier, old + place - guard * LANES) & load(bits, base + OPEN + BEFORE * LANES))
+            )
         if not positive(reached):
             continue
         advanced += 1
         store(frontier, new + place, reached)
         store(bits, base + UNSEEN, unseen ^ reached)
-        end = _schedule(due, is_due, later, end, column + block, column, reached)
+        end = _schedule(due, is_due, later, end, guard + block, state.steps, reached)
         flips, written = code ^ state.code[unsigned(block)], state.written[unsigned(block)]
         state.code[unsigned(block)], state.written[unsigned(block)] = code, written | flips
         while flips:

@@ -11,7 +11,7 @@ from time import perf_counter
 import numpy as np
 
 from segflow.errors import SegflowError
-from segflow.flow.grid.graph import Grid, GridCut, GridPrediction, Integers, integers
+from segflow.flow.grid.graph import Capacities, Grid, GridCut, GridPrediction, Integers, integers
 from segflow.flow.grid.prediction import Guess, start_from
 from segflow.flow.grid.push_relabel import push_relabel
 from segflow.flow.grid.result import read_cut
@@ -26,21 +26,25 @@ _TO_THE_END = -1
 
 def solve_grid(grid: Grid, prediction: GridPrediction | GridCut | None = None) -> GridCut:
     """Find the minimum cut with the smallest source side. A prediction changes only the time taken."""
-    times = [perf_counter()]
     guess = _check(prediction or GridPrediction(), grid)
-    state = allocate(grid.shape, grid.right.dtype)
-    trimmed = start_from(state, grid._capacities, guess)
+    return run_phases(allocate(grid.shape, grid.right.dtype), grid._capacities, guess, grid._through)
+
+
+def run_phases(state: State, capacities: Capacities, guess: Guess, through: int = 0) -> GridCut:
+    """`through` is flow from source to sink that the capacities leave out."""
+    times = [perf_counter()]
+    trimmed = start_from(state, capacities, guess)
     trim_work = trim_source_side(state) if trimmed else (0, 0)
     times.append(perf_counter())
     sink_work = move_excess_to_source_side(state, trimmed)
     times.append(perf_counter())
     source_work = move_deficit_to_sink_side(state)
     times.append(perf_counter())
-    value, mask, right, down = read_cut(state, grid._capacities)
+    value, mask, right, down = read_cut(state, capacities)
     times.append(perf_counter())
     pushes, relabels = (int(sum(counts)) for counts in zip(trim_work, sink_work, source_work, strict=True))
     phase_ms = {phase: 1000 * (times[index + 1] - times[index]) for index, phase in enumerate(PHASES)}
-    return GridCut(mask, grid._through + int(value), right, down, pushes, relabels, phase_ms)
+    return GridCut(mask, through + int(value), right, down, pushes, relabels, phase_ms)
 
 
 def trim_source_side(state: State) -> tuple[int, int]:
@@ -71,7 +75,7 @@ def move_deficit_to_sink_side(state: State) -> tuple[int, int]:
 
 def _check(prediction: GridPrediction | GridCut, grid: Grid) -> Guess:
     right, down = _flow("right", prediction.right, grid.right), _flow("down", prediction.down, grid.down)
-    return Guess(right, down, _mask(prediction.mask, grid.shape))
+    return Guess(right, down, right[:0], _mask(prediction.mask, grid.shape))
 
 
 def _mask(mask: Array | None, shape: tuple[int, int]) -> Array:

@@ -10,6 +10,9 @@ row, and blocks are numbered down the columns:
     0  3  6
     1  4  7
     2  5  8
+
+A volume is a grid with its slices side by side, each a whole number of blocks wide, and with two more
+directions that lead to the next slice and the one before. Kernels are compiled apart for it.
 """
 
 import threading
@@ -20,17 +23,17 @@ from numpy.typing import NDArray
 
 from segflow.errors import SegflowError
 from segflow.flow.lanes import LANES
-from segflow.jit import helper, unsigned
+from segflow.jit import helper, inline, unsigned
 
 Array = NDArray[Any]
 
-RIGHT, LEFT, DOWN, UP = range(4)
+RIGHT, LEFT, DOWN, UP, NEXT, BEFORE = range(6)
 
 # Where the parts of `State.arcs` start. Each has an offset per direction which, added to a node, gives
 # an index for the arc that leaves it that way.
 FORWARD = 0  # of the arc's residual capacity
-BACKWARD = 4  # of its reverse's residual capacity
-HEAD = 8  # of the node that it enters
+BACKWARD = 6  # of its reverse's residual capacity
+HEAD = 12  # of the node that it enters
 
 LABEL_BITS = 29
 PACKED = 0  # the label of a node whose true label is still in its block's bits
@@ -38,11 +41,11 @@ CUT_OFF = 1 << LABEL_BITS  # the label of a node from which no way to a deficit 
 
 # The vectors of one block in `State.bits`, by their offset in words.
 OPEN = 0  # one for each direction: the arc has residual capacity
-DEFICIT = 4 * LANES
-EXCESS = 5 * LANES
-LIVE = 6 * LANES  # on the side being repaired, and not proved cut off from every deficit
-UNSEEN = 7 * LANES  # live, and not reached by the search so far
-LABEL = 8 * LANES  # one for each bit of the label's Gray code
+DEFICIT = 6 * LANES
+EXCESS = 7 * LANES
+LIVE = 8 * LANES  # on the side being repaired, and not proved cut off from every deficit
+UNSEEN = 9 * LANES  # live, and not reached by the search so far
+LABEL = 10 * LANES  # one for each bit of the label's Gray code
 BLOCK_WORDS = LABEL + LABEL_BITS * LANES
 
 _CACHE_LINE = 64  # bytes
@@ -56,6 +59,7 @@ class State(NamedTuple):
     stride: int  # nodes in a padded row
     column: int  # blocks in a column
     blocks: int
+    steps: tuple[int, ...]  # in blocks: down, to the right, and in a volume to the next slice
     arcs: Array  # FORWARD, BACKWARD and HEAD
     # Per node
     residual: Array  # a plane for each direction; never negative
@@ -66,7 +70,7 @@ class State(NamedTuple):
     population: Array  # the nodes that hold it, for the labels that the last search counted
     # Per block
     bits: Array  # BLOCK_WORDS words
-    frontier: Array  # two halves, for odd and even labels: a vector each, between two empty columns
+    frontier: Array  # two halves, for odd and even labels: a vector each, between two empty columns or slices
     due: Array  # two halves: lists of the blocks where the search may advance, numbered as in `frontier`
     is_due: Array  # two halves likewise: 1 for the blocks in each list
     horizon: Array  # the highest label that the search gives there
@@ -86,9 +90,9 @@ class _Kept(threading.local):
 _kept = _Kept()
 
 
-def allocate(shape: tuple[int, int], dtype: np.dtype[Any]) -> State:
+def allocate(shape: tuple[int, int], dtype: np.dtype[Any], slices: int = 1) -> State:
     """A state with undefined capacities, which lasts until the same thread asks for another."""
-    key = -(-shape[0] // LANES), -(-shape[1] // LANES), dtype
+    key = -(-shape[0] // LANES), -(-shape[1] // LANES), slices, dtype
     if _kept.state is None or _kept.key != key:
         _kept.state = None
         state = _lay_out(*key)
@@ -98,16 +102,17 @@ def allocate(shape: tuple[int, int], dtype: np.dtype[Any]) -> State:
     return _kept.state
 
 
-def _lay_out(column: int, columns: int, dtype: np.dtype[Any]) -> State:
+def _lay_out(column: int, columns: int, slices: int, dtype: np.dtype[Any]) -> State:
     stride, blocks = columns * LANES, column * columns
     nodes = (column * LANES + 2) * stride
     if nodes >= CUT_OFF:
         raise SegflowError(f"the grid is too large: the limit is 2**{LABEL_BITS} pixels, padding included")
-    guarded = blocks + 2 * column
+    steps = (1, column, blocks // slices) if slices > 1 else (1, column)
+    guarded = blocks + 2 * steps[-1]
     layout = {
         "label": (nodes, _UINT32),
         "frontier": (2 * guarded * LANES, _UINT32),
-        "residual": (4 * nodes + LANES, dtype),
+        "residual": (2 * len(steps) * nodes + LANES, dtype),
         "excess": (nodes, dtype),
         "due": (2 * (guarded + 1), _INT32),
         "is_due": (2 * (guarded + 1), _UINT8),
@@ -118,7 +123,7 @@ def _lay_out(column: int, columns: int, dtype: np.dtype[Any]) -> State:
         "bits": (blocks * BLOCK_WORDS, _UINT32),
         "queue": (2 * nodes, _UINT32),
         "population": (nodes, _INT32),
-        "arcs": (HEAD + 4, _INT64),
+        "arcs": (HEAD + 6, _INT64),
     }
     memory = _borrow(sum(count * kind.itemsize + _CACHE_LINE for count, kind in layout.values()))
     start, arrays = -memory.ctypes.data % _CACHE_LINE, {}
@@ -127,7 +132,7 @@ def _lay_out(column: int, columns: int, dtype: np.dtype[Any]) -> State:
         start += count * kind.itemsize + -count * kind.itemsize % _CACHE_LINE
     arrays["label"].fill(PACKED)
     arrays["frontier"].fill(0)
-    return State(stride, column, blocks, **arrays)
+    return State(stride, column, blocks, steps, **arrays)
 
 
 def _borrow(size: int) -> Array:
@@ -136,6 +141,17 @@ def _borrow(size: int) -> Array:
     if _kept.memory.size < size:
         _kept.memory = np.empty(min(2 * size, _MAX_KEPT), np.uint8)  # untouched pages cost nothing
     return _kept.memory
+
+
+@inline
+def count_ways(state: State) -> int:
+    """The directions: 4, or in a volume 6. It is a constant to the compiler."""
+    return 2 * len(state.steps)
+
+
+@inline
+def is_volume(state: State) -> bool:
+    return len(state.steps) == 3
 
 
 @helper

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.flow.grid import test_volumes
 from tests.flow.grid.helpers import PREDICTIONS, assert_exact, peer_cut, predict, random_grid, scene
 
 
@@ -19,6 +20,9 @@ def solve_samples():
         for kind in PREDICTIONS if min(shape) == 1 else ["similar"]:
             assert_exact(grid, predict(grid, kind), peer_cut)
     assert_exact(scene(seed=1, size=64), assert_exact(scene(size=64), None, peer_cut), peer_cut)
+    for shape in (2, 2, 2), (32, 2, 32), (33, 3, 5):
+        earlier = test_volumes.assert_exact(test_volumes.random_volume(0, shape, 0.05))
+        test_volumes.assert_exact(test_volumes.random_volume(1, shape, 0.05), earlier)
 
 
 @pytest.mark.parametrize("mode", ["NUMBA_BOUNDSCHECK", "NUMBA_DISABLE_JIT"])
