@@ -37,16 +37,7 @@ def run_on_cluster(
 ) -> Generator[tuple[str, Report | Outcome], None, None]:
     """Run `jobs` through the scheduler at `address`, and yield what each job says."""
     distributed = import_extra("distributed", "cluster", "--scheduler")
-    try:
-        # A client that is given a malformed address hangs when it is collected, so parse it first.
-        distributed.comm.get_address_host_port(address)
-        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise SegflowError(f"--scheduler {address}: no Dask scheduler answers there ({error})") from error
-    except (TypeError, RuntimeError) as error:  # TLS without a key, or no TLS where it is required
-        raise SegflowError(
-            f"--scheduler {address}: does not fit Dask's TLS settings here ({error})"
-        ) from error
+    client = _connect(address)
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs a lost scheduler at length
     batch = f"segflow-{uuid.uuid4().hex}"
     news: SimpleQueue[tuple[str, Any]] = SimpleQueue()
@@ -73,6 +64,28 @@ def run_on_cluster(
         finally:
             if futures:
                 distributed.Event(batch, client).set()  # Dask itself cannot stop a task that has begun
+
+
+def _connect(address: str) -> Any:
+    import distributed
+
+    class Client(distributed.Client):
+        def start(self, **settings: Any) -> None:
+            try:
+                super().start(**settings)
+            except Exception:
+                self.close()  # left to the garbage collector, this can deadlock the next client's thread
+                raise
+
+    try:
+        distributed.comm.get_address_host_port(address)  # a client cannot close on a malformed address
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise SegflowError(f"--scheduler {address}: no Dask scheduler answers there ({error})") from error
+    except (TypeError, RuntimeError) as error:  # TLS without a key, or no TLS where it is required
+        raise SegflowError(
+            f"--scheduler {address}: does not fit Dask's TLS settings here ({error})"
+        ) from error
 
 
 def _refuse_other_versions(client: Any) -> None:

@@ -154,6 +154,16 @@ def test_an_unreachable_scheduler_is_one_line(clips, tmp_path, monkeypatch):
         assert "[cluster]" in refusal(*arguments)
 
 
+@pytest.mark.parametrize("scheme", ["tcp", "tls"])
+def test_a_client_that_cannot_connect_is_closed_at_once(clips, tmp_path, monkeypatch, scheme):
+    clients, start = [], Client.start
+    monkeypatch.setattr(Client, "start", lambda self, **more: clients.append(self) or start(self, **more))
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
+    with reserved_port() as port:
+        refusal("batch", clips, "--out", tmp_path / "out", "--scheduler", f"{scheme}://127.0.0.1:{port}")
+    assert [client.status for client in clients] == ["closed"]
+
+
 @pytest.mark.parametrize("address", ["", "bad://", "tcp://127.0.0.1", "127.0.0.1:port"])
 def test_a_malformed_address_is_one_line(clips, tmp_path, address):
     assert "no Dask scheduler" in refusal("batch", clips, "--out", tmp_path / "out", "--scheduler", address)
