@@ -197,6 +197,21 @@ def test_a_long_clip_has_a_timeline_that_zooms_and_a_range_does_not_stop_trackin
         assert painter.text("name") == "00024"
 
 
+def test_every_wait_says_how_long_it_will_be(browser, fish):
+    with painting(browser, fish, "frames") as painter:
+        page, held = painter.page, []
+        page.route("**/focus/*", lambda route: held.append(route))
+        page.keyboard.press("End")
+        page.wait_for_selector("#hint:text-matches('^Getting ready for strokes.*(left|so far)$')")
+        page.wait_for_selector("#hint:has-text('longer than expected, 4 s so far')")
+        held.pop().continue_()
+        painter.settle()
+        page.keyboard.press("Home")
+        page.wait_for_selector("#hint:has-text('about 3 s left')")  # it has learnt from the last wait
+        held.pop().continue_()
+        painter.settle()
+
+
 def test_the_model_changes_on_the_page_and_the_marks_stay(browser, fish):
     with painting(browser, fish, "frames") as painter:
         painter.stroke(*along_the_fish(fish, 0))

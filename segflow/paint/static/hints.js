@@ -20,28 +20,13 @@ export function progress(status, count) {
   return (100 * done) / length;
 }
 
-// Says how long the work in hand will take, from its pace so far.
-export class Clock {
-  #start = null;
-
-  timeLeft(stage, percent) {
-    const now = performance.now();
-    if (stage !== this.#start?.stage || percent < this.#start.percent) this.#start = { stage, percent, time: now };
-    const [done, seconds] = [percent - this.#start.percent, (now - this.#start.time) / 1000];
-    if (!done || seconds < 0.5) return "";
-    const left = ((100 - percent) * seconds) / done;
-    return `, about ${left < 90 ? `${Math.ceil(left)} s` : `${Math.round(left / 60)} min`} left`;
-  }
-}
-
-// `work` names a request that is taking a while.
-export function hint(status, count, shown, isBoxing, work, clock) {
+// `wait` tells of other work than tracking that is taking a while.
+export function hint(status, count, shown, isBoxing, wait, clock) {
   const { maskStatus, seeds } = shown ?? {};
   const { stage, percent, folder, places } = status.export ?? {};
   const done = stage ? percent : progress(status, count);
   const pace = `${Math.floor(done)}%${clock.timeLeft(status.tracking && (stage ?? "tracking"), done)}`;
-  if (work && !status.tracking) return `${work}…`;
-  if (!status.ready) return "Getting the solver ready. The first time, it is compiled, which takes a while.";
+  if (wait && !(status.tracking && status.ready)) return wait;
   if (folder) return `Exported to ${folder}: ${places.join(", ")}`;
   if (status.tracking && stage) return `Exporting ${stage}: ${pace}`;
   if (status.tracking) return `Tracking${status.export ? ", and then exporting" : ""}: ${pace}`;
