@@ -27,7 +27,8 @@ Lightness = NDArray[np.uint8]
 class Transition(NamedTuple):
     shift: Point  # of the scenery, as a share of the picture's width and height
     is_cut: bool
-    is_relit: bool = False  # the same scene has other colours, as when a lamp or the night mode comes on
+    is_relit: bool  # the same scene has other colours, as when a lamp or the night mode comes on
+    is_new_scene: bool  # a cut to other colours; waves and a fast pan look like a cut too, but keep theirs
 
 
 def thumbnail_of(picture: Picture) -> Thumbnail:
@@ -42,9 +43,11 @@ def thumbnail_of(picture: Picture) -> Thumbnail:
 def compare(before: Thumbnail, after: Thumbnail) -> Transition:
     """A change of light is no cut, since details are measured against their surroundings."""
     shift, correlation = _best_shift(before[..., 0], after[..., 0])
+    is_recoloured = colours_differ(before, after)
     if correlation < MAX_CUT_CORRELATION:
-        return Transition(np.zeros(2), _differ(before[..., 0], after[..., 0]))
-    return Transition(shift / [COLUMNS, ROWS], False, colours_differ(before, after))
+        is_cut = _differ(before[..., 0], after[..., 0])
+        return Transition(np.zeros(2), is_cut, False, is_cut and is_recoloured)
+    return Transition(shift / [COLUMNS, ROWS], False, is_recoloured, False)
 
 
 def colours_differ(before: Thumbnail, after: Thumbnail) -> bool:

@@ -33,6 +33,7 @@ class FramePair(NamedTuple):
     camera: Point  # the scenery's shift
     is_cut: bool
     is_relit: bool
+    is_new_scene: bool
     is_due: bool = False  # a guide's network is to see this frame
 
     @classmethod
@@ -40,9 +41,9 @@ class FramePair(NamedTuple):
         """With the picture of `last` as the one before."""
         thumbnail = thumbnail_of(picture)
         if last is None:
-            return cls(picture, picture, thumbnail, np.zeros(2), False, False)
-        shift, is_cut, is_relit = compare(last.thumbnail, thumbnail)
-        return cls(picture, last.picture, thumbnail, shift * picture.frame.shape[1::-1], is_cut, is_relit)
+            return cls(picture, picture, thumbnail, np.zeros(2), False, False, False)
+        shift, *changes = compare(last.thumbnail, thumbnail)
+        return cls(picture, last.picture, thumbnail, shift * picture.frame.shape[1::-1], *changes)
 
     def toned(self, tone: Tone) -> "FramePair":
         return self._replace(picture=self.picture.toned(tone), previous=self.previous.toned(tone))

@@ -84,7 +84,7 @@ class Detector:
     def _detect(self, frames: FramePair, track: Track) -> Detection:
         """Near the last place, or by a search: at once if nothing is there, and now and then if little is."""
         weak, known = None, track.guide
-        if not (track.hidden or frames.is_cut):
+        if not (track.hidden or frames.is_new_scene):
             near = self._guide.follow(frames, known, track.memory.last)
             if near.is_final:
                 return self._pick_up(frames, track, near)
@@ -100,9 +100,14 @@ class Detector:
             enough = MIN_WEAK_SCORE if estimate.fits else MIN_SCORE
             holds = matched or estimate.confidence >= MIN_CONFIDENCE
             is_visible = estimate.area >= MIN_VISIBLE_AREA_RATIO
-            if holds or (is_visible and (estimate.alike or near.score >= enough)):
+            is_behind = (
+                track.met and estimate.area > 0
+            )  # what another object leaves of it need not be typical
+            if holds or is_behind or (is_visible and (estimate.alike or near.score >= enough)):
                 weak = self._settle(frames, track, estimate, near)
-                if (holds and not known.is_unconfirmed) or track.age % SEARCH_INTERVAL:
+                if (holds and not known.is_unconfirmed) or (
+                    track.age % SEARCH_INTERVAL and not frames.is_cut
+                ):
                     return weak
         far = self._guide.search(frames, known, partial(colour_chance, track.memory.appearance))
         if weak and not far.is_final and (far.score < SURE_SCORE or far.pose.is_near(weak.location.pose)):

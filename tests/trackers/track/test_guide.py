@@ -1,11 +1,18 @@
 """Ordinary footage: the light jumps, the camera shakes or cuts away, and the object comes back changed."""
 
+from unittest import mock
+
 import cv2
 import numpy as np
 import pytest
 
+from segflow.prompts.prompt import Prompt
 from segflow.scoring.metrics import jaccard
-from segflow.vision.window import box_of
+from segflow.trackers import create_model
+from segflow.trackers.base import Options
+from segflow.trackers.guides.correlation import Guide
+from segflow.trackers.guides.memory import FramePair
+from segflow.vision.window import Picture, box_of
 from tests.trackers.scenes import BLUE, BROWN, ORANGE, Thing, film, overlaps, run, texture
 
 WALKER = Thing(1, ORANGE, lambda t: (50 + 4 * t, 60 + t))
@@ -79,6 +86,18 @@ def test_a_shot_without_the_object_has_empty_masks_and_the_object_is_picked_up_a
     assert overlaps(results, truths).min() > 0.85
     if ground == BLUE:
         assert not any(result.objects[0].doubtful for result in results[6:14])
+
+
+def test_ground_that_changes_on_every_frame_like_waves_is_no_other_shot():
+    frames, truths = film([WALKER], 10)
+    for time, (frame, truth) in enumerate(zip(frames, truths, strict=True)):
+        waves = cv2.resize(np.random.default_rng(time).normal(110, 30, (12, 18)), (240, 160))
+        frame[truth == 0] = waves[truth == 0, None].clip(0, 255)
+    assert FramePair.of(Picture(frames[1]), FramePair.of(Picture(frames[0]), None)).is_cut
+    model = create_model(Options())
+    model.step(frames[0], Prompt(truths[0]))
+    with mock.patch.object(Guide, "search", side_effect=AssertionError("it was lost")):
+        assert overlaps([model.step(frame, None) for frame in frames[1:]], truths[1:]).min() > 0.85
 
 
 def test_after_a_blank_frame_the_object_is_not_swapped_for_its_twin():
