@@ -17,7 +17,9 @@ from training.job import Job
 WIDTHS, CROP, SIDE = (12, 20, 28, 32), 104, 152
 SAMPLES, STEPS, RATE = 6000, 12_000, 5e-3
 RIM = 0.5  # the truth on a nucleus's outline; 1 is its core
-SEAM_WEIGHT = 3.0  # more loss where two nuclei meet
+SEAM, SMALL_CORE = 0.6, 0.95  # likewise where two nuclei meet, and in a small one; both have few pixels
+RARE_WEIGHT = 3.0  # so they get this much more loss
+SMALL_AREA = 0.45  # of a typical nucleus's
 
 
 def between(rng: Rng, low: float, high: float) -> float:
@@ -36,7 +38,7 @@ def places(rng: Rng, side: int, sizes: np.ndarray) -> np.ndarray:
     for index in np.flatnonzero(rng.random(len(sizes)) < sticky)[1:]:
         other = rng.integers(index)
         centres[index] = centres[other] + (sizes[index] + sizes[other]) * np.exp(7j * rng.random())
-    room = rng.uniform(0.82, 1.15) * (sizes[:, None] + sizes)
+    room = rng.uniform(0.78, 1.15) * (sizes[:, None] + sizes)
     for _ in range(8):
         offsets = centres[:, None] - centres
         gaps = abs(offsets) + 1e-6
@@ -47,9 +49,9 @@ def places(rng: Rng, side: int, sizes: np.ndarray) -> np.ndarray:
 def specimen(rng: Rng, side: int, radius: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The light that the nuclei give, their ids, and each one's brightness."""
     count = rng.poisson(between(rng, 0.03, 0.55) * side**2 / (np.pi * radius**2))
-    is_dividing = rng.random(count) < rng.uniform(0, 0.2)
+    is_dividing = rng.random(count) < rng.uniform(0, 0.3)
     sizes = radius * rng.lognormal(0, rng.uniform(0.05, 0.25), count)
-    sizes *= np.where(is_dividing, rng.uniform(0.45, 0.85, count), 1)
+    sizes *= np.where(is_dividing, rng.uniform(0.4, 0.85, count), 1)
     lights = np.exp(rng.normal(0, rng.uniform(0.1, 1), count).clip(-2, 1.6))
     lights *= np.where(is_dividing, rng.uniform(1, 3, count), 1)
     long, ragged, dome = rng.uniform(0.1, 0.8), rng.uniform(0, 0.08), rng.uniform(-0.3, 1.3)
@@ -112,22 +114,23 @@ def photograph(rng: Rng, light: np.ndarray, dimmest: float, radius: float) -> np
 
 
 def sample(rng: Rng) -> np.ndarray:
-    """The zoom is often wrong by half, since it is a guess, and since cultures mix sizes."""
+    """The zoom is often wrong by a third, since it is a guess, and since cultures mix sizes."""
     radius = between(rng, 3.5, 14)
-    zoom = nuclei.RADIUS / radius * between(rng, 0.7, 1.5)
+    zoom = nuclei.RADIUS / radius * between(rng, 0.65, 1.4)
     light, owners, lights = specimen(rng, round(SIDE / zoom), radius)
     contrast = nuclei.Contrast.of(zoomed(photograph(rng, light, lights.min(initial=1), radius), zoom))
     cues = contrast.cues(contrast.brightness() * between(rng, 0.7, 3))
     ids = cv2.resize(owners.astype(np.float32), cues.shape[1::-1], interpolation=cv2.INTER_NEAREST_EXACT)
     inside = zoomed((owners > 0).astype(np.float32), zoom) > 0.5
     is_rim = cv2.morphologyEx(ids, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) > 0
-    truth = np.where(meeting(ids, 3), RIM + 0.1, np.where(is_rim, RIM, 1)) * inside
+    is_small = (np.bincount(owners.ravel()) < SMALL_AREA * np.pi * radius**2)[ids.astype(int)]
+    truth = np.select([meeting(ids, 3), is_rim, is_small], [SEAM, RIM, SMALL_CORE], 1) * inside
     return torch_unet.sample_of(cues, truth)
 
 
 def loss(odds: torch.Tensor, truth: torch.Tensor, inputs: torch.Tensor) -> torch.Tensor:
     """Cross-entropy at both thresholds."""
-    weights = (truth >= 0) * (1 + SEAM_WEIGHT * ((truth > RIM + 0.05) & (truth < 0.9)))
+    weights = (truth >= 0) * (1 + RARE_WEIGHT * ((truth > RIM + 0.05) & (truth < 0.98)))
     inside, core = (
         functional.binary_cross_entropy_with_logits(odds - offset, (truth > level).float(), weights)
         for offset, level in ((0, 0.1), (nuclei.CORE_LOGITS, 0.9))

@@ -33,5 +33,5 @@ def test_a_pan_is_measured_and_is_neither_a_cut_nor_a_change_of_light():
     panned = compare(thumbnail(100, 100), thumbnail(130, 88))
     assert panned.shift * [192, 144] == pytest.approx([-30, 12], abs=1.5)
     assert not any(panned[1:])
-    assert compare(thumbnail(100, 100), thumbnail(100, 100, 0.5))[1:] == (False, True)
+    assert compare(thumbnail(100, 100), thumbnail(100, 100, 0.5))[1:] == (False, True, False)
     assert compare(thumbnail(0, 0), thumbnail(200, 250)).is_cut

@@ -15,7 +15,7 @@ from segflow.trackers.track.carry import Solved, carry
 from segflow.vision.logits import MAX_LOGITS
 
 SMOOTHNESS = 1.0  # the cost, in log-odds, of one pixel of outline where none is seen
-SMOOTH_RADIUS = 24.0  # pixels; the outlines of larger members cost more in proportion
+SMOOTH_RADIUS = 10.0  # pixels; the outlines of larger members cost more in proportion
 MIN_EDGE_SHARE = 0.15  # what is left of that cost on a plain outline
 
 Cuts = dict[int, tuple[Solved, ObjectStats]]

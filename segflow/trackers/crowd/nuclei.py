@@ -20,7 +20,13 @@ from segflow.vision.filters import sigmoid
 from segflow.vision.regions import FloatMap
 
 WEIGHTS = "nuclei.onnx"
-RADIUS = 8.0  # pixels; a picture is zoomed until a typical nucleus has this one
+RADIUS = (
+    10.0  # pixels; a picture is zoomed until a typical nucleus has this one, so a daughter has a core too
+)
+MAX_ZOOM, MIN_ZOOMED_RADIUS = (
+    1.5,
+    7.5,
+)  # but enlarging costs time and adds no detail, so small ones stop short
 CORE_LOGITS = 5.0
 BACKGROUND_RADII = 4.0  # the background is the darkest within this reach
 MIN_NOISE = 0.2  # grey levels; what rounding to whole ones adds
@@ -74,11 +80,11 @@ class NucleusFinder(NamedTuple):
 
     @classmethod
     def of(cls, frame: Frame, sign: float, radius: float) -> "NucleusFinder":
-        return cls(sign, radius, Contrast.of(zoomed(sign * grey_of(frame), RADIUS / radius)).brightness())
+        return cls(sign, radius, Contrast.of(zoomed(sign * grey_of(frame), _zoom(radius))).brightness())
 
     def see(self, frame: Frame, region: Region, gain: float) -> Evidence:
         grey = np.float32(self.sign * gain) * grey_of(frame[region])
-        contrast = Contrast.of(zoomed(grey, RADIUS / self.radius))
+        contrast = Contrast.of(zoomed(grey, _zoom(self.radius)))
         logits, light = (
             np.asarray(cv2.resize(field, grey.shape[::-1]), np.float32)
             for field in (_logits(contrast.cues(self.brightness)), smooth(contrast.light, 1))
@@ -102,6 +108,10 @@ def survey_nuclei(samples: Iterable[Frame]) -> NucleusFinder | None:
             if sign:
                 return NucleusFinder.of(frame, sign, radius)
     return None
+
+
+def _zoom(radius: float) -> float:
+    return float(np.clip(MAX_ZOOM * radius, MIN_ZOOMED_RADIUS, RADIUS)) / radius
 
 
 def _logits(cues: FloatMap) -> FloatMap:

@@ -28,7 +28,11 @@ MIN_HUE_COSINE, MIN_LIKE_SHARE = 0.95, 0.95  # for nuclei to be of one stain, an
 
 
 def teach(
-    frame: Frame, gain: float, owners: Owners, before: AppearanceModel | None = None
+    frame: Frame,
+    gain: float,
+    owners: Owners,
+    before: AppearanceModel | None = None,
+    are_animals: bool = False,
 ) -> AppearanceModel:
     """Half of what earlier frames taught is kept."""
     typical = float(np.median(np.bincount(owners[owners > 0])[1:]))
@@ -36,7 +40,7 @@ def teach(
     grey = levelled(frame, whole(frame), gain)
     if owners.size * zoom**2 > MAX_PIXELS:
         frame, grey, owners = _mosaic(frame, grey, owners, round(TILE / zoom))
-    nuclei = before.nuclei if before else _nucleus_finder(frame, owners, typical)
+    nuclei = before.nuclei if before else None if are_animals else _nucleus_finder(frame, owners, typical)
     features, scales = describe(frame, grey, zoom, before and before.scales)
     unmarked = owners == 0
     unsure, vouches = ~unmarked, False
