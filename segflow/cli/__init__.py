@@ -6,7 +6,9 @@ Commands import numba, OpenCV and the extras inside their functions, so that `--
 from segflow.cli.stopping import STOPPED, leave_sigterm_alone, stop_at_once, stop_by_interrupt
 
 with stop_at_once():
+    import atexit
     import errno
+    import gc
     import io
     import os
     import sys
@@ -27,11 +29,17 @@ with stop_at_once():
     from segflow.errors import SegflowError
     from segflow.runs.failures import explain
 
+# Python looks for cycles after so many new objects, and at the end. numba's imports make a great many that last.
+GC_THRESHOLD = 50_000
+
 
 class _Commands(click.Group):
     """Turns errors into one line and an exit status."""
 
     def main(self, args: Sequence[str] | None = None, *more: Any, **settings: Any) -> Any:
+        if args is None:  # so the process is ours
+            gc.set_threshold(GC_THRESHOLD)
+            atexit.register(gc.freeze)
         if args is None and sys.platform == "win32":
             # Left to itself, click would also expand globs here, even quoted ones.
             args = [os.path.expanduser(word) for word in sys.argv[1:]]
