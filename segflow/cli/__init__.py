@@ -29,7 +29,7 @@ with stop_at_once():
     from segflow.errors import SegflowError
     from segflow.runs.failures import explain
 
-# Python looks for cycles after so many new objects, and at the end. numba's imports make a great many that last.
+# Python looks for cycles after so many new objects, and at the end. numba's imports make many that last.
 GC_THRESHOLD = 50_000
 
 

@@ -2,47 +2,30 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from dataclasses import fields, replace
+from dataclasses import replace
 from itertools import dropwhile, islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from segflow.engine import store
 from segflow.engine.files import FolderFiles, TemporaryFiles
-from segflow.engine.plan import Plan
 from segflow.engine.route import Route
 from segflow.engine.store import Store, checksum, spacing_for
-from segflow.errors import SegflowError
 from segflow.exports.kinds import Look
 from segflow.media.frames import Frames
 from segflow.media.frames.plate import SourceFrame
 from segflow.media.seeds.placing import painted_folder
 from segflow.runs import migration
+from segflow.runs.conversion import converted_journal, converted_run
 from segflow.runs.folder import FORMAT, Record, RunFolder
 from segflow.runs.inputs import SeedInputs, read_frames
 from segflow.runs.job import Job
 from segflow.runs.journal import Entry, Journal
-from segflow.runs.masks import StoredMasks
 from segflow.runs.pinned_seeds import PinnedSeeds
 from segflow.runs.tracking import TrackingFolder
-from segflow.trackers.base import UNCUT
 
 JOURNAL, STEPS = "frames.jsonl", "steps"
-_UNRATED = replace(UNCUT, confidence=float("nan"))  # release 0.1.0 gave none
-_STATS = (
-    "object",
-    "start",
-    "cut_value",
-    "pushes",
-    "relabels",
-    "build_ms",
-    "solve_ms",
-    "confidence",
-    "doubtful",
-)
 
 
 class Clip:
@@ -89,37 +72,13 @@ class Clip:
 
     def open_results(self, previous: Record | None) -> None:
         """Those of an earlier format are converted, for now only in temporary files."""
-        if not previous or previous["format"] == FORMAT:
+        if previous and previous["format"] < FORMAT:
+            self.journal, self.store = converted_run(self.folder, previous, self.frames, self.plan.root)
+        else:
             self.journal, self.store = (
                 open_journal(self.folder, previous, len(self.frames)),
                 self._own_store(),
             )
-            return
-        lines, seeds = migration.read_journal(self.folder, previous)
-        root = self.plan.root if self.plan.root in seeds else min(seeds, default=0)
-        plan = Plan(max(lines, default=0) + 1, seeds or {0: ""}, root, looks_back=False)
-        keys = {position: track.key for position, track in plan.lasting_tracks()}
-        self.journal, self.store = (
-            _converted(self.folder, lines, keys, len(self.frames)),
-            Store(TemporaryFiles()),
-        )
-        earlier = self.folder.writing(previous["options"]["write"])
-        masks = StoredMasks(earlier, self.journal, earlier.read_names(), self.frames.size)
-
-        def record_at(position: int) -> store.Record | None:
-            if (line := lines.get(position)) is None:
-                return None
-            labels, rows = None, line["objects"]
-            with suppress(SegflowError):
-                labels = masks.read(position)
-            objects = tuple(
-                replace(_UNRATED, **{key: row[key] for key in _STATS if key in row}) for row in rows
-            )
-            return store.Record(
-                objects, labels, line["checksum"], line.get("next_frames"), previous["version"]
-            )
-
-        self.store.adopt(plan, record_at)
 
     def commit_results(self, *, inherit: bool = False) -> None:
         """Drop from the files what no longer counts. `inherit` takes over from another version."""
@@ -180,21 +139,8 @@ class Clip:
 def open_journal(folder: RunFolder, record: Record | None, count: int) -> Journal:
     """That of the run `record`. In an earlier format, its entries have no cache key."""
     if record and record["format"] < FORMAT:
-        return _converted(folder, migration.read_journal(folder, record)[0], {}, count)
+        return converted_journal(folder, migration.read_journal(folder, record)[0], {}, count)
     return Journal(folder.private / JOURNAL, max(count, len(folder.read_names())))
-
-
-def _converted(
-    folder: RunFolder, lines: dict[int, migration.Line], keys: dict[int, int], count: int
-) -> Journal:
-    names = {field.name for field in fields(Entry)}
-    entries = (
-        Entry(**{**{key: line[key] for key in names & line.keys()}, "position": at, "key": keys.get(at, 0)})
-        for at, line in lines.items()
-    )
-    return Journal.create(
-        folder.scratch / JOURNAL, max(count, len(folder.read_names())), entries, folder.scratch
-    )
 
 
 def keep_intensity_range(frames: Frames, journal: Journal) -> None:

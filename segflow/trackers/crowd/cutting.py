@@ -15,7 +15,8 @@ from segflow.trackers.track.carry import Solved, carry
 from segflow.vision.logits import MAX_LOGITS
 
 SMOOTHNESS = 1.0  # the cost, in log-odds, of one pixel of outline where none is seen
-SMOOTH_RADIUS = 10.0  # pixels; the outlines of larger members cost more in proportion
+# Pixels. The outline of a larger cell, or animal, costs more in proportion; an animal has thin parts to keep.
+SMOOTH_RADIUS = {True: 10.0, False: 24.0}
 MIN_EDGE_SHARE = 0.15  # what is left of that cost on a plain outline
 
 Cuts = dict[int, tuple[Solved, ObjectStats]]
@@ -48,7 +49,7 @@ def cut_bodies(matches: Matches, view: View, kind: Kind, last: Cuts, options: Op
 
 
 def _edges(view: View, kind: Kind) -> tuple[Capacities, Capacities]:
-    full = min(UNIT * SMOOTHNESS * max(kind.radius / SMOOTH_RADIUS, 1), 1000)
+    full = min(UNIT * SMOOTHNESS * max(kind.radius / SMOOTH_RADIUS[kind.are_cells], 1), 1000)
     cost = full / 4 * (MIN_EDGE_SHARE + 1 - view.evidence.seams)
     right, down = cost[:, 1:] + cost[:, :-1], cost[1:] + cost[:-1]
     return 2 * np.rint(right).astype(np.int16), 2 * np.rint(down).astype(np.int16)

@@ -17,7 +17,7 @@ from segflow.trackers.deep.network import pixels_of
 from segflow.trackers.deep.precision import quicken
 from segflow.vision.regions import FloatMap
 
-SIDE = 384  # pixels
+SIDE = 384  # pixels; the network's time grows with the area, and the cut refines its outline anyway
 STRIDES = (4, 8, 16)  # of its three maps of features
 MASK_ODDS = 10.0  # the size of the values in which it is told a mask
 MAX_POINTER_AGE = 15  # the age, in pictures, that it gives the oldest one that it remembers

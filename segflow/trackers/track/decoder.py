@@ -14,7 +14,8 @@ from segflow.vision.filters import pool
 from segflow.vision.logits import Cues, CueWeights, Part
 from segflow.vision.regions import FloatMap
 
-WINDOW_PIXELS = 40_000  # the size of window that the U-Nets are fitted at
+# The size of window that the U-Nets are fitted at. A smaller one saves little, and mixes up people who cross.
+WINDOW_PIXELS = 40_000
 OWN_WEIGHT, NEIGHBOUR_WEIGHT = 0.65, 0.6  # a pixel's rough odds, from its own and from its neighbours'
 # The rough odds' share in the answer; alone, the U-Net now and then follows its own mistakes.
 ROUGH_SHARE = 0.2

@@ -18,7 +18,7 @@ from segflow.trackers.track.alignment import align
 from segflow.trackers.track.appearance import colour_chance
 from segflow.trackers.track.confidence import MIN_CONFIDENCE
 from segflow.trackers.track.decoder import MaskDecoder, load_decoder
-from segflow.trackers.track.estimate import MIN_TRUSTED_CONFIDENCE, Estimate, estimate_outline
+from segflow.trackers.track.estimate import MIN_AREA_RATIO, MIN_TRUSTED_CONFIDENCE, Estimate, estimate_outline
 from segflow.trackers.track.memory import Memory, relearn, relocate
 from segflow.trackers.track.prediction import Prediction
 from segflow.vision.logits import Logits
@@ -100,14 +100,12 @@ class Detector:
             enough = MIN_WEAK_SCORE if estimate.fits else MIN_SCORE
             holds = matched or estimate.confidence >= MIN_CONFIDENCE
             is_visible = estimate.area >= MIN_VISIBLE_AREA_RATIO
-            is_behind = (
-                track.met and estimate.area > 0
-            )  # what another object leaves of it need not be typical
+            # The little that another object leaves of it need not have its usual looks.
+            is_behind = track.met and estimate.area < MIN_AREA_RATIO and estimate.likeness > 0
             if holds or is_behind or (is_visible and (estimate.alike or near.score >= enough)):
                 weak = self._settle(frames, track, estimate, near)
-                if (holds and not known.is_unconfirmed) or (
-                    track.age % SEARCH_INTERVAL and not frames.is_cut
-                ):
+                is_search_due = frames.is_cut or not track.age % SEARCH_INTERVAL
+                if (holds and not known.is_unconfirmed) or not is_search_due:
                     return weak
         far = self._guide.search(frames, known, partial(colour_chance, track.memory.appearance))
         if weak and not far.is_final and (far.score < SURE_SCORE or far.pose.is_near(weak.location.pose)):

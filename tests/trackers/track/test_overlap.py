@@ -52,6 +52,13 @@ def test_an_object_that_a_marked_neighbour_partly_hides_is_not_sought_elsewhere(
     assert not search.called
 
 
+def test_the_sliver_that_a_marked_neighbour_leaves_of_an_object_is_kept():
+    front = Thing(2, BLUE, lambda t: (max(170 - 5 * t, 120), 80), (30, 40), texture=2)
+    frames, truths = film([Thing(1, ORANGE, lambda t: (110, 80), (22, 22)), front], 14, pan=0)
+    assert (truths[-1] == 1).sum() < 0.03 * (truths[0] == 1).sum()
+    assert overlaps(run(frames, truths[0]), truths)[-1] > 0.7
+
+
 def test_a_marked_neighbour_is_not_remembered_as_background():
     things = [
         Thing(1, ORANGE, lambda t: (80, 80)),
