@@ -77,6 +77,7 @@ def tracked(session):
     return np.array([session.results.mask(position) for position in range(len(session.frames))])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("forward_only", [False, True])
 @pytest.mark.parametrize("seed", range(3))
 def test_after_any_edits(clip, seed, forward_only):

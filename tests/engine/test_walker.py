@@ -88,6 +88,7 @@ def test_a_lasting_correction_holds_to_the_end_and_a_small_one_after_it_is_still
     assert np.abs(np.flatnonzero((clip.masks() != before).any(axis=(1, 2))) - 381).max() <= AGREED_FRAMES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["small", "lasting"])
 @pytest.mark.parametrize("tracked_before", [False, True])
 def test_stopping_anywhere_loses_at_most_ten_steps(request, monkeypatch, kind, tracked_before):

@@ -23,6 +23,7 @@ from tests.runs.helpers import SHORT, SIZE, after_each_step, pixels, run_of, suc
 from tests.trackers.crowds import dividing, dots
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["track", "boundary"])
 def test_final_masks_equal_a_run_after_any_edits(fish, model):
     random, session = np.random.default_rng(0), open_session(fish, model)

@@ -38,6 +38,7 @@ def test_the_largest_products_do_not_overflow():
     assert answer.numpy() == pytest.approx(511, rel=1e-4)
 
 
+@pytest.mark.slow
 @on_x86
 def test_sam_draws_the_same_outline_on_bytes_on_one_thread_or_two():
     frames, truths = zip(*render((320, 180), 4), strict=True)

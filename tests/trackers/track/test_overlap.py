@@ -1,6 +1,7 @@
 from unittest.mock import patch
 
 import numpy as np
+import pytest
 
 from segflow.prompts.prompt import Prompt
 from segflow.trackers import create_model
@@ -17,6 +18,7 @@ def passing(colour, radii, lower):
     ]
 
 
+@pytest.mark.slow
 def test_things_of_one_colour_lose_fewer_pixels_to_each_other_than_if_each_were_alone():
     films = [film(passing(ORANGE, *second), 26) for second in (((12, 10), 4), ((14, 30), 14), ((20, 15), 10))]
 
