@@ -203,11 +203,12 @@ def test_every_wait_says_how_long_it_will_be(browser, fish):
         page.route("**/focus/*", lambda route: held.append(route))
         page.keyboard.press("End")
         page.wait_for_selector("#hint:text-matches('^Getting ready for strokes.*(left|so far)$')")
-        page.wait_for_selector("#hint:has-text('longer than expected, 4 s so far')")
+        page.evaluate("const now = performance.now.bind(performance); performance.now = () => now() + 6e5; 0")
+        page.wait_for_selector("#hint:has-text('longer than expected, 10 min so far')")
         held.pop().continue_()
         painter.settle()
         page.keyboard.press("Home")
-        page.wait_for_selector("#hint:has-text('about 3 s left')")  # it has learnt from the last wait
+        page.wait_for_selector("#hint:has-text('about 10 min left')")  # it has learnt from the last wait
         held.pop().continue_()
         painter.settle()
 
