@@ -32,6 +32,8 @@ PHASE_TITLES = {
     "saturate_cut": "Saturating the cut",
     "move_excess": "Sink-side excess",
     "move_deficit": "Source-side deficit",
+    "abandoned": "Overtaken",
+    "push_relabel": "The cold solve that overtook",
     "restore_conservation": "Last phase",
     "read": "Reading out",
 }
@@ -58,7 +60,10 @@ def run_series(solve: Solver, networks: list[Network], truth: list[Solution]) ->
         if last.value != expected.value or (last.source_side != expected.source_side).any():
             raise SystemExit(f"the solvers disagree: {last.value} against {expected.value}")
         frames.append(last.phases)
-    return {phase: fmean(frame.get(phase, Work()).ms for frame in frames) for phase in frames[0]}
+    return {
+        phase: fmean(frame.get(phase, Work()).ms for frame in frames)
+        for phase in {*PHASE_TITLES}.union(*frames)
+    }
 
 
 def measure(clips: list[Clip], limit: float) -> Results:

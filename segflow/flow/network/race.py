@@ -13,7 +13,7 @@ from segflow.flow.network.own_cut import solve_from_own_cut, suits_own_cut
 from segflow.flow.network.pseudoflow import PseudoFlow
 from segflow.flow.network.work import Work, timed
 
-_FREE_PASSES = 20  # over the residual graph, before the first pause. Frames of a video take up to 12.
+_FREE_PASSES = 20  # over the residual graph, before the first pause. From the last frame's cut, 12 do.
 _LEAST_SCANS = 200_000  # about a millisecond, which is not worth a race
 _GROWTH, _COLD_SHARE = 4, 0.5
 
