@@ -36,10 +36,7 @@ def converted_run(
     root = root if root in seeds else min(seeds, default=0)
     plan = Plan(max(lines, default=0) + 1, seeds or {0: ""}, root, looks_back=False)
     keys = {position: track.key for position, track in plan.lasting_tracks()}
-    journal, steps = (
-        converted_journal(folder, lines, keys, len(frames)),
-        store.Store(TemporaryFiles()),
-    )
+    journal = converted_journal(folder, lines, keys, len(frames))
     earlier = folder.writing(previous["options"]["write"])
     masks = StoredMasks(earlier, journal, earlier.read_names(), frames.size)
 
@@ -52,6 +49,7 @@ def converted_run(
         objects = tuple(replace(_UNRATED, **{key: row[key] for key in _STATS if key in row}) for row in rows)
         return store.Record(objects, labels, line["checksum"], line.get("next_frames"), previous["version"])
 
+    steps = store.Store(TemporaryFiles())
     steps.adopt(plan, record_at)
     return journal, steps
 

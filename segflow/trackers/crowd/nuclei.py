@@ -20,13 +20,9 @@ from segflow.vision.filters import sigmoid
 from segflow.vision.regions import FloatMap
 
 WEIGHTS = "nuclei.onnx"
-RADIUS = (
-    10.0  # pixels; a picture is zoomed until a typical nucleus has this one, so a daughter has a core too
-)
-MAX_ZOOM, MIN_ZOOMED_RADIUS = (
-    1.5,
-    7.5,
-)  # but enlarging costs time and adds no detail, so small ones stop short
+# Pixels. A picture is zoomed until a typical nucleus has this radius, at which a daughter has a core too.
+RADIUS = 10.0
+MAX_ZOOM, MIN_ZOOMED_RADIUS = 1.5, 7.5  # small nuclei stop short: enlarging costs time and adds no detail
 CORE_LOGITS = 5.0
 BACKGROUND_RADII = 4.0  # the background is the darkest within this reach
 MIN_NOISE = 0.2  # grey levels; what rounding to whole ones adds

@@ -83,8 +83,9 @@ def as_nuclei(frame: Frame, marks: Labels, read: Labels) -> Labels:
 
 
 def marked_crowd(frame: Frame, labels: Labels, options: Options) -> Crowd:
-    owners, animals = by_place(labels)[0], are_animals(frame, labels)
-    appearance, are_cells = teach(frame, 1, owners, are_animals=animals), not (options.count or animals)
+    owners, look_like_animals = by_place(labels)[0], are_animals(frame, labels)
+    appearance = teach(frame, 1, owners, are_animals=look_like_animals)
+    are_cells = not (options.count or look_like_animals)
     kind = Kind(
         float(np.median(np.bincount(owners[owners > 0])[1:])), 1.0, are_cells, appearance.nuclei is not None
     )
