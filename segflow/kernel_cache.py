@@ -23,6 +23,7 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, serialize, sigutils
+from numba.core.runtime import rtsys
 
 from segflow.source_digest import source_digest
 
@@ -51,7 +52,8 @@ class KernelCache(caching.NullCache):
         return str(self._folder)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Loaded code needs only the runtime. numba would import all that it can compile, and SciPy with it.
+        rtsys.initialize(context)
         try:
             stored = self._file(signature, context.codegen()).read_bytes()
         except OSError:
