@@ -13,7 +13,7 @@ from pathlib import Path
 
 import torch
 
-from training import confidence, correction, cues, decoder, nuclei, outline, overlap, superpixels
+from training import cells, confidence, correction, cues, decoder, nuclei, outline, overlap, superpixels
 from training.job import Job
 
 # Each comes after those that it builds on.
@@ -25,6 +25,7 @@ NETWORKS: dict[str, Callable[[Job], None]] = {
     "outline": outline.train,
     "correction": correction.train,
     "nuclei": nuclei.train,
+    "cells": cells.train,
 }
 CONSTANTS: dict[str, Callable[[Job], None]] = {
     "cues": cues.train,

@@ -9,7 +9,7 @@ import torch
 from torch.nn import functional
 
 from segflow.trackers.crowd import nuclei
-from segflow.trackers.crowd.evidence import smooth, zoomed
+from segflow.vision.filters import smooth, zoomed
 from training import torch_unet
 from training.examples import Rng
 from training.job import Job
@@ -46,9 +46,11 @@ def places(rng: Rng, side: int, sizes: np.ndarray) -> np.ndarray:
     return centres
 
 
-def specimen(rng: Rng, side: int, radius: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def specimen(
+    rng: Rng, side: int, radius: float, covers: tuple[float, float] = (0.03, 0.55)
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The light that the nuclei give, their ids, and each one's brightness."""
-    count = rng.poisson(between(rng, 0.03, 0.55) * side**2 / (np.pi * radius**2))
+    count = rng.poisson(between(rng, *covers) * side**2 / (np.pi * radius**2))
     is_dividing = rng.random(count) < rng.uniform(0, 0.3)
     sizes = radius * rng.lognormal(0, rng.uniform(0.05, 0.25), count)
     sizes *= np.where(is_dividing, rng.uniform(0.4, 0.85, count), 1)

@@ -8,8 +8,10 @@ import numpy as np
 from segflow.nn.unet import fine_odds
 from segflow.nn.weights import Weights, shipped
 from segflow.prompts import outline
+from segflow.prompts.cells import clicked_cell
 from segflow.prompts.feature_cache import FeatureCache
 from segflow.prompts.graph_network import Hints
+from segflow.prompts.prompt import Marks
 from segflow.prompts.scene import Scene
 from segflow.prompts.superpixel_graph import build_graph
 from segflow.vision.logits import LINK_LOGITS, MAX_LOGITS, Logits
@@ -41,8 +43,9 @@ class Reading(NamedTuple):
 class Reader:
     """Finds the objects that marks point at, on one frame."""
 
-    def __init__(self, scene: Scene, weights: Weights = shipped) -> None:
-        self.scene, self._weights = scene, weights
+    def __init__(self, scene: Scene, weights: Weights = shipped, expects_cells: bool = False) -> None:
+        """Unless it `expects_cells`, it looks for them only in a picture of one hue."""
+        self.scene, self._weights, self._expects_cells = scene, weights, expects_cells
         self._recent: dict[Window, FeatureCache] = {}  # the last used last
         self.readings: dict[bytes, Logits] = {}  # kept for the caller, by a digest of their marks
         self._plain = Reader(scene.undescribed(), weights) if scene.describer else None
@@ -55,7 +58,7 @@ class Reader:
     def find(self, hints: Hints) -> Reading:
         """Find an object from its marks alone. `hints` cover the frame."""
         if hints.enclosure is None:
-            return self._find(hints)
+            return self._find_cell(Marks(hints.own, hints.other)) or self._find(hints)
         box = box_of(hints.enclosure)
         reader = self._with_contrast(box)
         reading = reader._find(hints)
@@ -73,6 +76,12 @@ class Reader:
         )
         again = reader._find(hints._replace(own=hints.own | ((core > 0) & hints.enclosure)))
         return again._replace(confidence=min(again.confidence, UNSURE_CONFIDENCE))
+
+    def _find_cell(self, marks: Marks) -> Reading | None:
+        if not (marks.own.any() and (self._expects_cells or self.scene.has_one_hue)):
+            return None
+        cell = clicked_cell(self.scene.picture.frame, marks, self._weights)
+        return Reading(*cell) if cell else None
 
     def _with_contrast(self, box: Box) -> "Reader":
         """The networks were fitted on clear pictures, so a dim or flat one is stretched round `box`."""

@@ -10,7 +10,7 @@ from segflow.arrays import Frame
 from segflow.vision.logits import Logits
 from segflow.vision.motion import motion_against_background
 from segflow.vision.regions import FloatMap
-from segflow.vision.tone import Tone
+from segflow.vision.tone import Tone, has_one_hue
 from segflow.vision.window import Box, Picture, Window
 
 if TYPE_CHECKING:
@@ -64,6 +64,10 @@ class Scene:
                 a is b or np.array_equal(a, b) for a, b in zip(next_frames, self.next_frames, strict=True)
             )
         )
+
+    @cached_property
+    def has_one_hue(self) -> bool:
+        return has_one_hue(self.picture.frame)
 
     @cached_property
     def motion(self) -> FloatMap:

@@ -17,14 +17,7 @@ from segflow.prompts.reader import Reader
 from segflow.prompts.resolving import resolve
 from segflow.prompts.scene import Describer, Scene
 from segflow.trackers.base import Options, Seeds, Segmentation, State
-from segflow.trackers.crowd.starting import (
-    MIN_CROWD,
-    SURE_CROWD,
-    as_animals,
-    as_nuclei,
-    found_crowd,
-    is_crowd,
-)
+from segflow.trackers.crowd.starting import MIN_CROWD, SURE_CROWD, as_animals, found_crowd, is_crowd
 from segflow.trackers.crowd.tracker import CrowdTracker
 from segflow.trackers.track.evidence import settle
 from segflow.trackers.track.follower import Follower
@@ -83,7 +76,7 @@ class Segmenter:
         if is_first and (options.find or len(keyframe.objects) >= MIN_CROWD):
             labels = self.separate.preview(frame, keyframe).labels
             if options.find:
-                return Keyframe.of_examples(as_nuclei(frame, prompt.labels, labels), prompt.labels)
+                return Keyframe.of_examples(labels, prompt.labels)
             return Keyframe.of_mask(labels) if self.is_crowd(frame, labels) else keyframe
         return keyframe
 
@@ -156,7 +149,8 @@ class Segmenter:
 
     def _reader_of(self, picture: Picture, next_frames: Sequence[Frame]) -> Reader:
         if self._reader is None or not self._reader.scene.shows(picture.frame, next_frames):
-            self._reader = Reader(Scene(picture, next_frames, self._describer), self._weights)
+            expects_cells = self._options.find in ("cells", "similar")
+            self._reader = Reader(Scene(picture, next_frames, self._describer), self._weights, expects_cells)
         return self._reader
 
     def _with_reading(self, result: Segmentation) -> Segmentation:

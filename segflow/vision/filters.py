@@ -1,4 +1,4 @@
-"""Operations on the Lab pictures and fields of a window."""
+"""Operations on pictures and fields."""
 
 from functools import cache
 from typing import Any
@@ -17,6 +17,27 @@ POOL_RADIUS = 10  # window pixels
 POOL_SAMPLES = 32
 RUN = 512  # pixels that a kernel takes at a time, so that they stay in the cache
 POOL_COLOUR = 12.0  # the Lab distance at which a neighbour's weight has fallen to a quarter
+
+
+def grey_of(frame: Frame) -> FloatMap:
+    """The mean of the channels, so that a stain counts the same in any colour."""
+    return np.asarray(cv2.transform(frame.astype(np.float32), np.full((1, 3), 1 / 3)), np.float32)
+
+
+def zoomed(field: FloatMap, zoom: float) -> FloatMap:
+    size = max(1, round(field.shape[1] * zoom)), max(1, round(field.shape[0] * zoom))
+    return cv2.resize(field, size, interpolation=cv2.INTER_AREA if zoom < 1 else cv2.INTER_CUBIC)
+
+
+def smooth(field: FloatMap, spread: float) -> FloatMap:
+    if spread > 3:  # two boxes are nearly as round, and their cost does not grow
+        side = 2 * round(1.2 * spread) + 1
+        return np.asarray(cv2.blur(cv2.blur(field, (side, side)), (side, side)), np.float32)
+    return np.asarray(cv2.GaussianBlur(field, (2 * round(2.5 * spread) + 1,) * 2, spread), np.float32)
+
+
+def square(reach: float) -> Frame:
+    return np.ones((2 * round(reach) + 1,) * 2, np.uint8)
 
 
 def blur(field: NDArray[Any], side: int) -> FloatMap:

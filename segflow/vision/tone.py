@@ -14,6 +14,7 @@ MIN_GAIN, MAX_GAIN = 0.2, 8.0
 MIN_CONTRAST = 8  # levels from the object's lightness; a pixel with less says nothing of the gain
 MAX_GAIN_STEP, MAX_OFFSET_STEP = 0.02, 3.0  # of a slow change, from one frame to the next
 MAX_UNEXPLAINED_SHARE = 0.6  # of a sudden change, or else it is no change of light
+MAX_HUE_SPREAD = 0.12  # the spread of colours across their main line, as a share of that along it
 
 
 class Tone(NamedTuple):
@@ -99,3 +100,9 @@ def _towards(step: Any, goal: Any, most: float) -> Any:
 
 def _median(values: NDArray[Any]) -> Any:
     return np.partition(values, len(values) // 2, axis=0)[len(values) // 2].astype(np.float64)
+
+
+def has_one_hue(frame: Frame) -> bool:
+    """As a grey picture has, or one of a single stain."""
+    _, across, along = np.linalg.eigvalsh(np.cov(frame.reshape(-1, 3)[:: max(1, frame.size // 150_000)].T))
+    return bool(across <= MAX_HUE_SPREAD**2 * along)

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from segflow.arrays import Frame
 from segflow.threads import side_by_side
-from segflow.trackers.crowd.evidence import Evidence, Region, grey_of, smooth
+from segflow.trackers.crowd.evidence import Evidence, Region
 from segflow.trackers.crowd.nuclei import CORE_LOGITS, NucleusFinder
-from segflow.vision.filters import magnitude, sigmoid
+from segflow.vision.filters import grey_of, magnitude, sigmoid, smooth
 from segflow.vision.forest import Features, Forest, vote
 from segflow.vision.regions import FloatMap
 

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from segflow.arrays import Frame
 from segflow.prompts.prompt import Samples
 from segflow.trackers.crowd.bodies import Points, look_up, measure, radius_of
-from segflow.trackers.crowd.evidence import Evidence, Region, smooth, square
+from segflow.trackers.crowd.evidence import Evidence, Region
+from segflow.vision.filters import smooth, square
 from segflow.vision.regions import FloatMap
 
 THRESHOLD = 0.3  # of an animal's contrast; shadows, wings and ripples have less

@@ -6,7 +6,8 @@ from numpy.typing import NDArray
 
 from segflow.jit import helper, kernel, wide
 from segflow.trackers.crowd.bodies import Ints, Measures, Owners, kept_only, measure, radius_of
-from segflow.trackers.crowd.evidence import Evidence, smooth
+from segflow.trackers.crowd.evidence import Evidence
+from segflow.vision.filters import smooth
 from segflow.vision.regions import FloatMap, Mask, distance_to
 
 # Two cores are two members where the neck between them has less than this share of the smaller one's width.

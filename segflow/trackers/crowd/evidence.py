@@ -26,27 +26,6 @@ class Evidence(NamedTuple):
         return sigmoid(self.odds) * shading.clip(MIN_WEIGHT, 1)
 
 
-def grey_of(frame: Frame) -> FloatMap:
-    """The mean of the channels, so that a stain counts the same in any colour."""
-    return np.asarray(cv2.transform(frame.astype(np.float32), np.full((1, 3), 1 / 3)), np.float32)
-
-
-def zoomed(field: FloatMap, zoom: float) -> FloatMap:
-    size = max(1, round(field.shape[1] * zoom)), max(1, round(field.shape[0] * zoom))
-    return cv2.resize(field, size, interpolation=cv2.INTER_AREA if zoom < 1 else cv2.INTER_CUBIC)
-
-
-def smooth(field: FloatMap, spread: float) -> FloatMap:
-    if spread > 3:  # two boxes are nearly as round, and their cost does not grow
-        side = 2 * round(1.2 * spread) + 1
-        return np.asarray(cv2.blur(cv2.blur(field, (side, side)), (side, side)), np.float32)
-    return np.asarray(cv2.GaussianBlur(field, (2 * round(2.5 * spread) + 1,) * 2, spread), np.float32)
-
-
-def square(reach: float) -> Frame:
-    return np.ones((2 * round(reach) + 1,) * 2, np.uint8)
-
-
 def regions_round(centres: Points, reaches: FloatMap, shape: tuple[int, ...]) -> list[Region]:
     """Rectangles that do not meet, and that hold all within reach of each centre."""
     cell, size = max(int(reaches.min(initial=max(shape)) / 4), 1), np.array(shape[1::-1])

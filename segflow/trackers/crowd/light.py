@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from segflow.arrays import Frame
-from segflow.trackers.crowd.evidence import grey_of
+from segflow.vision.filters import grey_of
 from segflow.vision.regions import FloatMap
 from segflow.vision.shots import Lightness, details_match, thumbnail_of
 from segflow.vision.window import Picture

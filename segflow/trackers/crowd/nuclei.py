@@ -15,8 +15,8 @@ from segflow.nn.unet import LIMIT, fine_odds
 from segflow.nn.weights import shipped
 from segflow.trackers.crowd.bodies import radius_of
 from segflow.trackers.crowd.detection import SURE_NECK, detect
-from segflow.trackers.crowd.evidence import Evidence, Region, grey_of, smooth, square, whole, zoomed
-from segflow.vision.filters import sigmoid
+from segflow.trackers.crowd.evidence import Evidence, Region, whole
+from segflow.vision.filters import grey_of, sigmoid, smooth, square, zoomed
 from segflow.vision.regions import FloatMap
 
 WEIGHTS = "nuclei.onnx"

@@ -8,7 +8,7 @@ import numpy as np
 
 from segflow.jit import helper, kernel
 from segflow.trackers.crowd.bodies import TEMPLATE_SIDE, Bodies, Points
-from segflow.trackers.crowd.evidence import zoomed
+from segflow.vision.filters import zoomed
 from segflow.vision.regions import FloatMap
 
 RADIUS = 7.0  # pixels; the picture is shrunk until a typical body has this one

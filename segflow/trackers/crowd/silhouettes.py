@@ -8,7 +8,7 @@ import numpy as np
 
 from segflow.arrays import Frame, Labels, unknown_in
 from segflow.trackers.crowd.bodies import by_place, measure, radius_of
-from segflow.trackers.crowd.evidence import grey_of, smooth, square, zoomed
+from segflow.vision.filters import grey_of, smooth, square, zoomed
 from segflow.vision.regions import attached, distance_to
 
 REACH = 1 / 7  # of the picture's shorter side, to each side of a mark; an animal must fit in

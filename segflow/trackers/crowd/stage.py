@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from segflow.arrays import Frame
-from segflow.trackers.crowd.evidence import grey_of, smooth, zoomed
+from segflow.vision.filters import grey_of, smooth, zoomed
 from segflow.vision.regions import FloatMap
 
 RADIUS, MAX_SIDE = 3.0, 400  # pixels of a typical member in a sketch, and of the sketch

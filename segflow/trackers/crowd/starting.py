@@ -5,29 +5,27 @@ from weakref import WeakKeyDictionary
 import cv2
 import numpy as np
 
-from segflow.arrays import BACKGROUND, Frame, Labels, unknown_in
+from segflow.arrays import BACKGROUND, Frame, Labels
 from segflow.errors import NothingFound
 from segflow.prompts.prompt import Prompt, Samples
 from segflow.trackers.base import Options
 from segflow.trackers.crowd.background import survey_background
 from segflow.trackers.crowd.bodies import Bodies, by_place, measure
-from segflow.trackers.crowd.detection import SURE_NECK, best_detections, detect
-from segflow.trackers.crowd.evidence import grey_of, square, whole
 from segflow.trackers.crowd.follower import Crowd, bodies_in
 from segflow.trackers.crowd.light import Light
 from segflow.trackers.crowd.linking import Kind
 from segflow.trackers.crowd.nuclei import survey_nuclei
 from segflow.trackers.crowd.silhouettes import MIN_ELONGATION, lie_among_round_things, silhouettes
 from segflow.trackers.crowd.teaching import teach
+from segflow.vision.filters import grey_of, square
 from segflow.vision.regions import FloatMap, object_ids
+from segflow.vision.tone import has_one_hue
 
 MIN_CROWD, SURE_CROWD = 3, 24  # objects: fewer than the first are never a crowd, and the second always are
-MAX_HUE_SPREAD = 0.12  # the spread of colours across their main line, as a share of that along it
 MIN_SOLIDITY = 0.8  # the share of its convex hull that a typical cell fills
 MAX_AREA_RATIO = 5.0  # the ratio of areas, between the upper and the lower quartile
 MAX_LIMBED_SOLIDITY, MIN_TAIL = 0.87, 0.07  # the latter as `Measures.tails` has it
 MIN_PLAIN_SHARE = 0.8  # of an animal's pixels, that are darker than nearly all round it, or brighter
-MIN_AGREED_IOU, MIN_AGREED_SHARE = 0.6, 0.2  # marks are on nuclei if some readings are just a nucleus
 
 _surveyed: WeakKeyDictionary[Samples, dict[object, Crowd]] = WeakKeyDictionary()
 
@@ -43,7 +41,7 @@ def is_crowd(frame: Frame, labels: Labels) -> bool:
         np.median(solidities) >= MIN_SOLIDITY
         or max(np.median(darker), np.median(brighter)) >= MIN_PLAIN_SHARE
     )
-    return bool(_has_one_hue(frame) and large <= MAX_AREA_RATIO * small and is_alike)
+    return bool(has_one_hue(frame) and large <= MAX_AREA_RATIO * small and is_alike)
 
 
 def are_animals(frame: Frame, labels: Labels) -> bool:
@@ -58,28 +56,12 @@ def are_animals(frame: Frame, labels: Labels) -> bool:
 
 def as_animals(frame: Frame, prompt: Prompt) -> Labels | None:
     """The mask for strokes on a crowd of animals that stand out plainly. None for any other prompt."""
-    if prompt.boxes or len(object_ids(prompt.labels)) < MIN_CROWD or not _has_one_hue(frame):
+    if prompt.boxes or len(object_ids(prompt.labels)) < MIN_CROWD or not has_one_hue(frame):
         return None
     if (labels := silhouettes(frame, prompt.labels)) is None or labels[prompt.labels == BACKGROUND].any():
         return None
     are_alike = is_crowd(frame, labels) and are_animals(frame, labels)
     return labels if are_alike and not lie_among_round_things(frame, labels) else None
-
-
-def as_nuclei(frame: Frame, marks: Labels, read: Labels) -> Labels:
-    """A click in a colony may be `read` as all of it. Among nuclei, each mark means just the one under it."""
-    if not read.any() or (finder := survey_nuclei([frame])) is None:
-        return read
-    found = detect(finder.see(frame, whole(frame), 1), np.pi * finder.radius**2, SURE_NECK)[0]
-    if (best_detections(by_place(read)[0], found)[2] > MIN_AGREED_IOU).mean() < MIN_AGREED_SHARE:
-        return read
-    (owners, ids), labels = by_place(marks * (marks != unknown_in(marks))), read.copy()
-    under, covers, _ = best_detections(owners, found)
-    is_plain = (covers > 0.5) & (np.bincount(under)[under] == 1)
-    labels[np.isin(labels, ids[is_plain])] = 0
-    table = np.zeros(found.max() + 1, read.dtype)
-    table[under[is_plain]] = ids[is_plain]
-    return np.select([marks != unknown_in(marks), table[found] > 0], [marks, table[found]], labels)
 
 
 def marked_crowd(frame: Frame, labels: Labels, options: Options) -> Crowd:
@@ -120,11 +102,6 @@ def _survey(frame: Frame, samples: Samples, options: Options) -> Crowd:
         Light.of(frame),
         nuclei=nuclei,
     )
-
-
-def _has_one_hue(frame: Frame) -> bool:
-    _, across, along = np.linalg.eigvalsh(np.cov(frame.reshape(-1, 3)[:: max(1, frame.size // 150_000)].T))
-    return bool(across <= MAX_HUE_SPREAD**2 * along)
 
 
 def _shapes(frame: Frame, labels: Labels) -> FloatMap:

@@ -10,8 +10,9 @@ from segflow.threads import side_by_side
 from segflow.trackers.crowd.appearance import AppearanceModel, describe, levelled, rows_of
 from segflow.trackers.crowd.bodies import Ints, Owners, measure, radius_of
 from segflow.trackers.crowd.detection import SURE_NECK, best_detections, detect
-from segflow.trackers.crowd.evidence import grey_of, square, whole
+from segflow.trackers.crowd.evidence import whole
 from segflow.trackers.crowd.nuclei import NucleusFinder
+from segflow.vision.filters import grey_of, square
 from segflow.vision.forest import Features, Forest, grow, renew
 from segflow.vision.regions import Mask, distance_to
 
