@@ -15,7 +15,7 @@ from training.examples import Rng
 from training.job import Job
 
 WIDTHS, CROP, SIDE = (12, 20, 28, 32), 104, 152
-SAMPLES, STEPS, RATE = 6000, 12_000, 5e-3
+SAMPLES, STEPS, RATE = 18_000, 36_000, 5e-3
 RIM = 0.5  # the truth on a nucleus's outline; 1 is its core
 SEAM, SMALL_CORE = 0.6, 0.95  # likewise where two nuclei meet, and in a small one; both have few pixels
 RARE_WEIGHT = 3.0  # so they get this much more loss

@@ -3,8 +3,8 @@
     python -m benchmarks.accuracy.crowds [FOLDER] [--model M] [--clips NAME ...] [--crossings CLIPS]
 
 FOLDER holds clips, each with `frames/` and `truth/`. Rendered cells are scored too: see `examples.cells`.
-"Still" is the score of leaving the first mask in place. To score release 0.1.0, put its `segflow` folder
-first on the path. With CLIPS, as for `benchmarks.accuracy.clips`, their objects are pasted over one another.
+"Still" is the score of leaving the first mask in place.
+With CLIPS, as for `benchmarks.accuracy.clips`, their objects are pasted over one another.
 """
 
 import argparse
