@@ -13,13 +13,13 @@ from segflow.nn.weights import Weights
 from segflow.prompts.prompt import Marks
 from segflow.vision.filters import blur, grey_of, sigmoid
 from segflow.vision.logits import MAX_LOGITS, Logits
-from segflow.vision.regions import FloatMap, attached, distance_to
+from segflow.vision.regions import FloatMap, Mask, attached, distance_to
 from segflow.vision.window import Window, box_of, widen
 
 WEIGHTS = "cells.onnx"
 RINGS, RAYS = 64, 64
 WRAP = 16  # rays that are repeated to each side, since the network does not know that they close
-FINE = 3  # samples along each side of a cell of the grid
+FINE = 3  # samples to each ring, and to each ray
 CORE, GROWTH = 3.0, 0.07  # ring k lies at CORE * (exp(GROWTH * k) - 1) pixels, so the last at 260
 MIN_NOISE = 0.3  # grey levels
 MIN_CONFIDENCE = 0.6  # below this, some limbs and balls in grey footage pass for cells
@@ -33,12 +33,10 @@ def clicked_cell(frame: Frame, marks: Marks, weights: Weights) -> tuple[Logits, 
     moments = cv2.moments(marks.own.view(np.uint8))
     click = complex(moments["m10"], moments["m01"]) / moments["m00"]
     rings = fine_odds(weights(WEIGHTS), cues := cell_cues(frame, click))
-    chances = (sigmoid(rings) * (cues[..., -1] < 1))[:, WRAP:-WRAP]
-    inside, areas = chances > 0.5, np.exp(2 * GROWTH * np.arange(RINGS))[:, None]
-    confidence = float((areas * chances * inside).sum() / ((areas * np.maximum(chances, inside)).sum() + 1))
-    if confidence < MIN_CONFIDENCE:
+    chances = (sigmoid(rings) * is_in_picture(cues))[:, WRAP:-WRAP]
+    if (confidence := _expected_overlap(chances)) < MIN_CONFIDENCE:
         return None
-    reach = MARGIN * CORE * np.exp(GROWTH * inside.any(axis=1).sum())
+    reach = MARGIN * CORE * np.exp(GROWTH * (chances > 0.5).any(axis=1).sum())
     window = Window.around(widen(box_of(marks.own), reach), frame.shape, PIXELS)
     odds, (own, other) = _rolled_up(rings, click, window), map(window.shrink_marks, marks)
     if (odds[own] > 0).mean() < MIN_HELD_SHARE:
@@ -48,7 +46,14 @@ def clicked_cell(frame: Frame, marks: Marks, weights: Weights) -> tuple[Logits, 
     return Logits(window, odds.clip(-MAX_LOGITS, MAX_LOGITS)), confidence
 
 
+def _expected_overlap(chances: FloatMap) -> float:
+    """The J between the likeliest cell and the true one. Outer rings cover more of the picture."""
+    inside, areas = chances > 0.5, np.exp(2 * GROWTH * np.arange(RINGS))[:, None]
+    return float((areas * chances * inside).sum() / ((areas * np.maximum(chances, inside)).sum() + 1))
+
+
 def _rolled_up(rings: FloatMap, click: complex, window: Window) -> FloatMap:
+    """The reverse of `unrolled`, into the window's pixels."""
     x, y = cv2.split(cv2.transform(window.grid, window.to_frame[:2]))
     offsets = x + 1j * y - click
     ray, ring = np.angle(offsets) / (2 * np.pi) % 1 * RAYS + WRAP, np.log1p(abs(offsets) / CORE) / GROWTH
@@ -89,3 +94,7 @@ def cell_cues(frame: Frame, click: complex) -> FloatMap:
         2 * (1 - shown),
     ]
     return np.array(planes, np.float32).clip(-LIMIT, LIMIT).transpose(1, 2, 0)
+
+
+def is_in_picture(cues: FloatMap) -> Mask:
+    return cues[..., -1] < 1
